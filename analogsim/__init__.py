@@ -10,43 +10,42 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from analogsim.analysis.designs.design import design
-    from analogsim.analysis.feedback.analysis import LoopAnalysis, loops
+    from analogsim.analysis.design import design
     from analogsim.analysis.feedback.dominance import Dominance, dominance
-    from analogsim.analysis.feedback.linear import Linearization, linearize
+    from analogsim.analysis.feedback.linearization import Linearization, linearize
+    from analogsim.analysis.feedback.loops import LoopAnalysis, loops
     from analogsim.analysis.goals.goal import Goal, goal
-    from analogsim.analysis.paths.optimizing import OptimizedPath, optimize_path
+    from analogsim.analysis.optimal_control.optimize import OptimizedPath, optimize_path
     from analogsim.analysis.sectors.sector import Sector, sector
-    from analogsim.analysis.vulnerability.stress import Vulnerability, stress
-    from analogsim.engine.computer import Computer
-    from analogsim.engine.console import Console, Mode
-    from analogsim.engine.sweeps.runs import Runs, SweepInterrupted
-    from analogsim.engine.trace import Trace
-    from analogsim.equations.mechanizing import mechanize
-    from analogsim.errors import AnalogsimError, InputError, Problem, RunError
+    from analogsim.analysis.stress.stress import Vulnerability, stress
+    from analogsim.analysis.verification import Verdict, record, verify
     from analogsim.estimation.filtering.kalman import Estimates, kalman
     from analogsim.estimation.filtering.states import States, filter_states
     from analogsim.estimation.fitting.fit import fit
     from analogsim.estimation.fitting.multistart import FitError
     from analogsim.estimation.fitting.result import Fit
+    from analogsim.estimation.market.market import market
+    from analogsim.estimation.market.result import Market
     from analogsim.estimation.realization.identify import identify
     from analogsim.estimation.realization.result import Realization
-    from analogsim.estimation.traders.market import market
-    from analogsim.estimation.traders.result import Market
-    from analogsim.files import examples, load, save
-    from analogsim.formats.tables import Table, read_table
-    from analogsim.hardware.adapting import DoesNotFitError, adapt
-    from analogsim.hardware.scaling import scale
-    from analogsim.importers.models import import_model
-    from analogsim.machines.components import component_knobs
-    from analogsim.machines.findings import Finding
-    from analogsim.machines.realism import realistic
-    from analogsim.patch.model import Patch
-    from analogsim.plots.results import plot
-    from analogsim.scaling.checking import check
-    from analogsim.sheets.sheet import Sheet, sheet
-    from analogsim.testing.golden import record
-    from analogsim.testing.verify import Verdict, verify
+    from analogsim.hardware.machines.capacity import Finding
+    from analogsim.hardware.machines.components import component_knobs
+    from analogsim.hardware.machines.nonidealities import realistic
+    from analogsim.hardware.mapping import DoesNotFitError, adapt
+    from analogsim.hardware.scale import scale
+    from analogsim.hardware.scaling.check import check
+    from analogsim.hardware.sheets.sheet import Sheet, sheet
+    from analogsim.hardware.synthesis.mechanize import mechanize
+    from analogsim.io.files import examples, load, save
+    from analogsim.io.importers.models import import_model
+    from analogsim.io.plots.results import plot
+    from analogsim.io.tables.table import Table, read_table
+    from analogsim.model.errors import AnalogsimError, InputError, Problem, RunError
+    from analogsim.patch.netlist import Patch
+    from analogsim.solver.computer import Computer
+    from analogsim.solver.console import Console, Mode
+    from analogsim.solver.runs import Runs, SweepInterrupted
+    from analogsim.solver.trace import Trace
 
 __all__ = [
     "AnalogsimError",
@@ -110,43 +109,42 @@ __all__ = [
 
 # Each is imported on first use: pytest loads this package in every project, for its plugin.
 _HOMES = {
-    "analysis.designs.design": ("design",),
-    "analysis.feedback.analysis": ("LoopAnalysis", "loops"),
+    "analysis.design": ("design",),
     "analysis.feedback.dominance": ("Dominance", "dominance"),
-    "analysis.feedback.linear": ("Linearization", "linearize"),
+    "analysis.feedback.linearization": ("Linearization", "linearize"),
+    "analysis.feedback.loops": ("LoopAnalysis", "loops"),
     "analysis.goals.goal": ("Goal", "goal"),
-    "analysis.paths.optimizing": ("OptimizedPath", "optimize_path"),
+    "analysis.optimal_control.optimize": ("OptimizedPath", "optimize_path"),
     "analysis.sectors.sector": ("Sector", "sector"),
-    "analysis.vulnerability.stress": ("Vulnerability", "stress"),
-    "engine.computer": ("Computer",),
-    "engine.console": ("Console", "Mode"),
-    "engine.sweeps.runs": ("Runs", "SweepInterrupted"),
-    "engine.trace": ("Trace",),
-    "equations.mechanizing": ("mechanize",),
-    "errors": ("AnalogsimError", "InputError", "Problem", "RunError"),
+    "analysis.stress.stress": ("Vulnerability", "stress"),
+    "analysis.verification": ("Verdict", "record", "verify"),
     "estimation.filtering.kalman": ("Estimates", "kalman"),
     "estimation.filtering.states": ("States", "filter_states"),
     "estimation.fitting.fit": ("fit",),
     "estimation.fitting.multistart": ("FitError",),
     "estimation.fitting.result": ("Fit",),
+    "estimation.market.market": ("market",),
+    "estimation.market.result": ("Market",),
     "estimation.realization.identify": ("identify",),
     "estimation.realization.result": ("Realization",),
-    "estimation.traders.market": ("market",),
-    "estimation.traders.result": ("Market",),
-    "files": ("examples", "load", "save"),
-    "formats.tables": ("Table", "read_table"),
-    "hardware.adapting": ("DoesNotFitError", "adapt"),
-    "hardware.scaling": ("scale",),
-    "importers.models": ("import_model",),
-    "machines.components": ("component_knobs",),
-    "machines.findings": ("Finding",),
-    "machines.realism": ("realistic",),
-    "patch.model": ("Patch",),
-    "plots.results": ("plot",),
-    "scaling.checking": ("check",),
-    "sheets.sheet": ("Sheet", "sheet"),
-    "testing.golden": ("record",),
-    "testing.verify": ("Verdict", "verify"),
+    "hardware.machines.capacity": ("Finding",),
+    "hardware.machines.components": ("component_knobs",),
+    "hardware.machines.nonidealities": ("realistic",),
+    "hardware.mapping": ("DoesNotFitError", "adapt"),
+    "hardware.scale": ("scale",),
+    "hardware.scaling.check": ("check",),
+    "hardware.sheets.sheet": ("Sheet", "sheet"),
+    "hardware.synthesis.mechanize": ("mechanize",),
+    "io.files": ("examples", "load", "save"),
+    "io.importers.models": ("import_model",),
+    "io.plots.results": ("plot",),
+    "io.tables.table": ("Table", "read_table"),
+    "model.errors": ("AnalogsimError", "InputError", "Problem", "RunError"),
+    "patch.netlist": ("Patch",),
+    "solver.computer": ("Computer",),
+    "solver.console": ("Console", "Mode"),
+    "solver.runs": ("Runs", "SweepInterrupted"),
+    "solver.trace": ("Trace",),
 }
 
 if not TYPE_CHECKING:

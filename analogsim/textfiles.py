@@ -16,7 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from analogsim import limits
-from analogsim.errors import InputError, Problem
+from analogsim.model.errors import InputError, Problem
 
 StrPath = str | os.PathLike[str]
 

@@ -1,8 +1,13 @@
-"""Counts and lists in words, for messages and reports."""
+"""Counts, lists and commands in words, for messages and reports."""
 
 from __future__ import annotations
 
+import os
+import re
+import shlex
+import sys
 from collections.abc import Iterable
+from importlib.util import find_spec
 
 _TIME_WORDS = {
     *("nanosecond", "microsecond", "millisecond", "second", "minute", "hour", "day", "week"),
@@ -43,3 +48,21 @@ def with_unit(number: str, unit: str) -> str:
         plural = unit[:-1] + "ies" if word == "century" else unit + "s"
         unit = plural.upper() if unit.isupper() else plural
     return f"{number} {unit}".strip()
+
+
+def command_line(*words: str | os.PathLike[str]) -> str:
+    texts = [os.fspath(word) for word in words]
+    if sys.platform != "win32":
+        return shlex.join(texts)
+    # cmd takes single quotes as part of a word. Double ones suit both it and PowerShell.
+    return " ".join(text if re.fullmatch(r"[\w+=:./\\-]+", text) else f'"{text}"' for text in texts)
+
+
+def install_command(requirement: str) -> str:
+    """How to add a package to this very environment, which need not be the active one.
+
+    Name the package, not an extra of ours: a stray pip would look for our name on PyPI.
+    """
+    if find_spec("pip"):
+        return command_line(sys.executable, "-m", "pip", "install", requirement)
+    return command_line("uv", "pip", "install", "--python", sys.executable, requirement)

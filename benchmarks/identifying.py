@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import dlsim
 
 from analogsim import identify
-from analogsim.formats.tables import write_csv
+from analogsim.io.tables.table import write_csv
 from benchmarks.measure import Floats, at_most, heading, median_seconds
 
 ROWS, SERIES, ORDER = 100_000, 5, 6

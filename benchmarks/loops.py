@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 import analogsim
-from analogsim.analysis.feedback.analysis import LoopAnalysis, loops
+from analogsim.analysis.feedback.loops import LoopAnalysis, loops
 from benchmarks.measure import at_most, heading, median_seconds
 
 STATES, LOOPS = 25, 5000

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from analogsim.equations.circuits.patching import unscaled_patch
-from analogsim.equations.mechanizing import mechanize
-from analogsim.equations.reading import parse_model
+from analogsim.hardware.synthesis.mechanize import mechanize
+from analogsim.hardware.synthesis.patching import unscaled_patch
+from analogsim.language.reader import parse_model
 from benchmarks.measure import at_most, heading, median_seconds
 
 COUNT = 25

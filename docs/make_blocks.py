@@ -5,8 +5,8 @@ from __future__ import annotations
 from itertools import groupby
 from pathlib import Path
 
-from analogsim.blocks import BLOCK_TYPES
-from analogsim.blocks.definition import BlockType, Key
+from analogsim.model.primitive import BlockType, Key
+from analogsim.patch.blocks import BLOCK_TYPES
 
 PAGE = Path(__file__).with_name("blocks.md")
 

@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
 )
 
 from analogsim import Problem
-from analogsim.engine import solver
+from analogsim.solver import loader
 
 from .controls.console import ConsoleStrip
 from .controls.messages import Messages
@@ -172,7 +172,7 @@ class Window(QMainWindow):
         self.tasks.cancel()
         self.scope.reset()
         self.scope.show_frame(None)
-        self.scope.set_message("" if solver.is_built() else _COMPILING)
+        self.scope.set_message("" if loader.is_built() else _COMPILING)
         self.panel.setFocus()
 
     def _set_scope(self, settings: dict[str, Any]) -> None:

@@ -19,9 +19,9 @@ import pytest
 
 import analogsim
 from analogsim import limits
-from analogsim.blocks import BLOCK_TYPES
 from analogsim.cli.catalogue import COMMANDS
 from analogsim.cli.main import main
+from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.table_readers import RUN
 
 DOCS = Path(__file__).parents[1] / "docs"

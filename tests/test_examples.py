@@ -5,7 +5,7 @@ from itertools import product
 import pytest
 
 import analogsim
-from analogsim.blocks.definition import Input
+from analogsim.model.primitive import Input
 
 
 @pytest.fixture(scope="module", params=analogsim.examples())

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from analogsim.errors import InputError, check_whole
+from analogsim.model.errors import InputError, check_whole
 from analogsim.wording import count, first_lines, listed
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from analogsim.errors import shorten
+from analogsim.model.errors import shorten
 from analogsim.patch.labels import signal_meant
-from analogsim.patch.model import Patch
+from analogsim.patch.netlist import Patch
 
 
 def texts_of(argument: str, given: str | Iterable[str]) -> list[str]:

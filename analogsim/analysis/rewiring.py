@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from analogsim.algebra.expression import Expression
-from analogsim.errors import Problem
+from analogsim.model.errors import Problem
+from analogsim.model.expression import Expression
 from analogsim.patch.block_reader import spell_input
-from analogsim.patch.model import Document, Patch
+from analogsim.patch.netlist import Document, Patch
 from analogsim.patch.renaming import fresh
 
 

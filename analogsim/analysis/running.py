@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Mapping
 
 from numpy.typing import ArrayLike
 
-from analogsim.engine.computer import Computer, compiled_of
-from analogsim.engine.session import Progress, Session
-from analogsim.engine.trace import Trace
-from analogsim.errors import AnalogsimError, InputError, RunError
-from analogsim.patch.model import Patch
+from analogsim.model.errors import AnalogsimError, InputError, RunError
+from analogsim.patch.netlist import Patch
+from analogsim.solver.computer import Computer, compiled_of
+from analogsim.solver.session import Progress, Session
+from analogsim.solver.trace import Trace
 
 # Work is steps and events, times blocks. Unlike time, it is the same on every machine.
 _ALWAYS_ALLOWED, _FIRST_RUNS_ALLOWED = 2_000_000, 30

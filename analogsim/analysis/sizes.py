@@ -8,9 +8,9 @@ from numbers import Real
 
 from analogsim.analysis.names import name_meant, texts_of
 from analogsim.analysis.running import run_through
-from analogsim.engine.trace import Trace
-from analogsim.errors import InputError, shorten
-from analogsim.patch.model import Patch
+from analogsim.model.errors import InputError, shorten
+from analogsim.patch.netlist import Patch
+from analogsim.solver.trace import Trace
 
 Limits = tuple[float, float]
 Named = str | Iterable[str] | Mapping[str, Limits | None]

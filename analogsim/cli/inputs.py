@@ -15,7 +15,7 @@ from analogsim.cli.options import LEVEL, NOISE, READING
 from analogsim.cli.outcome import PRINTED, Outcome
 from analogsim.cli.parsing.declaring import Options
 from analogsim.cli.parsing.values import number_or_text
-from analogsim.errors import InputError, check_all
+from analogsim.model.errors import InputError, check_all
 from analogsim.textfiles import StrPath, checked_suffix, file_error
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 def load_patch(options: Options, *checks: Callable[[Patch], object]) -> Patch:
     """FILE, with the values of --set in it. `checks` are the command's own."""
-    from analogsim.machines.profile import machine_of
+    from analogsim.hardware.machines.profile import machine_of
     from analogsim.patch.table_readers import with_options
 
     patch = analogsim.load(options.file)
@@ -68,8 +68,8 @@ def signals(patch: Patch, asked: Iterable[str]) -> dict[str, str]:
 
 
 def check_recording(patch: Patch, asked: Iterable[str], samples: int | None) -> None:
-    from analogsim.engine.plans import checked_signals
     from analogsim.patch.table_readers import with_options
+    from analogsim.solver.plans import checked_signals
 
     check_all(
         lambda: checked_signals(patch, list(signals(patch, asked)), samples=0),
@@ -148,7 +148,7 @@ def check_output(path: str, suffixes: tuple[str, ...], inputs: Iterable[StrPath]
 
 def _check_patch_name(path: str) -> None:
     if os.path.islink(path) or not path.endswith(".toml"):
-        from analogsim.files import refuse_to_overwrite
+        from analogsim.io.files import refuse_to_overwrite
 
         refuse_to_overwrite(path)
 

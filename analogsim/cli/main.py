@@ -16,8 +16,8 @@ from analogsim.cli.parsing.declaring import Command
 from analogsim.cli.parsing.help import print_help, print_overview
 from analogsim.cli.parsing.reading import read_options
 from analogsim.cli.printing import terminal
-from analogsim.errors import AnalogsimError, InputError, unknown
-from analogsim.shell import command_line
+from analogsim.model.errors import AnalogsimError, InputError, unknown
+from analogsim.wording import command_line
 
 _HELP = ("--help", "-h")
 

@@ -13,13 +13,13 @@ from itertools import pairwise
 
 import networkx as nx
 
-from analogsim.algebra.derivatives import tangents
-from analogsim.algebra.graph import Node, walk
-from analogsim.blocks.circuit import Circuit, Floats
-from analogsim.blocks.element import Element
-from analogsim.compiler.emission import Module, Routine
-from analogsim.patch.model import Patch
-from analogsim.patch.parts import Block
+from analogsim.compiler.codegen import Module, Routine
+from analogsim.compiler.derivatives import tangents
+from analogsim.model.element import Element
+from analogsim.model.graph import Node, walk
+from analogsim.model.parts import Block
+from analogsim.model.system import Circuit, Floats
+from analogsim.patch.netlist import Patch
 
 _CONTINUOUS = (
     *("integrator", "summer", "inverter", "pot", "servo_pot", "multiplier", "divider"),

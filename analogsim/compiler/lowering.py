@@ -7,12 +7,12 @@ from functools import cache
 
 import numpy as np
 
-from analogsim.algebra.graph import Node
-from analogsim.blocks.circuit import Circuit, Floats
-from analogsim.blocks.element import Element
-from analogsim.errors import InputError, Problem
-from analogsim.formats.tables import read_table
-from analogsim.patch.model import Patch
+from analogsim.io.tables.table import read_table
+from analogsim.model.element import Element
+from analogsim.model.errors import InputError, Problem
+from analogsim.model.graph import Node
+from analogsim.model.system import Circuit, Floats
+from analogsim.patch.netlist import Patch
 from analogsim.textfiles import file_error
 
 

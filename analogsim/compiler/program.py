@@ -9,18 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
-from analogsim.algebra.graph import Node, walk
-from analogsim.algebra.series import NoSeriesError
-from analogsim.blocks.circuit import Effect, Floats
-from analogsim.blocks.flags import SETTLING_FLAGS
-from analogsim.compiler import pulses, structure, variations
-from analogsim.compiler.emission import Module, Routine
-from analogsim.compiler.expansion import Expansion
+from analogsim.compiler import pulses, sparsity, variational
+from analogsim.compiler.codegen import Module, Routine
 from analogsim.compiler.lowering import lower
-from analogsim.compiler.watches import Watches
+from analogsim.compiler.observables import Watches
+from analogsim.compiler.taylor import Expansion, NoSeriesError
 from analogsim.compiler.wiring import Wiring
-from analogsim.errors import InputError
-from analogsim.patch.model import Patch
+from analogsim.model.errors import InputError
+from analogsim.model.flags import SETTLING_FLAGS
+from analogsim.model.graph import Node, walk
+from analogsim.model.system import Effect, Floats
+from analogsim.patch.netlist import Patch
 
 # Beyond this many instructions, optimizing takes longer than it is likely to save.
 _OPTIMIZED_LENGTH = 30_000
@@ -98,8 +97,8 @@ class Program:
         return int(target.value + (self.first_state if target.op == "state" else 0))
 
     @cached_property
-    def band(self) -> structure.Band:
-        return structure.narrowest_band(self.rates)
+    def band(self) -> sparsity.Band:
+        return sparsity.narrowest_band(self.rates)
 
     def initial_cells(self, spare: int) -> Floats:
         cells = np.zeros(self.first_state + spare)
@@ -109,13 +108,13 @@ class Program:
 
     def _add_variations(self, patch: Patch, sensed: Sequence[str]) -> list[Node]:
         circuit, run, n = self.circuit, patch.run, len(self.rates)
-        if reason := variations.obstacle(patch, circuit, self.wiring):
+        if reason := variational.obstacle(patch, circuit, self.wiring):
             raise NotFilterableError(f"the Kalman filter cannot follow this patch: {reason}")
         self.first_noise = circuit.allocate(n)
         noise = [circuit.graph.node("cell", self.first_noise + i) for i in range(n)]
         euler_step = (run.step or 0) * run.time_scale * (run.method == "euler")
-        self.rates = [*self.rates, *variations.variational_rates(self.rates, noise, euler_step)]
-        return variations.jacobian(self._between_instants(map(self.wiring.output, sensed)), n)
+        self.rates = [*self.rates, *variational.variational_rates(self.rates, noise, euler_step)]
+        return variational.jacobian(self._between_instants(map(self.wiring.output, sensed)), n)
 
     def _connect(self, nodes: Iterable[Node]) -> list[Node]:
         return self._between_instants(self.wiring.connect(*nodes))

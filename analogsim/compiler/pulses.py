@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from analogsim.algebra.derivatives import tangents
-from analogsim.algebra.graph import Node, walk
+from analogsim.compiler.derivatives import tangents
+from analogsim.model.graph import Node, walk
 
 # Functions that can turn a steady ramp into a pulse of any narrowness.
 _PULSE_MAKERS = frozenset({"exp", "tanh", "cosh", "atan", "atan2", "div", "pow"})

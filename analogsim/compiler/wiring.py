@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from analogsim import limits
-from analogsim.algebra.derivatives import tangents
-from analogsim.algebra.graph import Node, walk
-from analogsim.blocks.circuit import Circuit, Effect, Update
 from analogsim.compiler import ordering
-from analogsim.errors import Problem
-from analogsim.patch.model import Patch
+from analogsim.compiler.derivatives import tangents
+from analogsim.model.errors import Problem
+from analogsim.model.graph import Node, walk
+from analogsim.model.system import Circuit, Effect, Update
+from analogsim.patch.netlist import Patch
 
 
 @dataclass

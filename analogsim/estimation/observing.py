@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
-from analogsim.errors import InputError, Problem, shorten, unknown
 from analogsim.estimation.setup import read_setup
-from analogsim.formats.tables import Table, as_table
+from analogsim.io.tables.table import Table, as_table
+from analogsim.model.errors import InputError, Problem, shorten, unknown
+from analogsim.model.system import Floats
 from analogsim.patch.labels import labelled
-from analogsim.patch.model import Patch, require_patch
+from analogsim.patch.netlist import Patch, require_patch
 from analogsim.textfiles import file_error
 
 # Data that begin after the run, and this many of their own spans after its start, keep another

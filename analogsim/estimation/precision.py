@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
 from analogsim.estimation.observing import Observations
-from analogsim.patch.model import Patch
+from analogsim.model.system import Floats
+from analogsim.patch.netlist import Patch
 
 ROUGH, FINE = 1e-9, 1e-12
 """The solver's tolerance while exploring, and for the answer."""

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from analogsim.patch.model import Patch
+from analogsim.patch.netlist import Patch
 
 _LINEAR = ("summer", "inverter", "pot")
 _STAGE = re.compile(r"(.+)_stage_(\d+)")

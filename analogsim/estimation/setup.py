@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
-from analogsim.errors import Problem, shorten, unknown
 from analogsim.estimation.roles import integrators, roles_of
+from analogsim.model.errors import Problem, shorten, unknown
+from analogsim.model.system import Floats
 from analogsim.patch.documents import dotted
 from analogsim.patch.labels import signal_meant
-from analogsim.patch.model import Patch
+from analogsim.patch.netlist import Patch
 
 Variances = Mapping[str, float | str]
 

@@ -6,14 +6,21 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import count
 
-from analogsim.blocks.definition import REFERENCES
 from analogsim.hardware.faceplate import diodes
 from analogsim.hardware.faceplate.diodes import OPEN
 from analogsim.hardware.faceplate.that import Cord
+from analogsim.hardware.machines.capacity import (
+    AMPLIFIERS,
+    NO_ELEMENT,
+    Part,
+    element_of,
+    jacks_of,
+    parts_of,
+)
+from analogsim.hardware.machines.profile import Machine
 from analogsim.hardware.table import Wiring
-from analogsim.machines.capacity import AMPLIFIERS, NO_ELEMENT, Part, element_of, jacks_of, parts_of
-from analogsim.machines.profile import Machine
-from analogsim.patch.model import Patch
+from analogsim.model.primitive import REFERENCES
+from analogsim.patch.netlist import Patch
 
 _STEMS = {
     "integrator": "INT",

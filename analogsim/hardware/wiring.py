@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from analogsim.errors import InputError, Problem
 from analogsim.hardware import table
 from analogsim.hardware.faceplate.circuit import objections, sifted
 from analogsim.hardware.faceplate.needs import DIODES, Need, needs_of, placed
 from analogsim.hardware.faceplate.routing import Router
 from analogsim.hardware.faceplate.that import JACKS, Cord, Role, kind_of
+from analogsim.hardware.machines.capacity import shortages
+from analogsim.hardware.machines.profile import Machine, load_machine, machine_of
 from analogsim.hardware.numbering import Numbering
 from analogsim.hardware.table import Wiring as Wiring
-from analogsim.machines.profile import Machine, load_machine, machine_of
-from analogsim.machines.shortages import shortages
-from analogsim.patch.model import Patch
+from analogsim.model.errors import InputError, Problem
+from analogsim.patch.netlist import Patch
 from analogsim.textfiles import StrPath
 
 _ORDER = {name: place for place, name in enumerate(JACKS)}

@@ -11,15 +11,15 @@ from types import MappingProxyType
 from typing import Any
 
 from analogsim import limits
-from analogsim.algebra.expression import Expression
-from analogsim.algebra.grammar import NAME, NUMBER
-from analogsim.blocks import BLOCK_TYPES
-from analogsim.blocks.definition import REFERENCES, BlockType, Input, Key, Kind, Rule
-from analogsim.blocks.macros import LOGIC_WIRE, WIRE
-from analogsim.errors import Problem
-from analogsim.patch import fields
-from analogsim.patch.fields import Fields, MistakeError, Unknown
-from analogsim.patch.parts import Block
+from analogsim.model import fields
+from analogsim.model.errors import Problem
+from analogsim.model.expression import Expression
+from analogsim.model.fields import Fields, MistakeError, Unknown
+from analogsim.model.parser import NAME, NUMBER
+from analogsim.model.parts import Block
+from analogsim.model.primitive import REFERENCES, BlockType, Input, Key, Kind, Rule
+from analogsim.patch.blocks import BLOCK_TYPES
+from analogsim.patch.blocks.macros import LOGIC_WIRE, WIRE
 
 COMMON = {
     "scale": fields.ruled(Rule(lambda scale: scale != 0, "a number other than 0")),

@@ -12,8 +12,8 @@ from difflib import SequenceMatcher
 from itertools import zip_longest
 from typing import Any
 
-from analogsim.errors import Place
-from analogsim.patch import spelling
+from analogsim.model.errors import Place
+from analogsim.patch import toml_writer
 from analogsim.patch.documents import same
 from analogsim.patch.layout import Section, Statement, Value, statements
 
@@ -70,13 +70,13 @@ class _Editor:
             )
         elif isinstance(old, dict) and isinstance(new, dict) and (new or first.place == place):
             self.edit_table(place, path, old, new)
-        elif isinstance(old, list) and spelling.is_table_list(new):
+        elif isinstance(old, list) and toml_writer.is_table_list(new):
             self._edit_list(place, path, old, new)
         else:
             self._remove(place)
             return False
         if place[-1] != path[-1]:
-            self._rename(place, spelling.spell_path(path[-1:]))
+            self._rename(place, toml_writer.spell_path(path[-1:]))
         return True
 
     def _edit_list(self, place: Place, path: Place, old: list[Any], new: list[Any]) -> None:
@@ -96,19 +96,19 @@ class _Editor:
                     continue
                 before = self.under[place][0].section.previous
                 section = self.under[(*place, stop - 1)][-1].section if stop else before
-                self._insert_section(section, spelling.spell_section(path, [table]))
+                self._insert_section(section, toml_writer.spell_section(path, [table]))
 
     def _respelled(self, value: Value, old: Any, new: Any) -> str:
         """A value's new text, in which the parts that have not changed are as they were."""
         if same(old, new):
             return self.text[value.start : value.end]
         if type(old) is not type(new) or not value.entries:
-            return spelling.spell(new)
+            return toml_writer.spell(new)
         keys: list[Any] = [
             words[0].name if words else index for index, (words, _) in enumerate(value.entries)
         ]
         if any(len(entry.words) > 1 for entry in value.entries):
-            return spelling.spell(new)
+            return toml_writer.spell(new)
         entries = dict(zip(keys, value.entries, strict=True))
         if len(old) == len(new) and (isinstance(old, list) or old.keys() == new.keys()):
             pieces, at = [], value.start
@@ -118,12 +118,12 @@ class _Editor:
             return "".join([*pieces, self.text[at : value.end]])
         if isinstance(old, list):
             return self._relisted(value, old, new)
-        return spelling.inline_table(
+        return toml_writer.inline_table(
             [
-                f"{spelling.spell_path((key,))} = "
+                f"{toml_writer.spell_path((key,))} = "
                 + self._respelled(entries[key].value, old[key], item)
                 if key in old
-                else spelling.spell_pair(key, item)
+                else toml_writer.spell_pair(key, item)
                 for key, item in new.items()
             ]
         )
@@ -136,12 +136,12 @@ class _Editor:
             self.text[a:b] for a, b in zip([value.start, *ends], [*starts, value.end], strict=True)
         ]
         if not any("\n" in gap for gap in gaps):
-            return spelling.spell(new)
+            return toml_writer.spell(new)
         notes = ["".join(re.findall(r"\s*#.*", gap)) for gap in gaps]
         spare: dict[str, list[str]] = defaultdict(list)
         for item, note in zip(old, notes[1:], strict=True):
-            spare[spelling.spell(item)].append(note)
-        items = map(spelling.spell, new)
+            spare[toml_writer.spell(item)].append(note)
+        items = map(toml_writer.spell, new)
         lines = [f"    {item},{spare[item].pop(0) if spare[item] else ''}" for item in items]
         orphans = [
             f"    {note.strip()}" for left in spare.values() for note in left if "\n" in note
@@ -160,26 +160,26 @@ class _Editor:
             headed = len(place) == 1 and not (beside if neighbour else lines)
             for key, value in table.items():
                 inner = (*path, key)
-                if spelling.takes_header(inner, value) or (headed and isinstance(value, dict)):
+                if toml_writer.takes_header(inner, value) or (headed and isinstance(value, dict)):
                     section = self._section_before(place, key, neighbour)
-                    self._insert_section(section, spelling.spell_section(inner, value))
+                    self._insert_section(section, toml_writer.spell_section(inner, value))
                 elif lines:
                     line = beside or lines[-1]
-                    name = spelling.spell_path(inner[len(line.section.place) :])
-                    self._replace(line.end, line.end, f"{name} = {spelling.spell(value)}\n")
+                    name = toml_writer.spell_path(inner[len(line.section.place) :])
+                    self._replace(line.end, line.end, f"{name} = {toml_writer.spell(value)}\n")
                 else:
                     homeless[key] = value
         if homeless and place:
-            self._insert_section(within[-1].section, spelling.spell_section(path, homeless))
+            self._insert_section(within[-1].section, toml_writer.spell_section(path, homeless))
         elif homeless:
-            self._replace(self._top, self._top, spelling.spell_lines(homeless))
+            self._replace(self._top, self._top, toml_writer.spell_lines(homeless))
 
     def _section_before(
         self, place: Place, key: str, neighbour: Statement | None
     ) -> Section | None:
         if place:
             return (neighbour or self.under[place][-1]).section
-        later = spelling.SECTIONS[spelling.SECTIONS.index(key) :]
+        later = toml_writer.SECTIONS[toml_writer.SECTIONS.index(key) :]
         earlier = [
             s.section for s in self.under[()] if not s.section.place[:1] or s.place[0] not in later
         ]

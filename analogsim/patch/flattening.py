@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from analogsim.blocks.definition import JACKS, Input
-from analogsim.blocks.macros import WIRE
+from analogsim.model.primitive import JACKS, Input
 from analogsim.patch.block_reader import spell_input
+from analogsim.patch.blocks.macros import WIRE
 from analogsim.patch.documents import Document
 from analogsim.patch.renaming import fresh, renamed
 
 if TYPE_CHECKING:
-    from analogsim.patch.model import Patch
+    from analogsim.patch.netlist import Patch
 
 
 def flatten(patch: Patch) -> tuple[Document, dict[str, str]]:

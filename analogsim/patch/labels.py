@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from analogsim.patch.model import Patch
+from analogsim.patch.netlist import Patch
 
 
 def labelled(patch: Patch, text: str, among: Iterable[str]) -> str | None:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from analogsim.errors import Place
+from analogsim.model.errors import Place
 
 _STRING = r""""(?:\\.|[^"\\\n])*+"|'[^'\n]*'"""
 _KEY = re.compile(rf"[ \t]*({_STRING}|[\w-]+)[ \t]*")

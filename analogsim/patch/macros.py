@@ -12,17 +12,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from analogsim import limits
-from analogsim.algebra.grammar import NAME
-from analogsim.blocks.macros import WIRE
-from analogsim.errors import InputError, Problem, suggestion, unknown
-from analogsim.patch import fields
+from analogsim.model import fields
+from analogsim.model.errors import InputError, Problem, suggestion, unknown
+from analogsim.model.fields import Fields, MistakeError
+from analogsim.model.parser import NAME
+from analogsim.patch.blocks.macros import WIRE
 from analogsim.patch.documents import dotted
-from analogsim.patch.fields import Fields, MistakeError
 from analogsim.patch.renaming import renamed_in_block
 from analogsim.patch.shipped import SUFFIX, shipped_macros
 
 if TYPE_CHECKING:
-    from analogsim.patch.model import Patch
+    from analogsim.patch.netlist import Patch
 
 _KEPT = ("scale", "unit", "label")
 # Each file's patch or first mistake, so that it is read once. None while it is still being read.

@@ -8,7 +8,7 @@ import unicodedata
 from pathlib import Path
 
 from analogsim.patch.documents import Document
-from analogsim.patch.model import Patch, Source
+from analogsim.patch.netlist import Patch, Source
 from analogsim.patch.shipped import SUFFIX as SUFFIX
 from analogsim.textfiles import StrPath, file_error, read_text, unix_newlines
 

@@ -6,10 +6,10 @@ import re
 from collections.abc import Callable, Container, Mapping
 from typing import Any
 
-from analogsim.algebra.grammar import rename_in
-from analogsim.blocks import BLOCK_TYPES
-from analogsim.blocks.definition import Kind
-from analogsim.blocks.macros import WIRE
+from analogsim.model.parser import rename_in
+from analogsim.model.primitive import Kind
+from analogsim.patch.blocks import BLOCK_TYPES
+from analogsim.patch.blocks.macros import WIRE
 from analogsim.patch.documents import Document
 
 _WORDS = (Kind.TEXT, Kind.FILE)

@@ -9,14 +9,14 @@ from types import MappingProxyType
 from typing import Any
 
 from analogsim import limits
-from analogsim.algebra.expression import Expression
-from analogsim.blocks.definition import NOT_NEGATIVE, POSITIVE, Rule, whole
-from analogsim.errors import InputError, Problem
-from analogsim.patch import fields
+from analogsim.model import fields
+from analogsim.model.errors import InputError, Problem
+from analogsim.model.expression import Expression
+from analogsim.model.fields import Fields, MistakeError
+from analogsim.model.knobs import Knobs
+from analogsim.model.parts import Block, Expectation, Param, RunSettings
+from analogsim.model.primitive import NOT_NEGATIVE, POSITIVE, Rule, whole
 from analogsim.patch.documents import dotted
-from analogsim.patch.fields import Fields, MistakeError
-from analogsim.patch.knobs import Knobs
-from analogsim.patch.parts import Block, Expectation, Param, RunSettings
 
 Converters = Mapping[str, Callable[[Any], Any]]
 

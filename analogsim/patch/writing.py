@@ -13,15 +13,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from analogsim.errors import InputError
+from analogsim.model.errors import InputError
+from analogsim.model.fields import MistakeError
+from analogsim.model.parts import FORMAT
 from analogsim.patch.documents import Document, plain, same
 from analogsim.patch.editing import edited
-from analogsim.patch.fields import MistakeError
 from analogsim.patch.macros import find_macro
-from analogsim.patch.model import Source
-from analogsim.patch.parts import FORMAT
+from analogsim.patch.netlist import Source
 from analogsim.patch.reading import parse_document
-from analogsim.patch.spelling import spell_document
+from analogsim.patch.toml_writer import spell_document
 from analogsim.textfiles import StrPath, file_error, read_text, unix_newlines, write_bytes
 
 

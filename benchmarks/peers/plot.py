@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from analogsim.plots import style
+from analogsim.io.plots import style
 from benchmarks.peers.contest import ERROR, FLOOR, Curve, Point
 
 _ROWS = ("analogsim", "heyoka", "libroadrunner", "scipy odeint", "scipy solve_ivp", "PathSim")

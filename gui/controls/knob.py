@@ -6,8 +6,8 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QHideEvent, QKeyEvent, QMouseEvent, QPainter, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
-from analogsim.errors import shorten
-from analogsim.patch import fields
+from analogsim.model import fields
+from analogsim.model.errors import shorten
 
 from .. import theme
 from ..editing import knobs

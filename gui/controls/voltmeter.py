@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
-from analogsim.blocks.definition import REFERENCES
+from analogsim.model.primitive import REFERENCES
 
 from .. import theme
 from ..editing import knobs, probes

@@ -6,10 +6,10 @@ import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from analogsim.blocks import BLOCK_TYPES
 from analogsim.patch import renaming
+from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.documents import Document
-from analogsim.patch.spelling import spell_document
+from analogsim.patch.toml_writer import spell_document
 
 from . import cords, names
 from .knobs import parsed

@@ -7,10 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from analogsim.blocks.definition import JACKS, REFERENCES, Input, Key, Kind
+from analogsim.model.fields import MistakeError
+from analogsim.model.primitive import JACKS, REFERENCES, Input, Key, Kind
 from analogsim.patch.block_reader import parse_input, spell_input
 from analogsim.patch.documents import Document
-from analogsim.patch.fields import MistakeError
 
 from . import macros
 from .knobs import parsed

@@ -9,7 +9,7 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from analogsim import Problem
 from analogsim.patch.documents import same
-from analogsim.patch.model import Document, Source
+from analogsim.patch.netlist import Document, Source
 
 from . import knobs
 from .tables import blank, table

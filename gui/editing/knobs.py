@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-from analogsim.algebra.expression import Expression
-from analogsim.algebra.grammar import ExpressionError
-from analogsim.patch.model import Document
+from analogsim.model.expression import Expression
+from analogsim.model.parser import ExpressionError
+from analogsim.patch.netlist import Document
 from analogsim.rounding import round_up
 
 from .tables import is_number, put, table

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from analogsim.patch import renaming
-from analogsim.patch.model import Document, name_fault
+from analogsim.patch.netlist import Document, name_fault
 
 from .tables import table
 

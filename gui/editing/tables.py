@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from analogsim.blocks import BLOCK_TYPES
-from analogsim.blocks.definition import BlockType
-from analogsim.patch.model import Document
-from analogsim.patch.parts import FORMAT
+from analogsim.model.parts import FORMAT
+from analogsim.model.primitive import BlockType
+from analogsim.patch.blocks import BLOCK_TYPES
+from analogsim.patch.netlist import Document
 
 
 def blank() -> Document:

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from analogsim.hardware.faceplate.repatching import blank
 from analogsim.hardware.faceplate.that import elements_of, kind_of
-from analogsim.patch.model import Source
+from analogsim.patch.netlist import Source
 from analogsim.wording import count
 
 from .. import theme

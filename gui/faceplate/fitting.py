@@ -11,8 +11,8 @@ from analogsim import InputError, Problem
 from analogsim.hardware.faceplate import repatching
 from analogsim.hardware.faceplate.circuit import Circuit
 from analogsim.hardware.faceplate.that import JACKS, Cord
+from analogsim.hardware.machines.profile import load_machine
 from analogsim.hardware.table import Wiring, is_wired, with_wiring
-from analogsim.machines.profile import load_machine
 from analogsim.patch.documents import Document
 
 from ..editing import knobs

@@ -9,12 +9,12 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QVBoxLayout
 
 from analogsim import AnalogsimError, InputError, Patch
-from analogsim.engine.session import Progress
-from analogsim.hardware.adapting import adapt
 from analogsim.hardware.faceplate.repatching import wiring_of
+from analogsim.hardware.mapping import adapt
 from analogsim.hardware.table import with_wiring
 from analogsim.patch.documents import Document
-from analogsim.patch.model import Source
+from analogsim.patch.netlist import Source
+from analogsim.solver.session import Progress
 from analogsim.wording import capitalized, first_lines, listed
 
 from .. import theme

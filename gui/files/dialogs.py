@@ -7,7 +7,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
-from analogsim.files import FOREIGN
+from analogsim.io.files import FOREIGN
 from analogsim.patch.reading import SUFFIX
 
 from .. import theme

@@ -9,9 +9,9 @@ from PySide6.QtCore import QObject, Signal
 
 import analogsim
 from analogsim import Computer, Patch, Verdict
-from analogsim.engine.session import Progress
+from analogsim.analysis.verification import add_golden
 from analogsim.patch.documents import Document, plain, same
-from analogsim.testing.golden import add_golden
+from analogsim.solver.session import Progress
 
 from ..editing import probes
 from ..editing.tables import listed, put, table

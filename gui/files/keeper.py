@@ -10,15 +10,15 @@ from PySide6.QtCore import QFileSystemWatcher, QObject, QTimer, Signal
 from PySide6.QtWidgets import QMainWindow
 
 from analogsim import InputError, Patch
-from analogsim.engine.session import Progress
-from analogsim.equations.files import is_equation_file
-from analogsim.equations.mechanizing import mechanize
-from analogsim.files import find, foreign_kind, refuse_to_overwrite, shipped_folder
-from analogsim.importers.models import import_model
+from analogsim.hardware.synthesis.mechanize import mechanize
+from analogsim.io.files import find, foreign_kind, refuse_to_overwrite, shipped_folder
+from analogsim.io.importers.models import import_model
+from analogsim.language.files import is_equation_file
 from analogsim.patch.documents import Document
-from analogsim.patch.model import Source
+from analogsim.patch.netlist import Source
 from analogsim.patch.reading import SUFFIX, parse_document, stem
 from analogsim.patch.writing import rebased, write_document
+from analogsim.solver.session import Progress
 from analogsim.textfiles import StrPath, read_text
 
 from ..editing.editor import Editor

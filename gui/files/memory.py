@@ -15,7 +15,7 @@ from PySide6.QtCore import QLockFile
 
 from analogsim import InputError
 from analogsim.patch.documents import Document
-from analogsim.patch.model import Source
+from analogsim.patch.netlist import Source
 from analogsim.patch.reading import parse_document
 from analogsim.patch.writing import document_text
 from analogsim.textfiles import write_text

@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QDockWidget, QHBoxLayout, QMainWindow, QPushButton, QTextEdit, QWidget
 
-from analogsim.patch.model import Source
+from analogsim.patch.netlist import Source
 
 from .. import theme
 

@@ -9,9 +9,9 @@ from itertools import groupby
 
 from PySide6.QtWidgets import QHBoxLayout, QTextBrowser
 
-from analogsim.equations.reading import are_equations
-from analogsim.equations.values import with_values
-from analogsim.errors import Place
+from analogsim.language.reader import are_equations
+from analogsim.language.values import with_values
+from analogsim.model.errors import Place
 
 from .. import theme
 from ..controls.fields import Field, Prose

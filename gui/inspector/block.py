@@ -11,9 +11,9 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QFileDialog, QWidget
 
-from analogsim.blocks import BLOCK_TYPES
-from analogsim.blocks.definition import JACKS, BlockType, Key, Kind
-from analogsim.errors import Place
+from analogsim.model.errors import Place
+from analogsim.model.primitive import JACKS, BlockType, Key, Kind
+from analogsim.patch.blocks import BLOCK_TYPES
 
 from .. import theme
 from ..controls.fields import Choice, Field

@@ -9,9 +9,9 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QPushButton, QWidget
 
 from analogsim import InputError, Patch
-from analogsim.errors import Place, Problem, shorten
+from analogsim.analysis.verification import descriptions
+from analogsim.model.errors import Place, Problem, shorten
 from analogsim.patch.documents import Document
-from analogsim.testing.verify import descriptions
 
 from .. import theme
 from ..editing.editor import Editor

@@ -9,7 +9,7 @@ from typing import Any
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QGridLayout, QToolButton, QWidget
 
-from analogsim.errors import Problem
+from analogsim.model.errors import Problem
 
 from .. import theme
 from ..controls.fields import Choice, Field

@@ -5,7 +5,7 @@ from __future__ import annotations
 from PySide6.QtCore import QSize
 from PySide6.QtWidgets import QTabWidget, QWidget
 
-from analogsim.errors import Place
+from analogsim.model.errors import Place
 
 from ..editing.editor import Editor
 from ..editing.tables import table

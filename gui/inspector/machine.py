@@ -10,13 +10,12 @@ from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QFileDialog, QWidget
 
 from analogsim import InputError, Patch, Problem
-from analogsim.engine.session import Progress
-from analogsim.hardware.adapting import adapt
-from analogsim.machines.capacity import usage_in_words
-from analogsim.machines.profile import Machine, load_machine, named_from, shipped_machines
-from analogsim.machines.shortages import shortages
+from analogsim.hardware.machines.capacity import shortages, usage_in_words
+from analogsim.hardware.machines.profile import Machine, load_machine, named_from, shipped_machines
+from analogsim.hardware.mapping import adapt
 from analogsim.patch.documents import Document
-from analogsim.patch.model import Source
+from analogsim.patch.netlist import Source
+from analogsim.solver.session import Progress
 from analogsim.wording import first_lines
 
 from ..editing.editor import Editor

@@ -7,9 +7,9 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from analogsim.algebra.grammar import NUMBER
-from analogsim.blocks.definition import JACKS, Kind
-from analogsim.patch.spelling import spell
+from analogsim.model.parser import NUMBER
+from analogsim.model.primitive import JACKS, Kind
+from analogsim.patch.toml_writer import spell
 
 
 class Notation(NamedTuple):

@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from analogsim.errors import Place, Problem
+from analogsim.model.errors import Place, Problem
 
 from .. import theme
 from ..controls.fields import Field, Prose

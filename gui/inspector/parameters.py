@@ -5,7 +5,7 @@ from __future__ import annotations
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QPushButton, QWidget
 
-from analogsim.errors import Place, Problem
+from analogsim.model.errors import Place, Problem
 from analogsim.patch.renaming import fresh
 
 from .. import theme

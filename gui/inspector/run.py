@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from PySide6.QtWidgets import QBoxLayout
 
-from analogsim.errors import Place
-from analogsim.patch.parts import RunSettings
+from analogsim.model.errors import Place
+from analogsim.model.parts import RunSettings
 from analogsim.patch.table_readers import METHODS, OVERLOAD_ACTIONS, RUN
 from analogsim.rounding import round_down
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from analogsim import Computer, InputError, Patch, Problem
 from analogsim.patch.documents import Document, same
-from analogsim.patch.model import Source
+from analogsim.patch.netlist import Source
 
 from ..editing.tables import is_number, put, table
 

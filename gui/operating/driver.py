@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from analogsim import Computer, Console, InputError, Problem, RunError, Trace
-from analogsim.engine.session import Progress
+from analogsim.solver.session import Progress
 
 from . import sampling
 from .compiling import Compiled

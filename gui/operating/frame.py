@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from analogsim.blocks.circuit import Floats
-from analogsim.patch.parts import RunSettings
+from analogsim.model.parts import RunSettings
+from analogsim.model.system import Floats
 
 
 @dataclass(frozen=True, eq=False)

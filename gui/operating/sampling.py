@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from analogsim import Trace
-from analogsim.plots.outlines import logic_edges
+from analogsim.io.plots.traces import logic_edges
 
 from .frame import Channel, Frame
 

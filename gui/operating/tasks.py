@@ -11,7 +11,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
 from analogsim import AnalogsimError
-from analogsim.engine.session import Progress
+from analogsim.solver.session import Progress
 
 from .. import theme
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from PySide6.QtCore import QObject, QPointF, QRectF
 from PySide6.QtWidgets import QGraphicsScene
 
-from analogsim.algebra.expression import Expression
+from analogsim.model.expression import Expression
 from analogsim.patch.documents import Document
 
 from .. import theme

@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from analogsim.blocks.definition import Kind
+from analogsim.model.primitive import Kind
 from analogsim.patch.documents import Document
 
 from .. import theme

@@ -8,7 +8,7 @@ from PySide6.QtCore import QEvent, QObject, QPoint, QSize, Qt, Signal
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QFrame, QLineEdit, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
-from analogsim.blocks import BLOCK_TYPES
+from analogsim.patch.blocks import BLOCK_TYPES
 
 from .. import theme
 from ..editing.editor import Editor

@@ -6,7 +6,7 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QMouseEvent
 from PySide6.QtWidgets import QGraphicsRectItem
 
-from analogsim.diagram.layout.graph import GRID
+from analogsim.patch.diagram.rows import GRID
 
 from .. import theme
 from ..controls.dial import Turning

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from PySide6.QtCore import QMimeData, QSize, Qt, Signal
 from PySide6.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem
 
-from analogsim.blocks import BLOCK_TYPES
+from analogsim.patch.blocks import BLOCK_TYPES
 
 from .. import theme
 from .hardware import symbol_icon

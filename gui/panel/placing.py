@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from PySide6.QtCore import QRectF
 
-from analogsim.diagram.layout import Box, arrange
-from analogsim.diagram.layout.graph import GRID, ROW_GAP
+from analogsim.patch.diagram.layout import arrange
+from analogsim.patch.diagram.rows import GRID, ROW_GAP, Box
 
 from ..editing.blocks import Point
 from .faces import REFERENCE, WIDTH, Face

@@ -13,7 +13,7 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QApplication
 
-from analogsim.diagram.layout.graph import GRID
+from analogsim.patch.diagram.rows import GRID
 
 from ..editing.editor import Editor
 from .board import Board

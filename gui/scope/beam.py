@@ -9,7 +9,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPen, QRadialGradient
 
-from analogsim.blocks.circuit import Floats
+from analogsim.model.system import Floats
 
 from .. import theme
 from .mapping import Layout

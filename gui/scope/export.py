@@ -9,7 +9,7 @@ from PySide6.QtCore import QBuffer, QRect, QRectF, QSize
 from PySide6.QtGui import QColor, QImageWriter, QPainter
 from PySide6.QtSvg import QSvgGenerator
 
-from analogsim.formats.tables import write_csv
+from analogsim.io.tables.table import write_csv
 from analogsim.textfiles import StrPath, checked_suffix, file_error, replacing, write_bytes
 
 from .. import theme

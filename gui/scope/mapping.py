@@ -9,7 +9,7 @@ from typing import TypeVar, cast
 import numpy as np
 from PySide6.QtCore import QRectF, QSize
 
-from analogsim.blocks.circuit import Floats
+from analogsim.model.system import Floats
 
 from .gains import COLUMNS, ROWS, Axis, Gain
 from .scene import Scene

@@ -9,7 +9,7 @@ import numpy as np
 from pyqtgraph.functions import arrayToQPolygonF
 from PySide6.QtGui import QPolygonF
 
-from analogsim.blocks.circuit import Floats
+from analogsim.model.system import Floats
 
 _TOLERANCE = 0.08
 """Roughly how far a chord may stray from its curve, in pixels."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from analogsim.patch.parts import RunSettings
+from analogsim.model.parts import RunSettings
 
 from .. import theme
 from ..operating.frame import Channel, Frame

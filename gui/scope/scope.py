@@ -10,7 +10,7 @@ from PySide6.QtCore import QPointF, QSize, Qt, Signal
 from PySide6.QtGui import QContextMenuEvent
 from PySide6.QtWidgets import QFileDialog, QMenu, QMessageBox, QVBoxLayout, QWidget
 
-from analogsim.errors import InputError
+from analogsim.model.errors import InputError
 from analogsim.textfiles import StrPath
 
 from ..operating.frame import Frame

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
+from analogsim.model.system import Floats
 
 from ..operating.frame import Channel
 from .gains import Extent

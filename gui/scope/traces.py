@@ -8,8 +8,8 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
-from analogsim.blocks.circuit import Floats
-from analogsim.plots.outlines import envelope
+from analogsim.io.plots.traces import envelope
+from analogsim.model.system import Floats
 
 from .. import theme
 from ..operating.frame import Channel

@@ -28,7 +28,7 @@ from .data_forms import ANSWERS, TICKS, choose_data
 
 if TYPE_CHECKING:
     from analogsim import Realization, Table
-    from analogsim.engine.session import Progress
+    from analogsim.solver.session import Progress
 
     from ..window import Window
 
@@ -129,7 +129,7 @@ class IdentifyForm(QDialog):
 
     def _read(self, answers: dict[str, str]) -> None:
         from analogsim.estimation.realization.reading import open_table
-        from analogsim.formats.sequences import usable
+        from analogsim.io.tables.table import usable
 
         self._reading |= answers
         ticked = self._ticked()

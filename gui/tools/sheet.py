@@ -10,7 +10,7 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QFileDialog
 
 from analogsim import Patch
-from analogsim.engine.session import Progress
+from analogsim.solver.session import Progress
 
 if TYPE_CHECKING:
     from ..window import Window
@@ -29,7 +29,7 @@ def _make(window: Window) -> None:
     document, source = window.editor.document, window.editor.source
 
     def work(progress: Progress) -> None:
-        from analogsim.sheets.sheet import sheet
+        from analogsim.hardware.sheets.sheet import sheet
 
         paperwork = sheet(Patch(document, source), progress=lambda done: progress(done / 2))
         paperwork.save(path, progress=lambda done: progress((1 + done) / 2))

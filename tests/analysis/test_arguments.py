@@ -10,7 +10,7 @@ from analogsim import InputError
 from analogsim.analysis.goals.conditions import Notation
 from analogsim.analysis.goals.trials import with_meters
 from analogsim.analysis.running import Runner, TrialError
-from analogsim.engine import session
+from analogsim.solver import session
 
 SPRING = analogsim.load("spring")
 

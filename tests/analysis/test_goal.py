@@ -103,7 +103,7 @@ def test_fresh_starts_leave_a_false_valley_and_are_seeded():
 
 
 def test_it_says_why_not(monkeypatch):
-    monkeypatch.setattr("analogsim.analysis.goals.search._SPREADS", (3, 1e8))  # all would fail
+    monkeypatch.setattr("analogsim.analysis.goals.shooting._SPREADS", (3, 1e8))  # all would fail
     assert kinds(goal(ramp(b=1.0), "b", "x(1) = 5")) == ["no_influence"]
     assert kinds(goal(ramp(), "a", ["x(1) = 1", "x(2) = 1"])) == ["conflict"]
     assert kinds(goal(ramp("1 + a^2"), "a", "x(1) = 0")) == ["out_of_reach"]

@@ -9,8 +9,8 @@ from pytest import approx
 from analogsim import Computer, InputError, load, save, verify
 from analogsim.analysis.goals.conditions import Notation
 from analogsim.analysis.goals.trials import Judge
-from analogsim.analysis.paths.adjoint import Adjoint
-from analogsim.analysis.paths.optimizing import optimize_path
+from analogsim.analysis.optimal_control.adjoint import Adjoint
+from analogsim.analysis.optimal_control.optimize import optimize_path
 
 from .goal_models import system
 

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from analogsim import AnalogsimError, Computer, InputError, load
-from analogsim.analysis.vulnerability.stress import stress
+from analogsim.analysis.stress.stress import stress
 
 from .goal_models import system
 

@@ -21,7 +21,7 @@ from analogsim.cli.catalogue import COMMANDS
 from analogsim.cli.main import main
 from analogsim.cli.parsing.declaring import Option
 from analogsim.cli.parsing.reading import read_options
-from analogsim.equations.files import equation_examples, read_model
+from analogsim.language.files import equation_examples, read_model
 
 from .lines import LINES, OUTPUTS, having, line, write_inputs
 

@@ -8,7 +8,8 @@ from random import Random
 import pytest
 
 import analogsim
-from analogsim.diagram.layout import Box, arrange
+from analogsim.patch.diagram.layout import arrange
+from analogsim.patch.diagram.rows import Box
 
 ROOT = Path(__file__).parents[2]
 KINDS = ["integrator", "inverter", "pot", "pot", "summer", "multiplier", "delay"]

@@ -2,8 +2,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from analogsim.blocks import BLOCK_TYPES
-from analogsim.diagram.symbols import symbol
+from analogsim.patch.blocks import BLOCK_TYPES
+from analogsim.patch.diagram.symbols import symbol
 
 NAMES = [*BLOCK_TYPES, "no such type"]
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import analogsim
-from analogsim.equations.circuits.patching import unscaled_patch
-from analogsim.equations.mechanizing import mechanize
-from analogsim.equations.reading import parse_model
+from analogsim.hardware.synthesis.mechanize import mechanize
+from analogsim.hardware.synthesis.patching import unscaled_patch
+from analogsim.language.reader import parse_model
 
 STAGES = {
     "direct": lambda text: parse_model(text).direct_patch(),

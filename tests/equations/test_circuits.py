@@ -6,11 +6,11 @@ from itertools import product
 import pytest
 
 import analogsim
-from analogsim.equations.circuits import signs
-from analogsim.equations.mechanizing import mechanize
-from analogsim.equations.reading import parse_model
-from analogsim.machines.profile import load_machine
-from analogsim.scaling.checking import check
+from analogsim.hardware.machines.profile import load_machine
+from analogsim.hardware.scaling.check import check
+from analogsim.hardware.synthesis import patching
+from analogsim.hardware.synthesis.mechanize import mechanize
+from analogsim.language.reader import parse_model
 
 from .solving import STAGES, assert_close, by_scipy, census, run
 from .test_results import EXAMPLE, FORMULAS, SOURCES, random_system
@@ -127,7 +127,7 @@ def test_the_choice_of_signs_is_the_best_there_is(seed):
         inverters(lambda parity, c=choice: (parity & (2 * c + 1)).bit_count() % 2)
         for choice in range(2**bits)
     )
-    assert inverters(signs.choose(groups, [])) == fewest
+    assert inverters(patching.choose(groups, [])) == fewest
 
 
 @pytest.mark.parametrize("seed", range(10))

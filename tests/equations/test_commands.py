@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import analogsim
-from analogsim.equations.files import equation_examples, read_model
-from analogsim.scaling.checking import check
+from analogsim.hardware.scaling.check import check
+from analogsim.language.files import equation_examples, read_model
 
 from ..cli.conftest import cli as cli
 from .solving import assert_close, run

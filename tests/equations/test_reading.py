@@ -5,11 +5,11 @@ import random
 import pytest
 
 from analogsim import InputError, RunError
-from analogsim.algebra.expression import Expression
-from analogsim.equations.circuits.patching import unscaled_patch
-from analogsim.equations.files import read_model
-from analogsim.equations.mechanizing import mechanize
-from analogsim.equations.reading import parse_model
+from analogsim.hardware.synthesis.mechanize import mechanize
+from analogsim.hardware.synthesis.patching import unscaled_patch
+from analogsim.language.files import read_model
+from analogsim.language.reader import parse_model
+from analogsim.model.expression import Expression
 
 from .test_results import EXAMPLE, FORMULAS
 

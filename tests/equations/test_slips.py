@@ -3,8 +3,8 @@
 import pytest
 
 import analogsim
-from analogsim.equations.reading import parse_model
-from analogsim.equations.values import with_values
+from analogsim.language.reader import parse_model
+from analogsim.language.values import with_values
 
 
 @pytest.mark.parametrize(

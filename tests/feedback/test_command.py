@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import analogsim
-from analogsim.analysis.feedback.analysis import loops
+from analogsim.analysis.feedback.loops import loops
 
 
 def test_the_report_says_which_loop_sets_what(cli):

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import analogsim
-from analogsim.analysis.feedback.analysis import loops
+from analogsim.analysis.feedback.loops import loops
 from tests.solver.random_patches import random_patch
 
 

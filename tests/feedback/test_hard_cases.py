@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy.special import lambertw
 
 from analogsim import InputError, Patch
-from analogsim.analysis.feedback.analysis import loops
-from analogsim.analysis.feedback.linear import linearize
+from analogsim.analysis.feedback.linearization import linearize
+from analogsim.analysis.feedback.loops import loops
 
 
 def patch(run=(), **blocks):

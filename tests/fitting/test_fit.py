@@ -10,10 +10,10 @@ from scipy.stats import t as student
 
 import analogsim
 from analogsim.cli.main import main
-from analogsim.errors import InputError
-from analogsim.estimation.fitting import bench
+from analogsim.estimation.fitting import executor
 from analogsim.estimation.fitting.fit import fit
 from analogsim.estimation.fitting.multistart import FitError
+from analogsim.model.errors import InputError
 from benchmarks.fitting import OSCILLATOR, TRUTH, noisy_oscillation
 from tests.fitting.models import decay, equations
 
@@ -124,7 +124,7 @@ def test_threads_and_a_cluster_give_the_same_answer(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     patch, options = equations(tmp_path, DECAY), {"method": "simulation", "starts": 5}
     alone = fit(patch, decay(), "k,x(0)", workers=1, **options)
-    monkeypatch.setattr(bench, "_THREADED_TRIAL_SECONDS", 0)
+    monkeypatch.setattr(executor, "_THREADED_TRIAL_SECONDS", 0)
     assert fit(patch, decay(), "k,x(0)", workers=2, **options).params == alone.params
     with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
         assert fit(patch, decay(), "k,x(0)", client=client, **options).params == alone.params

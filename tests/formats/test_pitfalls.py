@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from analogsim import InputError, read_table
-from analogsim.formats.sequences import as_sequence, usable
+from analogsim.io.tables.table import as_sequence, usable
 
 from .test_tables import series
 

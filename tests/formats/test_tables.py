@@ -8,7 +8,7 @@ import pytest
 
 import analogsim
 from analogsim import InputError
-from analogsim.formats.tables import ROWS, as_table, read_table
+from analogsim.io.tables.table import ROWS, as_table, read_table
 
 OUTSIDE = Path(__file__).parents[3] / "shared" / "outside"
 

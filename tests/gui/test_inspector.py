@@ -8,11 +8,11 @@ from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QApplication, QFileDialog, QWidget
 
 from analogsim import InputError, Patch, Problem, verify
-from analogsim.blocks import BLOCK_TYPES
 from analogsim.gui.editing.editor import Editor
 from analogsim.gui.editing.tables import put
 from analogsim.gui.inspector.inspector import Inspector
-from analogsim.patch.model import Source
+from analogsim.patch.blocks import BLOCK_TYPES
+from analogsim.patch.netlist import Source
 from analogsim.patch.table_readers import RUN
 
 from .user import PATIENCE_SECONDS

@@ -8,7 +8,7 @@ from analogsim.gui.controls.rack import Rack
 from analogsim.gui.editing import knobs
 from analogsim.gui.editing.editor import Editor
 from analogsim.gui.editing.tables import put
-from analogsim.patch.model import Source
+from analogsim.patch.netlist import Source
 
 from .user import PATIENCE_SECONDS
 

@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from analogsim.blocks.definition import Kind
 from analogsim.gui.editing import blocks, cords
 from analogsim.gui.inspector import notation
+from analogsim.model.primitive import Kind
 
 DOCUMENT = {
     "blocks": {

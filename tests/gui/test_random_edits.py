@@ -9,16 +9,16 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QApplication
 
 from analogsim import Computer, InputError, Patch, RunError
-from analogsim.blocks import BLOCK_TYPES
-from analogsim.blocks.definition import Kind
 from analogsim.gui.editing.editor import Editor
 from analogsim.gui.editing.tables import put
 from analogsim.gui.files import keeper
 from analogsim.gui.operating.compiling import Compiled
 from analogsim.gui.operating.requests import Mode
 from analogsim.gui.panel.board import Board
+from analogsim.model.primitive import Kind
+from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.documents import same
-from analogsim.patch.spelling import spell_document
+from analogsim.patch.toml_writer import spell_document
 from tests.patch.mutation import DOCUMENTS, mutated
 
 

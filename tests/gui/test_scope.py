@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from PySide6.QtGui import QImage
 
-from analogsim.errors import InputError
 from analogsim.gui.operating.frame import Channel
 from analogsim.gui.scope import tube
 from analogsim.gui.scope.gains import Gain
 from analogsim.gui.scope.polylines import simplified
+from analogsim.model.errors import InputError
 
 from .test_scope_support import LEFT, T, frame, gate, heard, lit, near, opened, pixels, place
 

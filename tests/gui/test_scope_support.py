@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QApplication
 from analogsim.gui import theme
 from analogsim.gui.operating.frame import Channel, Frame
 from analogsim.gui.scope.scope import Scope
-from analogsim.patch.parts import RunSettings
+from analogsim.model.parts import RunSettings
 
 T = np.linspace(0, 10, 2001)
 LEFT = Qt.MouseButton.LeftButton

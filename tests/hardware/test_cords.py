@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from analogsim import Computer, Patch
-from analogsim.hardware.adapting import adapt
 from analogsim.hardware.faceplate.repatching import blank, repatched, wiring_of
-from analogsim.scaling.checking import check
-from analogsim.sheets.sheet import sheet
+from analogsim.hardware.mapping import adapt
+from analogsim.hardware.scaling.check import check
+from analogsim.hardware.sheets.sheet import sheet
 
 
 def cords(text):

@@ -10,11 +10,11 @@ import pytest
 from analogsim import Computer, InputError, Patch
 from analogsim.hardware.faceplate.repatching import blank, repatched, wiring_of
 from analogsim.hardware.faceplate.that import JACKS, Role
+from analogsim.hardware.machines.capacity import shortages
+from analogsim.hardware.machines.profile import load_machine
 from analogsim.hardware.table import with_wiring
 from analogsim.hardware.wiring import wire
-from analogsim.machines.profile import load_machine
-from analogsim.machines.shortages import shortages
-from analogsim.patch.spelling import spell_document
+from analogsim.patch.toml_writer import spell_document
 
 THAT = load_machine("that")
 LIMITS = [(0, None), (None, 0), (0, 1), (-1, None)]

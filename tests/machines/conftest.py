@@ -1,6 +1,6 @@
 import pytest
 
-from analogsim.machines.profile import load_machine
+from analogsim.hardware.machines.profile import load_machine
 
 from ..cli.conftest import cli  # noqa: F401
 

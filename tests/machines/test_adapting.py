@@ -6,13 +6,12 @@ import pytest
 
 import analogsim
 from analogsim import Computer, Patch
-from analogsim.algebra.expression import Expression
-from analogsim.hardware.adapting import DoesNotFitError, adapt, fitting
-from analogsim.hardware.adapting.coefficients import coefficient_of
-from analogsim.machines.capacity import usage
-from analogsim.machines.profile import load_machine
-from analogsim.machines.shortages import shortages
-from analogsim.patch.parts import Param
+from analogsim.hardware.machines.capacity import shortages, usage
+from analogsim.hardware.machines.profile import load_machine
+from analogsim.hardware.mapping import DoesNotFitError, adapt, fitting
+from analogsim.hardware.mapping.coefficients import coefficient_of
+from analogsim.model.expression import Expression
+from analogsim.model.parts import Param
 
 from .programs import PUBLISHED, TEXTBOOK_LORENZ, polynomial_patch, random_patch, solved
 

@@ -5,9 +5,8 @@ import pytest
 import analogsim
 from analogsim import InputError, Patch
 from analogsim.cli.main import main
-from analogsim.machines.capacity import demands, parts_of, pot_loads
-from analogsim.machines.profile import load_machine, machine_of
-from analogsim.machines.shortages import shortages
+from analogsim.hardware.machines.capacity import demands, parts_of, pot_loads, shortages
+from analogsim.hardware.machines.profile import load_machine, machine_of
 
 THAT, TR20 = load_machine("that"), load_machine("tr20")
 

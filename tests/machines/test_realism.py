@@ -6,9 +6,9 @@ import pytest
 
 import analogsim
 from analogsim import Computer, InputError, Patch
-from analogsim.hardware.adapting import adapt
-from analogsim.machines.components import component_knobs
-from analogsim.machines.realism import realistic
+from analogsim.hardware.machines.components import component_knobs
+from analogsim.hardware.machines.nonidealities import realistic
+from analogsim.hardware.mapping import adapt
 
 from .programs import PUBLISHED, polynomial_patch, random_patch
 

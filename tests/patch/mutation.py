@@ -6,7 +6,7 @@ import math
 import tomllib
 from pathlib import Path
 
-from analogsim.blocks import BLOCK_TYPES
+from analogsim.patch.blocks import BLOCK_TYPES
 
 CASES = Path(__file__).parents[1] / "cases"
 TEXTS = [path.read_text("utf-8") for path in sorted(CASES.glob("*.patch.toml"))]

@@ -8,7 +8,7 @@ import pytest
 
 from analogsim import InputError, Patch, load
 from analogsim.patch.block_reader import parse_input, spell_input
-from analogsim.patch.model import Source
+from analogsim.patch.netlist import Source
 from analogsim.patch.reading import parse_document
 from tests.patch.mutation import DOCUMENTS, TEXTS, mutated
 

@@ -9,7 +9,7 @@ import pytest
 from analogsim import InputError, load, save
 from analogsim.patch.documents import same
 from analogsim.patch.editing import edited
-from analogsim.patch.model import Source
+from analogsim.patch.netlist import Source
 from analogsim.patch.reading import parse_document
 from analogsim.patch.writing import document_text, write_document
 from tests.patch.mutation import TEXTS, mutated

@@ -7,8 +7,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from analogsim import plot
-from analogsim.plots.outlines import envelope
-from analogsim.plots.style import COLOURS
+from analogsim.io.plots.style import COLOURS
+from analogsim.io.plots.traces import envelope
 from tests.bench import run
 
 

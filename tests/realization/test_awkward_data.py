@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_info
 
 import analogsim
 from analogsim import InputError, identify
-from analogsim.formats.tables import as_table
+from analogsim.io.tables.table import as_table
 from tests.fitting.models import OUTSIDE, needs_outside
 
 from .systems import ar2, responses, sample, stacked, system, warned

@@ -41,13 +41,13 @@ def check_the_script():
 
 
 def check_every_command():
-    errands = runpy.run_path(str(HERE / "errands.py"))
+    commands = runpy.run_path(str(HERE / "commands.py"))
     shipped = ["examples", "test " + " ".join(analogsim.examples()), "run solow"]
-    for number, line in enumerate([*shipped, *errands["ERRANDS"]]):
+    for number, line in enumerate([*shipped, *commands["COMMAND_LINES"]]):
         os.mkdir(folder := f"errand é {number}")
-        errands["lay_out"](folder)
+        commands["lay_out"](folder)
         with contextlib.chdir(folder):
-            status, output, messages = errands["carry_out"](line)
+            status, output, messages = commands["carry_out"](line)
         # The one check is of a patch that fails it.
         assert status == line.startswith("check"), f"{line}\n{output}{messages}"
 

@@ -13,9 +13,8 @@ from pathlib import Path
 
 import analogsim
 from analogsim.cli.catalogue import COMMANDS
-from analogsim.plots.results import _DRAWERS
-
-from .errands import ERRANDS, NAMES, carry_out, lay_out
+from analogsim.io.plots.results import _DRAWERS
+from tests.release.commands import COMMAND_LINES, NAMES, carry_out, lay_out
 
 DOCS = Path(__file__).parents[2] / "docs"
 BUILT_BY_USERS = ("Computer", "Console", "Patch")
@@ -48,7 +47,7 @@ def python_lines():
             yield from _parameters(label, [p for p in parameters if p.name != "source"])
         yield from _members(label, thing, _words_about(name))
     for kind, (module, function) in _DRAWERS.items():
-        draw = getattr(import_module(f"analogsim.plots.{module}"), function)
+        draw = getattr(import_module(f"analogsim.io.plots.{module}"), function)
         parameters = inspect.signature(draw).parameters.values()
         options = [p for p in parameters if p.kind is p.KEYWORD_ONLY]
         yield from _parameters(f"python plot of a {kind} ", options)
@@ -140,10 +139,10 @@ def _takes(option):
 
 
 def json_lines():
-    """The keys that each command's first errand prints. NAME is any name from the model."""
+    """The keys that each command's first line prints. NAME is any name from the model."""
     for name, command in COMMANDS.items():
         if any(option.name == "--json" for option in command.options):
-            line = next(line for line in ERRANDS if line.split()[0] == name)
+            line = next(line for line in COMMAND_LINES if line.split()[0] == name)
             with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
                 lay_out(folder)
                 status, output, messages = carry_out(f"{line} --json")

@@ -9,30 +9,26 @@ from unittest import mock
 
 import pytest
 
-from analogsim import shell
-
-from .errands import carry_out
+from analogsim import wording
+from tests.release.commands import carry_out
 
 ROOT = Path(__file__).parents[2]
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 
 
-def test_every_package_is_listed():
-    """An editable install finds one that is not, and a wheel would lack it."""
+def test_every_folder_of_source_is_a_package():
+    """The linters pass over a folder that is not."""
     folders = {f.parent for top in ("analogsim", "gui") for f in (ROOT / top).rglob("*.py")}
-    names = {".".join(folder.relative_to(ROOT).parts) for folder in folders}
-    names = {name if name.startswith("analogsim") else f"analogsim.{name}" for name in names}
-    of_data = {"analogsim.machines.profiles", "analogsim.patches", "analogsim.patches.macros"}
-    assert set(PYPROJECT["tool"]["setuptools"]["packages"]) == names | of_data
+    assert [folder for folder in folders if not (folder / "__init__.py").exists()] == []
 
 
 def test_the_advice_for_a_missing_pysd_names_the_version_of_the_extra(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("model.mdl").write_bytes(b"x = 1 ~~|")
-    importlib.import_module("analogsim.importers.system_dynamics")
-    monkeypatch.setitem(sys.modules, "analogsim.importers.system_dynamics.reading.vensim", None)
+    importlib.import_module("analogsim.io.importers.system_dynamics")
+    monkeypatch.setitem(sys.modules, "analogsim.io.importers.system_dynamics.reading.vensim", None)
     [requirement] = PYPROJECT["project"]["optional-dependencies"]["models"]
-    assert shell.install_command(requirement) in carry_out("import model.mdl")[2]
+    assert wording.install_command(requirement) in carry_out("import model.mdl")[2]
 
 
 @pytest.mark.parametrize(
@@ -43,12 +39,15 @@ def test_the_advice_for_a_missing_pysd_names_the_version_of_the_extra(tmp_path, 
     ],
 )
 def test_an_install_command_is_for_this_environment(has_pip, words, monkeypatch):
-    monkeypatch.setattr(shell, "sys", mock.Mock(platform="linux", executable="/my env/python"))
-    monkeypatch.setattr(shell, "find_spec", lambda name: has_pip)
-    assert shlex.split(shell.install_command("dask[distributed]")) == [*words, "dask[distributed]"]
+    monkeypatch.setattr(wording, "sys", mock.Mock(platform="linux", executable="/my env/python"))
+    monkeypatch.setattr(wording, "find_spec", lambda name: has_pip)
+    assert shlex.split(wording.install_command("dask[distributed]")) == [
+        *words,
+        "dask[distributed]",
+    ]
 
 
 def test_a_command_for_windows_has_double_quotes(monkeypatch):
-    monkeypatch.setattr(shell, "sys", mock.Mock(platform="win32"))
-    line = shell.command_line("analogsim", r"C:\Zoë\a.mdl", r"C:\My models\a.mdl", "R&D.mdl")
+    monkeypatch.setattr(wording, "sys", mock.Mock(platform="win32"))
+    line = wording.command_line("analogsim", r"C:\Zoë\a.mdl", r"C:\My models\a.mdl", "R&D.mdl")
     assert line == r'analogsim C:\Zoë\a.mdl "C:\My models\a.mdl" "R&D.mdl"'

@@ -12,16 +12,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import analogsim
-from analogsim.blocks import BLOCK_TYPES
 from analogsim.estimation import setup
 from analogsim.hardware import table as hardware
 from analogsim.hardware.faceplate.repatching import wiring_of
-from analogsim.machines.profile import load_machine
-from analogsim.patch.fields import Fields
+from analogsim.hardware.machines.profile import load_machine
+from analogsim.model.fields import Fields
+from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.table_readers import METHODS, OVERLOAD_ACTIONS
 from tests.conftest import NO_QT
-
-from .errands import carry_out
+from tests.release.commands import carry_out
 
 SAMPLES = Path(__file__).with_name("samples")
 FIRST = SAMPLES / "0.1"

@@ -16,16 +16,15 @@ import pytest
 from analogsim import InputError, textfiles
 from analogsim.cli.catalogue import COMMANDS
 from tests.conftest import NO_QT
-
-from .errands import ERRANDS
+from tests.release.commands import COMMAND_LINES
 
 ROOT = Path(__file__).parents[2]
 WRITING = ("-o", "--junit", "--record", "--plot")
 # A process can open only one window by command. Its picture is written as the scope's is.
-TASKS = [line for line in ERRANDS if set(WRITING) & set(line.split())]
+TASKS = [line for line in COMMAND_LINES if set(WRITING) & set(line.split())]
 TASKS += ["panel save", "panel export out.png", "panel export out.csv"]
 # Imported once, by the process that all the victims are copies of.
-HEAVY = ["analogsim.cli.main", "analogsim.engine.computer", "analogsim.plots.traces", "pytest"]
+HEAVY = ["analogsim.cli.main", "analogsim.solver.computer", "analogsim.io.plots.traces", "pytest"]
 HEAVY += ["networkx", "rich.table", "scipy.optimize", "scipy.signal", "scipy.stats"]
 HEAVY += ["analogsim.gui.window"] if sys.platform == "linux" else []
 
@@ -33,7 +32,7 @@ HEAVY += ["analogsim.gui.window"] if sys.platform == "linux" else []
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot limit the size of files")
 @pytest.mark.parametrize("task", TASKS)
 def test_a_full_disk_and_a_kill_leave_the_old_files(task, tmp_path, monkeypatch):
-    from . import mishaps
+    from tests.release import failures
 
     if NO_QT and task.startswith("panel"):
         pytest.skip(NO_QT)
@@ -41,7 +40,7 @@ def test_a_full_disk_and_a_kill_leave_the_old_files(task, tmp_path, monkeypatch)
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(HEAVY)
     ours, theirs = context.Pipe(duplex=False)
-    victim = context.Process(target=mishaps.suffer, args=(task, folder, theirs), daemon=True)
+    victim = context.Process(target=failures.suffer, args=(task, folder, theirs), daemon=True)
     victim.start()
     theirs.close()
     before, (message, after) = ours.recv(), ours.recv()
@@ -52,7 +51,7 @@ def test_a_full_disk_and_a_kill_leave_the_old_files(task, tmp_path, monkeypatch)
 
     assert victim.exitcode == -signal.SIGXFSZ
     monkeypatch.chdir(folder)
-    left = mishaps.contents()
+    left = failures.contents()
     scratch = [path for path in left if path.match(".analogsim-*.tmp")]
     assert any(left[path] for path in scratch), "it should have died with a file half written"
     assert {path: left[path] for path in left if path not in scratch} == before
@@ -60,7 +59,7 @@ def test_a_full_disk_and_a_kill_leave_the_old_files(task, tmp_path, monkeypatch)
 
 def test_every_command_that_writes_is_tried():
     for name, command in COMMANDS.items():
-        tried = {word for line in ERRANDS if line.split()[0] == name for word in line.split()}
+        tried = {word for line in COMMAND_LINES if line.split()[0] == name for word in line.split()}
         assert name in tried
         # Every --plot goes through one function.
         assert set(WRITING[:-1]) & {s for o in command.options for s in o.spellings} <= tried, name

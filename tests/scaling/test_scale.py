@@ -6,12 +6,12 @@ import pytest
 
 import analogsim
 from analogsim import Computer, InputError, Patch, RunError, scale
-from analogsim.algebra.expression import Expression
-from analogsim.blocks import BLOCK_TYPES
-from analogsim.scaling import rescaling
-from analogsim.scaling.checking import check
-from analogsim.scaling.factors import times, with_weights
-from analogsim.scaling.rules import RULES, jacks
+from analogsim.hardware.scaling import rescale
+from analogsim.hardware.scaling.check import check
+from analogsim.hardware.scaling.factors import times, with_weights
+from analogsim.hardware.scaling.rules import RULES, jacks
+from analogsim.model.expression import Expression
+from analogsim.patch.blocks import BLOCK_TYPES
 from tests.bench import patch
 
 from .programs import PUBLISHED, polynomial, published, random_hybrid, random_system, solved
@@ -307,13 +307,13 @@ def test_a_corner_that_cannot_run_is_named():
 @pytest.mark.parametrize("slip", [{"k": "a / 3"}, {"in": "x"}])
 def test_a_slip_is_caught_even_in_chaos(slip, monkeypatch):
     raw = published("hindmarsh_rose") if "in" in slip else published("lorenz")
-    raw, rewritten = raw.replace(params={"a": 0.8}), rescaling.rewritten
+    raw, rewritten = raw.replace(params={"a": 0.8}), rescale.rewritten
 
     def slipping(patch, *rest):
         better = rewritten(patch, *rest)
         return better.replace(blocks={"z_term1": slip}) if patch is raw else better
 
-    monkeypatch.setattr(rescaling, "rewritten", slipping)
+    monkeypatch.setattr(rescale, "rewritten", slipping)
     with pytest.raises(InputError, match="nothing was scaled"):
         scale(raw)
 

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 import analogsim
 from analogsim.analysis.sectors.model import FullModel
-from analogsim.formats.tables import read_table
+from analogsim.io.tables.table import read_table
 from tests.scaling.programs import random_hybrid
 from tests.solver.random_patches import random_patch
 

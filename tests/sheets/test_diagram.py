@@ -7,10 +7,10 @@ import pytest
 
 import analogsim
 from analogsim import Patch
-from analogsim.blocks import BLOCK_TYPES
-from analogsim.blocks.definition import Kind
-from analogsim.diagram import captions, routing
-from analogsim.diagram.drawing import draw, side_by_side
+from analogsim.model.primitive import Kind
+from analogsim.patch.blocks import BLOCK_TYPES
+from analogsim.patch.diagram import figures, routing
+from analogsim.patch.diagram.drawing import draw, side_by_side
 
 from .reading import SVG, cords_drawn, of_class
 
@@ -129,4 +129,4 @@ def test_each_block_says_how_it_is_set_and_what_it_carries():
 )
 def test_what_an_amplifier_carries(name, table, expected):
     patch = Patch({"blocks": {"x": {"type": "integrator", "scale": 40}, name: table}})
-    assert captions.carries(patch, name) == expected
+    assert figures.carries(patch, name) == expected

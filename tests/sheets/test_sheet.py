@@ -11,7 +11,7 @@ from pytest import approx
 
 import analogsim
 from analogsim import Patch
-from analogsim.sheets.sheet import sheet
+from analogsim.hardware.sheets.sheet import sheet
 
 from ..cli.conftest import cli as cli
 from .reading import SVG, cords_drawn

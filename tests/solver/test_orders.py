@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from analogsim.engine.workspace import Workspace
+from analogsim.solver.workspace import Workspace
 from tests.bench import computer, run
 
 # x′ = x²·cos t from 1/2, which is nonlinear and depends on time.

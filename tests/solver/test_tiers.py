@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 import analogsim
-from analogsim.compiler import jit, tiers
-from analogsim.engine import solver
+from analogsim.compiler import jit
+from analogsim.compiler import jit as tiers
+from analogsim.solver import loader
 
 RING = {
     "x": {"type": "integrator", "in": "y", "initial": 0.5},
@@ -104,7 +105,7 @@ def test_a_child_runs_though_it_was_forked_while_tuning_and_running():
     child = multiprocessing.get_context("fork").Process(
         target=lambda: analogsim.Computer(analogsim.Patch({"blocks": RING})).run()
     )
-    with solver._lock:
+    with loader._lock:
         child.start()
     child.join(60)
     child.kill()

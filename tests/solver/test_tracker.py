@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 from analogsim.compiler.program import NotFilterableError
-from analogsim.engine.tracker import Tracker, TrialError
+from analogsim.solver.tracker import Tracker, TrialError
 from tests.bench import patch
 from tests.blocks.parts import block, formula
 

@@ -11,8 +11,8 @@ import pytest
 
 import analogsim
 from analogsim import Computer, InputError
-from analogsim.engine.sweeps import cluster, parcels
-from analogsim.engine.sweeps.remote import SweepCutShortError
+from analogsim.solver import cluster, serialization
+from analogsim.solver.remote_sweep import SweepCutShortError
 
 from .interrupting import check_ctrl_c_keeps_what_is_done, needs_signals
 from .test_command import GROWTH
@@ -78,12 +78,12 @@ def shut_out_and_count(folder):
         if event == "open" and str(arguments[0]).startswith(folder):
             raise FileNotFoundError(arguments[0])
 
-    def compiled(parcel, real=parcels.Parcel.compiled):
-        parcels.count += 1
+    def compiled(parcel, real=serialization.Parcel.compiled):
+        serialization.count += 1
         return real(parcel)
 
     sys.addaudithook(guard)
-    parcels.count, parcels.Parcel.compiled = 0, compiled
+    serialization.count, serialization.Parcel.compiled = 0, compiled
 
 
 def test_files_reach_workers_with_another_disk_and_are_compiled_once(client, tmp_path):
@@ -109,7 +109,7 @@ def test_files_reach_workers_with_another_disk_and_are_compiled_once(client, tmp
     for _ in range(2):
         runs = computer.sweep({"x.rate": rates}, client=client, signals=["x", "ramp.m.d"])
         assert runs.final("x") == pytest.approx(-0.75 * rates)
-    assert max(client.run(lambda: parcels.count).values()) == 1
+    assert max(client.run(lambda: serialization.count).values()) == 1
 
 
 @needs_signals

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from analogsim.cli.commands.sweep import planning
-from analogsim.engine.sweeps import runs as runs_module
+from analogsim.solver import runs as runs_module
 
 from .interrupting import check_ctrl_c_keeps_what_is_done, needs_signals
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from analogsim import InputError
-from analogsim.analysis.designs.design import design
+from analogsim.analysis.design import design
 
 
 @pytest.mark.parametrize(

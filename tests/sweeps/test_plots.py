@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from analogsim import Computer, Patch
-from analogsim.analysis.designs.design import design
-from analogsim.plots.sweeps.runs import KINDS, chosen_plot, plot_runs
+from analogsim.analysis.design import design
+from analogsim.io.plots.sweeps import KINDS, chosen_plot, plot_runs
 
 from .test_command import GROWTH
 

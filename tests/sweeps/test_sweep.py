@@ -6,8 +6,8 @@ import pytest
 
 import analogsim
 from analogsim import Computer, InputError
-from analogsim.compiler.lanes import suits_lanes
-from analogsim.engine.sweeps.runs import SweepInterrupted
+from analogsim.compiler.simd import suits_lanes
+from analogsim.solver.runs import SweepInterrupted
 from tests.bench import computer
 from tests.blocks.parts import block, formula
 from tests.solver.random_patches import random_patch

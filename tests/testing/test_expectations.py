@@ -3,7 +3,7 @@ import math
 import pytest
 
 from analogsim import InputError, Patch, verify
-from analogsim.patch.model import Source
+from analogsim.patch.netlist import Source
 
 BLOCKS = {
     "x": {"type": "integrator", "in": "-1", "rate": "a", "scale": 10},  # 10·a·t

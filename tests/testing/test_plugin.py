@@ -32,7 +32,7 @@ def test_nothing_heavy_is_imported_where_there_are_no_patches(tmp_path):
     (tmp_path / "test_light.py").write_text(
         "import sys\n"
         "def test_light():\n"
-        "    assert 'analogsim.testing.plugin' in sys.modules\n"
+        "    assert 'analogsim.cli.plugin' in sys.modules\n"
         "    assert not {'numpy', 'llvmlite', 'rich', 'analogsim.patch'} & set(sys.modules)\n"
     )
     assert "1 passed" in pytest_in(tmp_path)

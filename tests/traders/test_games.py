@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import chisquare
 
 from analogsim import InputError, market
-from analogsim.estimation.traders.games import MinorityGame
-from analogsim.estimation.traders.prices import read_prices
+from analogsim.estimation.market.games import MinorityGame
+from analogsim.estimation.market.prices import read_prices
 from tests.traders.crowds import PAIRS, chartists, decide, simulate, walk
 
 

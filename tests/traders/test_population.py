@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import lsq_linear
 
 from analogsim import market
-from analogsim.estimation.traders import averaging, tracking
+from analogsim.estimation.market import averaging, tracking
 from tests.traders.crowds import PAIRS, chartists, decide, simulate, walk
 
 BEFORE, AFTER = [0.6, 0, 0.3, 0.2], [0, 0.6, 0.3, 0.2]

@@ -10,19 +10,18 @@ from numbers import Integral
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from analogsim.analysis.feedback.analysis import Loop, LoopAnalysis, polarity_of
 from analogsim.analysis.feedback.cycles import MOST_LOOPS, checked_cap, find_loops
-from analogsim.analysis.feedback.lags import LAG_ORDER, checked_order
-from analogsim.analysis.feedback.linear import Linearization
+from analogsim.analysis.feedback.linearization import LAG_ORDER, Linearization, checked_order
+from analogsim.analysis.feedback.loops import Loop, LoopAnalysis, polarity_of
 from analogsim.analysis.feedback.modes import UNDEFINED, Eigenmode
 from analogsim.analysis.feedback.network import Ints
 from analogsim.analysis.feedback.observing import Observer, Subject, network_of
 from analogsim.analysis.feedback.spectrum import Complexes
-from analogsim.blocks.circuit import Floats
-from analogsim.engine.plans import even_times
-from analogsim.engine.session import Progress
-from analogsim.errors import InputError, check_whole, shorten
+from analogsim.model.errors import InputError, check_whole, shorten
+from analogsim.model.system import Floats
 from analogsim.patch.table_readers import with_options
+from analogsim.solver.plans import even_times
+from analogsim.solver.session import Progress
 
 SAMPLES = 201
 _MOST_SAMPLES = 10_001

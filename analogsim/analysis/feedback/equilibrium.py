@@ -9,11 +9,11 @@ import numpy as np
 from analogsim.analysis.feedback.network import Network, Role
 from analogsim.analysis.feedback.observing import Observer
 from analogsim.analysis.feedback.points import Formulas, Point
-from analogsim.blocks.circuit import Floats
-from analogsim.blocks.flags import Flag
-from analogsim.engine.computer import compiled_of
-from analogsim.engine.session import Progress
-from analogsim.errors import Problem, RunError
+from analogsim.model.errors import Problem, RunError
+from analogsim.model.flags import Flag
+from analogsim.model.system import Floats
+from analogsim.solver.computer import compiled_of
+from analogsim.solver.session import Progress
 
 _STEPS, _ROUNDS, _LATER_STARTS = 120, 25, 8
 _CONVERGED, _ACCEPTED = 1e-13, 1e-9

@@ -11,7 +11,7 @@ import numpy as np
 from analogsim.analysis.feedback.spectrum import Complexes, Part, Root, Sensitivity
 
 if TYPE_CHECKING:
-    from analogsim.analysis.feedback.analysis import LoopAnalysis
+    from analogsim.analysis.feedback.loops import LoopAnalysis
 
 UNDEFINED = complex(math.nan, math.nan)
 _ROUGH = 0.01

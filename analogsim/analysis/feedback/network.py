@@ -9,14 +9,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from analogsim.algebra.derivatives import tangents
-from analogsim.algebra.graph import Node, walk
 from analogsim.analysis.feedback.points import Formulas, Point
-from analogsim.blocks.circuit import Floats
-from analogsim.blocks.element import Element
-from analogsim.blocks.flags import SETTLING_FLAGS
-from analogsim.engine.computer import Computer, compiled_of
-from analogsim.errors import Problem
+from analogsim.compiler.derivatives import tangents
+from analogsim.model.element import Element
+from analogsim.model.errors import Problem
+from analogsim.model.flags import SETTLING_FLAGS
+from analogsim.model.graph import Node, walk
+from analogsim.model.system import Floats
+from analogsim.solver.computer import Computer, compiled_of
 
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]

@@ -8,7 +8,7 @@ import networkx as nx
 
 from analogsim.analysis.feedback.network import Network, Role
 from analogsim.analysis.feedback.points import Point
-from analogsim.blocks.definition import Input
+from analogsim.model.primitive import Input
 from analogsim.wording import listed
 
 _MOST_NAMED = 4

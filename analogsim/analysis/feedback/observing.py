@@ -8,15 +8,15 @@ from collections.abc import Mapping
 from numbers import Real
 from os import PathLike
 
-from analogsim import files
 from analogsim.analysis.feedback.network import Network
 from analogsim.analysis.feedback.points import Point
-from analogsim.engine.computer import Computer
-from analogsim.engine.console import Console
-from analogsim.engine.session import Progress
-from analogsim.equations.files import is_equation_file, read_model
-from analogsim.errors import InputError, out_of_range, shorten
-from analogsim.patch.model import Patch
+from analogsim.io import files
+from analogsim.language.files import is_equation_file, read_model
+from analogsim.model.errors import InputError, out_of_range, shorten
+from analogsim.patch.netlist import Patch
+from analogsim.solver.computer import Computer
+from analogsim.solver.console import Console
+from analogsim.solver.session import Progress
 from analogsim.textfiles import StrPath
 
 Subject = Patch | Computer | StrPath | Network

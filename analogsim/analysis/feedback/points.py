@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from analogsim.algebra.graph import Node, walk
-from analogsim.algebra.operations import OPERATIONS
-from analogsim.blocks.circuit import Floats
+from analogsim.model.graph import Node, walk
+from analogsim.model.operations import OPERATIONS
+from analogsim.model.system import Floats
 
 Nudges = Callable[[Node, float], Floats]
 """How fast a leaf moves in each of some directions, given the leaf and its cell's index."""

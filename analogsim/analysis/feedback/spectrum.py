@@ -17,10 +17,10 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from analogsim.analysis.feedback import lags
-from analogsim.analysis.feedback.linear import Linearization
+from analogsim.analysis.feedback import linearization
+from analogsim.analysis.feedback.linearization import Linearization
 from analogsim.analysis.feedback.network import Flags, Ints, Role
-from analogsim.blocks.circuit import Floats
+from analogsim.model.system import Floats
 
 Complexes = NDArray[np.complex128]
 
@@ -138,7 +138,7 @@ class Part:
         entries = np.where(states, value, self.roles != Role.OPEN).astype(complex)
         slopes = states.astype(complex)
         for length in set(self.lags[self.roles == Role.LAG].tolist()):
-            entry, slope = lags.advance(self.linear._order, value * length)
+            entry, slope = linearization.advance(self.linear._order, value * length)
             alike = (self.roles == Role.LAG) & (self.lags == length)
             entries[alike], slopes[alike] = entry, slope * length
         return entries, slopes

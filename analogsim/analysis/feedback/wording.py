@@ -6,11 +6,11 @@ import cmath
 
 import numpy as np
 
-from analogsim.analysis.feedback.analysis import LoopAnalysis
-from analogsim.analysis.feedback.linear import Linearization
+from analogsim.analysis.feedback.linearization import Linearization
+from analogsim.analysis.feedback.loops import LoopAnalysis
 from analogsim.analysis.feedback.modes import Eigenmode
 from analogsim.analysis.feedback.network import Role
-from analogsim.blocks.circuit import Floats
+from analogsim.model.system import Floats
 from analogsim.wording import with_unit
 
 

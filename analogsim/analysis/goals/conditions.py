@@ -8,12 +8,12 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from analogsim.algebra.expression import Expression
-from analogsim.algebra.grammar import KEYWORDS, ExpressionError, Parser, Step, Token, tokens_of
-from analogsim.algebra.operations import FUNCTIONS
 from analogsim.analysis.names import name_meant
-from analogsim.errors import InputError, shorten, unknown
-from analogsim.patch.model import Patch
+from analogsim.model.errors import InputError, shorten, unknown
+from analogsim.model.expression import Expression
+from analogsim.model.operations import FUNCTIONS
+from analogsim.model.parser import KEYWORDS, ExpressionError, Parser, Step, Token, tokens_of
+from analogsim.patch.netlist import Patch
 
 _SENSES = {"=": 0, "==": 0, "<": 1, "<=": 1, "≤": 1, ">": -1, ">=": -1, "≥": -1}
 _OVER_THE_RUN = ("max", "min", "integral")

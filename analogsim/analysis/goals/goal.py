@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from analogsim.analysis.goals.conditions import Notation
-from analogsim.analysis.goals.reasons import Reason, reasons_for
-from analogsim.analysis.goals.search import Search
+from analogsim.analysis.goals.shooting import Reason, Search, reasons_for
 from analogsim.analysis.goals.trials import Attainment, Judge
 from analogsim.analysis.names import texts_of
 from analogsim.analysis.running import Meter
 from analogsim.analysis.sizes import Named, bounds_of, unit_of, with_limits
-from analogsim.engine.session import Progress
-from analogsim.errors import InputError, check_all, check_whole
-from analogsim.patch.model import Patch, require_patch
+from analogsim.model.errors import InputError, check_all, check_whole
+from analogsim.patch.netlist import Patch, require_patch
+from analogsim.solver.session import Progress
 
 
 @dataclass(frozen=True, eq=False)

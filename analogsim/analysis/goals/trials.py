@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analogsim.algebra.expression import Expression
 from analogsim.analysis.goals.conditions import Condition, Reading
 from analogsim.analysis.rewiring import add_block, add_formula
 from analogsim.analysis.running import Runner, TrialError
 from analogsim.analysis.sizes import full_scales
-from analogsim.blocks.circuit import Floats
-from analogsim.engine.trace import Trace
-from analogsim.patch.model import Patch
-from analogsim.patch.parts import DEFAULT_TOL
+from analogsim.model.expression import Expression
+from analogsim.model.parts import DEFAULT_TOL
+from analogsim.model.system import Floats
+from analogsim.patch.netlist import Patch
+from analogsim.solver.trace import Trace
 
 
 def with_meters(patch: Patch, readings: Mapping[str, Reading]) -> tuple[Patch, dict[str, str]]:

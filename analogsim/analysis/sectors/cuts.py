@@ -8,7 +8,7 @@ from itertools import pairwise
 import networkx as nx
 
 from analogsim.analysis.sectors.model import FullModel, reach
-from analogsim.errors import Problem
+from analogsim.model.errors import Problem
 
 _MOST_SUGGESTED = 6
 

@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from analogsim import wording
-from analogsim.algebra.expression import Expression
 from analogsim.analysis.sectors.model import FullModel
 from analogsim.analysis.sectors.outline import Outline, Role
 from analogsim.analysis.sectors.recording import Recording
 from analogsim.analysis.sectors.sampling import Series
-from analogsim.equations.model import Names
-from analogsim.errors import Place
+from analogsim.language.model import Names
+from analogsim.model.errors import Place
+from analogsim.model.expression import Expression
 from analogsim.patch.documents import Document
 from analogsim.patch.layout import statements
-from analogsim.patch.model import Source
+from analogsim.patch.netlist import Source
 from analogsim.patch.reading import stem
 from analogsim.patch.renaming import renamed_in_block
 from analogsim.patch.writing import document_text, rebased

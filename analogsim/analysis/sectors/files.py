@@ -14,8 +14,8 @@ import numpy as np
 
 from analogsim.analysis.sectors.document import OPENING
 from analogsim.analysis.sectors.sampling import Series
-from analogsim.errors import InputError
-from analogsim.formats.tables import write_csv
+from analogsim.io.tables.table import write_csv
+from analogsim.model.errors import InputError
 from analogsim.patch.reading import read_patch, stem
 from analogsim.textfiles import StrPath, checked_suffix, file_error
 

@@ -9,9 +9,9 @@ import numpy as np
 from analogsim.analysis.sectors.model import FullModel
 from analogsim.analysis.sectors.outline import Outline, Role
 from analogsim.analysis.sectors.sampling import Series
-from analogsim.engine.notices import flat_beyond
-from analogsim.errors import InputError, Problem
-from analogsim.formats.tables import as_table
+from analogsim.io.tables.table import as_table
+from analogsim.model.errors import InputError, Problem
+from analogsim.solver.diagnostics import flat_beyond
 from analogsim.textfiles import file_error
 
 

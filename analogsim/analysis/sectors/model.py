@@ -10,14 +10,14 @@ from os import PathLike
 import networkx as nx
 
 from analogsim.analysis.names import inner_blocks
-from analogsim.blocks.definition import Input
-from analogsim.equations.files import is_equation_file, read_model
-from analogsim.equations.model import Model
-from analogsim.errors import Problem, shorten, unknown
-from analogsim.files import find, load
+from analogsim.io.files import find, load
+from analogsim.language.files import is_equation_file, read_model
+from analogsim.language.model import Model
+from analogsim.model.errors import Problem, shorten, unknown
+from analogsim.model.primitive import Input
 from analogsim.patch.flattening import flatten
 from analogsim.patch.labels import signal_meant
-from analogsim.patch.model import Patch
+from analogsim.patch.netlist import Patch
 from analogsim.textfiles import StrPath
 
 _LINEAR = ("pot", "inverter", "summer")

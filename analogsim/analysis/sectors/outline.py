@@ -10,8 +10,8 @@ import networkx as nx
 
 from analogsim.analysis.sectors.cuts import Wiring, no_link
 from analogsim.analysis.sectors.model import FullModel, reach
-from analogsim.equations.model import Names
-from analogsim.errors import Problem
+from analogsim.language.model import Names
+from analogsim.model.errors import Problem
 
 
 class Role(Enum):

@@ -12,12 +12,12 @@ import numpy as np
 
 from analogsim.analysis.sectors.model import FullModel, reach
 from analogsim.analysis.sectors.sampling import Series, sampled, staircase
-from analogsim.blocks.circuit import Floats
-from analogsim.engine.computer import Computer
-from analogsim.engine.session import Progress
-from analogsim.engine.trace import Trace
-from analogsim.errors import RunError
-from analogsim.patch.model import Patch
+from analogsim.model.errors import RunError
+from analogsim.model.system import Floats
+from analogsim.patch.netlist import Patch
+from analogsim.solver.computer import Computer
+from analogsim.solver.session import Progress
+from analogsim.solver.trace import Trace
 
 _FEWEST_SPANS, _MOST_SPANS = 500, 200_000
 _SMALLEST_PEAK = 1e-9

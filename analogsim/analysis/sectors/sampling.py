@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
-from analogsim.patch.parts import RunSettings
+from analogsim.model.parts import RunSettings
+from analogsim.model.system import Floats
 
 Sampler = Callable[[Floats], Floats]
 """For rising times, a row of values for each signal."""

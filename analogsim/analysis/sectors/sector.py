@@ -18,10 +18,10 @@ from analogsim.analysis.sectors.outline import Outline, Role, outline
 from analogsim.analysis.sectors.recording import Recorder
 from analogsim.analysis.sectors.sampling import Series
 from analogsim.analysis.sectors.trials import Trials, expectation
-from analogsim.engine.session import Progress
-from analogsim.errors import InputError, out_of_range, shorten
-from analogsim.patch.model import Patch
+from analogsim.model.errors import InputError, out_of_range, shorten
+from analogsim.patch.netlist import Patch
 from analogsim.patch.reading import read_patch
+from analogsim.solver.session import Progress
 from analogsim.textfiles import StrPath, write_all
 
 

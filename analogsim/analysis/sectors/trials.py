@@ -15,11 +15,11 @@ from analogsim.analysis.sectors.files import table_text
 from analogsim.analysis.sectors.outline import Outline, Role
 from analogsim.analysis.sectors.recording import Recorder, Recording, Replay
 from analogsim.analysis.sectors.sampling import Series
-from analogsim.errors import AnalogsimError, RunError
+from analogsim.hardware.scaling.rescale import rescale
+from analogsim.model.errors import AnalogsimError, RunError
 from analogsim.patch.documents import Document
-from analogsim.patch.model import Patch, Source
+from analogsim.patch.netlist import Patch, Source
 from analogsim.rounding import round_up
-from analogsim.scaling.rescaling import rescale
 from analogsim.textfiles import write_text
 
 _ROUNDS, _MOST_ROWS = 4, 300_000

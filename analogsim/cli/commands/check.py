@@ -13,10 +13,10 @@ from analogsim.cli.outcome import DONE, FAILED, Outcome
 from analogsim.cli.parsing.declaring import Options, command
 from analogsim.cli.printing import terminal
 from analogsim.cli.printing.progress import progress_bar
-from analogsim.shell import command_line
+from analogsim.wording import command_line
 
 if TYPE_CHECKING:
-    from analogsim.machines.findings import Finding
+    from analogsim.hardware.machines.capacity import Finding
 
 _MOST_OF_A_KIND = 20
 _CURED_BY_SCALING = ("overload", "pot_range", "time_scale")

@@ -15,8 +15,8 @@ from analogsim.cli.outcome import DONE, PRINTED, Outcome
 from analogsim.cli.parsing.declaring import Option, Options, command
 from analogsim.cli.printing import terminal
 from analogsim.cli.printing.tables import print_table
-from analogsim.equations.files import equation_examples, is_equation_file
-from analogsim.errors import InputError, unknown
+from analogsim.language.files import equation_examples, is_equation_file
+from analogsim.model.errors import InputError, unknown
 from analogsim.patch.shipped import SUFFIX, shipped_folder
 from analogsim.textfiles import file_error, read_text, write_all
 

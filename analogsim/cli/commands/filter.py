@@ -18,9 +18,9 @@ from analogsim.cli.printing.progress import progress_bar
 from analogsim.cli.printing.tables import print_table
 
 if TYPE_CHECKING:
-    from analogsim.blocks.circuit import Floats
     from analogsim.estimation.filtering.passes import Band
     from analogsim.estimation.filtering.states import States
+    from analogsim.model.system import Floats
 
 _EXACT = 1e-9
 """A deviation under this part of its value is the rounding of one that is 0."""
@@ -89,7 +89,7 @@ def _csv(found: States, level: float) -> str:
     """After the data, the filtered and the smoothed columns both hold the forecast."""
     import numpy as np
 
-    from analogsim.formats.tables import write_csv
+    from analogsim.io.tables.table import write_csv
 
     columns = {"t": np.concatenate([found.t, found.forecast_t])}
     for name, future in found.forecast.items():

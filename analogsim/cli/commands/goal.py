@@ -15,12 +15,12 @@ from analogsim.cli.parsing.declaring import Option, Options, command
 from analogsim.cli.printing import terminal
 from analogsim.cli.printing.progress import progress_bar
 from analogsim.cli.printing.tables import print_table
-from analogsim.errors import InputError
+from analogsim.model.errors import InputError
 
 if TYPE_CHECKING:
     from analogsim import Patch
     from analogsim.analysis.goals.goal import Goal
-    from analogsim.analysis.paths.optimizing import OptimizedPath
+    from analogsim.analysis.optimal_control.optimize import OptimizedPath
 
 _MOST_WARNINGS = 3
 

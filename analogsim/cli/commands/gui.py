@@ -15,7 +15,7 @@ from analogsim.cli.outcome import DONE, Outcome
 from analogsim.cli.parsing import values
 from analogsim.cli.parsing.declaring import Option, Options, command
 from analogsim.cli.printing.progress import progress_bar
-from analogsim.errors import AnalogsimError
+from analogsim.model.errors import AnalogsimError
 
 _FIRST_PATCH = "lorenz"
 
@@ -59,7 +59,7 @@ def gui(options: Options, outcome: Outcome) -> int:
 
 
 def _plot_instead(options: Options, outcome: Outcome) -> int:
-    from analogsim.files import foreign_kind
+    from analogsim.io.files import foreign_kind
     from analogsim.patch.reading import stem
 
     if foreign_kind(options.file):

@@ -13,7 +13,7 @@ from analogsim.cli.parsing.declaring import Option, Options, command
 from analogsim.cli.printing import terminal
 from analogsim.cli.printing.progress import progress_bar
 from analogsim.cli.printing.tables import MOST_ROWS, print_table
-from analogsim.equations.files import find_equations
+from analogsim.language.files import find_equations
 
 if TYPE_CHECKING:
     from analogsim import Patch
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 )
 def mechanize(options: Options, outcome: Outcome) -> int:
     """turn equations into a scaled patch"""
-    from analogsim.files import refuse_foreign
+    from analogsim.io.files import refuse_foreign
 
     refuse_foreign(path := find_equations(options.file))
     inputs.check_outputs(options, [path])

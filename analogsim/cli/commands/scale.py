@@ -16,7 +16,7 @@ from analogsim.cli.printing.tables import MOST_ROWS, print_table
 
 if TYPE_CHECKING:
     from analogsim import Patch
-    from analogsim.engine.session import Progress
+    from analogsim.solver.session import Progress
 
 
 @command(

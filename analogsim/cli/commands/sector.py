@@ -15,8 +15,8 @@ from analogsim.cli.parsing.declaring import Option, Options, command
 from analogsim.cli.printing import terminal
 from analogsim.cli.printing.progress import progress_bar
 from analogsim.cli.printing.tables import print_table
-from analogsim.equations.files import is_equation_file
-from analogsim.errors import InputError
+from analogsim.language.files import is_equation_file
+from analogsim.model.errors import InputError
 
 if TYPE_CHECKING:
     from analogsim.analysis.sectors.sector import Sector
@@ -65,7 +65,7 @@ def _links(text: str) -> list[tuple[str, str]]:
 )
 def sector(options: Options, outcome: Outcome) -> int:
     """cut out some signals, as a patch that runs alone"""
-    from analogsim.files import find
+    from analogsim.io.files import find
 
     if not options.keep:
         raise InputError("say which signals to keep, as in --keep a,b")

@@ -14,7 +14,7 @@ from analogsim.cli.printing.progress import progress_bar
 from analogsim.cli.printing.tables import print_table
 
 if TYPE_CHECKING:
-    from analogsim.sheets.sheet import Sheet
+    from analogsim.hardware.sheets.sheet import Sheet
 
 _FACT_COLUMN = 12
 
@@ -46,7 +46,7 @@ def sheet(options: Options, outcome: Outcome) -> int:
 
 
 def _show(paperwork: Sheet, with_tables: bool) -> None:
-    from analogsim.sheets.tables import facts, tables
+    from analogsim.hardware.sheets.page import facts, tables
 
     terminal.heading(paperwork.title, "the operator's sheet")
     terminal.say()

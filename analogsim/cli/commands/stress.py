@@ -14,10 +14,10 @@ from analogsim.cli.parsing.declaring import Option, Options, command
 from analogsim.cli.printing import terminal
 from analogsim.cli.printing.progress import progress_bar
 from analogsim.cli.printing.tables import print_table
-from analogsim.errors import InputError
+from analogsim.model.errors import InputError
 
 if TYPE_CHECKING:
-    from analogsim.analysis.vulnerability.stress import Vulnerability, Weakness
+    from analogsim.analysis.stress.stress import Vulnerability, Weakness
 
 _SIGNS = {"both": 0, "up": 1, "down": -1}
 

@@ -15,7 +15,7 @@ from analogsim.cli.parsing import values
 from analogsim.cli.parsing.declaring import Option, Options, command
 from analogsim.cli.printing import terminal
 from analogsim.cli.printing.progress import progress_bar
-from analogsim.errors import InputError, Problem
+from analogsim.model.errors import InputError, Problem
 from analogsim.textfiles import file_error
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def test(options: Options, outcome: Outcome) -> int:
             if outcome.is_for_people:
                 _show_result(file, results[file])
     if options.junit:
-        from analogsim.testing.junit import write_junit
+        from analogsim.cli.junit import write_junit
 
         write_junit(results, options.junit)
         outcome.wrote(options.junit)
@@ -91,7 +91,7 @@ def _patches_in(path: str) -> Iterator[str]:
 
 
 def _verify(file: str, options: Options, outcome: Outcome) -> list[Verdict]:
-    from analogsim.machines.profile import machine_of
+    from analogsim.hardware.machines.profile import machine_of
 
     patch = analogsim.load(file)
     machine_of(patch)  # a misspelt machine is a mistake here as it is for `run`

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from analogsim.cli.parsing.declaring import Command, Option, Options
 from analogsim.cli.parsing.values import FormError
-from analogsim.errors import InputError, shorten, unknown
+from analogsim.model.errors import InputError, shorten, unknown
 
 
 def read_options(command: Command, words: Sequence[str]) -> Options:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
-from analogsim.errors import suggestion
+from analogsim.model.errors import suggestion
 
 Span = tuple[float, float]
 
@@ -43,8 +43,8 @@ def number(text: str) -> float:
     """Arithmetic such as 2*pi is a number too."""
     if not isinstance(value := number_or_text(text), str):
         return value
-    from analogsim.algebra.expression import Expression
-    from analogsim.algebra.grammar import ExpressionError
+    from analogsim.model.expression import Expression
+    from analogsim.model.parser import ExpressionError
 
     with suppress(ExpressionError):
         if not (expression := Expression.parse(text)).names:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analogsim.blocks.circuit import Floats
+from analogsim.model.system import Floats
 
 
 class Model(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
 from analogsim.estimation.filtering.arrays import Record
 from analogsim.estimation.filtering.compiling import compiled
+from analogsim.model.system import Floats
 
 
 @compiled

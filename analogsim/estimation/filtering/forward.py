@@ -6,9 +6,9 @@ for zero compares a sum with its own terms, so that none depends on the units.
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
 from analogsim.estimation.filtering.arrays import Model, Record, State, Window
 from analogsim.estimation.filtering.compiling import compiled
+from analogsim.model.system import Floats
 
 _CANCELLED = 1e-11
 # An estimated noise is at least this part of the innovations' variance.

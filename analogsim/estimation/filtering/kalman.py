@@ -9,12 +9,12 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analogsim.blocks.circuit import Floats
-from analogsim.errors import InputError, check_whole
 from analogsim.estimation.filtering.arrays import Model, State, Window
 from analogsim.estimation.filtering.constraints import Constraint, Region, slopes
 from analogsim.estimation.filtering.matrices import covariances, matrices, numbers, vectors
 from analogsim.estimation.filtering.passes import JointBand, Pass
+from analogsim.model.errors import InputError, check_whole
+from analogsim.model.system import Floats
 
 Given: TypeAlias = ArrayLike | Callable[[Floats, int], ArrayLike]
 

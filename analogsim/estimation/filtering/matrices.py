@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
-from analogsim.errors import InputError
+from analogsim.model.errors import InputError
+from analogsim.model.system import Floats
 
 
 def numbers(name: str, value: Any, allowed: float | None = None) -> Floats:

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from analogsim.engine.session import Progress
 from analogsim.estimation.filtering.passes import Pass
 from analogsim.estimation.observing import Observations
 from analogsim.estimation.setup import Setup, read_setup, with_setup
-from analogsim.formats.tables import Table
+from analogsim.io.tables.table import Table
+from analogsim.solver.session import Progress
 
 # Errors are doubted if chance would rarely give them, and they are out by enough to matter.
 _RARELY, _FACTOR = 1e-3, 1.4

@@ -9,10 +9,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
-from analogsim.errors import InputError, out_of_range
 from analogsim.estimation.filtering.arrays import Model, Record, State, Window
 from analogsim.estimation.filtering.constraints import Region
+from analogsim.model.errors import InputError, out_of_range
+from analogsim.model.system import Floats
 
 
 @dataclass(frozen=True)

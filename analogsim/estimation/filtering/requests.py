@@ -7,12 +7,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
-from analogsim.errors import InputError, Problem, check_whole, out_of_range, unknown
 from analogsim.estimation.observing import Observations
 from analogsim.estimation.roles import integrators
+from analogsim.model.errors import InputError, Problem, check_whole, out_of_range, unknown
+from analogsim.model.system import Floats
 from analogsim.patch.labels import signal_meant
-from analogsim.patch.model import Patch
+from analogsim.patch.netlist import Patch
 
 Limits = Mapping[str, tuple[float | None, float | None]]
 

@@ -8,12 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
 from analogsim.compiler.program import NotFilterableError
-from analogsim.engine.notices import flat_beyond
-from analogsim.engine.session import Progress
-from analogsim.engine.tracker import Tracker, TrialError
-from analogsim.errors import Problem
 from analogsim.estimation.filtering.arrays import Model, State
 from analogsim.estimation.filtering.constraints import Region
 from analogsim.estimation.filtering.noise import complete_noise, misfits
@@ -23,7 +18,12 @@ from analogsim.estimation.observing import Observations, observations, unhalting
 from analogsim.estimation.precision import FINE, fineness_of, tolerance
 from analogsim.estimation.roles import integrators, roles_of
 from analogsim.estimation.setup import Setup, Variances, read_setup, with_setup
-from analogsim.patch.model import Patch
+from analogsim.model.errors import Problem
+from analogsim.model.system import Floats
+from analogsim.patch.netlist import Patch
+from analogsim.solver.diagnostics import flat_beyond
+from analogsim.solver.session import Progress
+from analogsim.solver.tracker import Tracker, TrialError
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares, leastsq
 
-from analogsim.blocks.circuit import Floats
-from analogsim.engine.tracker import TrialError
-from analogsim.estimation.fitting.bench import Bench
-from analogsim.estimation.fitting.criteria import Criterion, Likelihood, Mask
+from analogsim.estimation.fitting.executor import Bench
+from analogsim.estimation.fitting.objectives import Criterion, Likelihood, Mask
 from analogsim.estimation.precision import FINE, ROUGH
+from analogsim.model.system import Floats
+from analogsim.solver.tracker import TrialError
 
 _WILDEST = 1e100
 

@@ -9,26 +9,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
 from analogsim.compiler.program import NotFilterableError
-from analogsim.engine.session import Progress
-from analogsim.engine.sweeps.cluster import Cluster, connected
-from analogsim.engine.sweeps.sweeper import cores
-from analogsim.engine.tracker import TrialError
-from analogsim.errors import InputError, shorten
 from analogsim.estimation.fitting import requests
-from analogsim.estimation.fitting.bench import Bench, Brief, Pool
-from analogsim.estimation.fitting.criteria import Squares
+from analogsim.estimation.fitting.executor import Bench, Brief, Pool
 from analogsim.estimation.fitting.freeing import Free, unknowns
 from analogsim.estimation.fitting.likelihood import by_likelihood
 from analogsim.estimation.fitting.multistart import Search
+from analogsim.estimation.fitting.objectives import Squares
 from analogsim.estimation.fitting.reporting import report
 from analogsim.estimation.fitting.result import Fit
 from analogsim.estimation.fitting.squares import by_feedback, by_free_gain, by_simulation
 from analogsim.estimation.observing import observations, unhalting
 from analogsim.estimation.precision import FINE, ROUGH, fineness_of
 from analogsim.estimation.setup import Variances, read_setup
-from analogsim.patch.model import Patch
+from analogsim.model.errors import InputError, shorten
+from analogsim.model.system import Floats
+from analogsim.patch.netlist import Patch
+from analogsim.solver.cluster import Cluster, connected
+from analogsim.solver.session import Progress
+from analogsim.solver.sweep import cores
+from analogsim.solver.tracker import TrialError
 
 _MOST_NOISY_STATES = 20
 _MOST_FREE_GAINS = 40

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
-from analogsim.errors import InputError, Problem, shorten, unknown
 from analogsim.estimation.observing import signal_named
 from analogsim.estimation.roles import integrators, roles_of
+from analogsim.model.errors import InputError, Problem, shorten, unknown
+from analogsim.model.system import Floats
 from analogsim.patch.labels import signal_meant
-from analogsim.patch.model import Patch
+from analogsim.patch.netlist import Patch
 
 Bounds = tuple[float, float]
 Free = str | Iterable[str] | Mapping[str, Bounds | None]

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
-from analogsim.engine.tracker import Track, TrialError
-from analogsim.estimation.fitting.bench import Bench
-from analogsim.estimation.fitting.criteria import Criterion, variances_of
+from analogsim.estimation.fitting.executor import Bench
+from analogsim.estimation.fitting.objectives import Criterion, variances_of
 from analogsim.estimation.precision import ROUGH
+from analogsim.model.system import Floats
+from analogsim.solver.tracker import Track, TrialError
 
 _NOISY_RUNS = 16
 _WEAKENINGS = 12

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
 from analogsim.estimation.fitting import gains, starting
-from analogsim.estimation.fitting.bench import Bench
-from analogsim.estimation.fitting.criteria import Likelihood, Squares, variances_of
+from analogsim.estimation.fitting.executor import Bench
 from analogsim.estimation.fitting.multistart import Estimate, Search, is_significant
+from analogsim.estimation.fitting.objectives import Likelihood, Squares, variances_of
 from analogsim.estimation.fitting.squares import by_simulation, first_starts
 from analogsim.estimation.precision import FINE, least_variances
 from analogsim.estimation.roles import notes_on
 from analogsim.estimation.setup import Setup
+from analogsim.model.system import Floats
 
 # A variance starts at this many of its units, well into the range where u is a logarithm.
 _FIRST = 30.0

@@ -10,11 +10,6 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtri, fdtri
 
-from analogsim.blocks.circuit import Floats
-from analogsim.engine.tracker import TrialError
-from analogsim.errors import AnalogsimError
-from analogsim.estimation.fitting.bench import Bench, Pool
-from analogsim.estimation.fitting.criteria import Criterion, Mask, Squares
 from analogsim.estimation.fitting.descent import (
     EXPLORING,
     SETTLING,
@@ -24,8 +19,13 @@ from analogsim.estimation.fitting.descent import (
     descend,
     polish,
 )
+from analogsim.estimation.fitting.executor import Bench, Pool
 from analogsim.estimation.fitting.freeing import Unknowns
+from analogsim.estimation.fitting.objectives import Criterion, Mask, Squares
 from analogsim.estimation.precision import ROUGH
+from analogsim.model.errors import AnalogsimError
+from analogsim.model.system import Floats
+from analogsim.solver.tracker import TrialError
 
 _PATIENT = EXPLORING._replace(rounds=300)
 _BY_CHANCE = 0.01

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from analogsim.blocks.circuit import Floats
-from analogsim.estimation.fitting.bench import Bench
-from analogsim.estimation.fitting.criteria import Criterion, Mask
 from analogsim.estimation.fitting.descent import Care, Point, descend
+from analogsim.estimation.fitting.executor import Bench
+from analogsim.estimation.fitting.objectives import Criterion, Mask
+from analogsim.model.system import Floats
 
 _STEPS = 24
 _OPEN = 1e4

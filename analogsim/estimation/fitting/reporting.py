@@ -8,20 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
-from analogsim.engine.notices import flat_beyond
-from analogsim.engine.tracker import Track, TrialError
-from analogsim.estimation.fitting import cautions
-from analogsim.estimation.fitting.bench import Bench, Pool
-from analogsim.estimation.fitting.criteria import Likelihood, Squares
+from analogsim.estimation.fitting import diagnostics
 from analogsim.estimation.fitting.descent import polish
+from analogsim.estimation.fitting.executor import Bench, Pool
 from analogsim.estimation.fitting.gains import free_run
 from analogsim.estimation.fitting.multistart import Estimate
+from analogsim.estimation.fitting.objectives import Likelihood, Squares
 from analogsim.estimation.fitting.result import Estimated, Fit, diagnose
 from analogsim.estimation.fitting.uncertainty import Uncertainty, assess
 from analogsim.estimation.observing import Observations
 from analogsim.estimation.precision import FINE, RESOLVED, sizes_of
 from analogsim.estimation.setup import Setup
+from analogsim.model.system import Floats
+from analogsim.solver.diagnostics import flat_beyond
+from analogsim.solver.tracker import Track, TrialError
 
 _LOST = 1e-8
 
@@ -48,7 +48,7 @@ def report(
         track = criterion.track(bench, x, FINE)
         with suppress(TrialError):
             plain = free_run(criterion, x, bench).before
-            warnings += cautions.of_corrections(states, signals, plain, track.after)
+            warnings += diagnostics.of_corrections(states, signals, plain, track.after)
         # Nothing foresees a value that settles a diffuse start.
         predicted, loglik = np.where(track.variances < 0, np.nan, track.predicted), track.loglik
         standardized = track.innovations / np.sqrt(
@@ -92,8 +92,8 @@ def report(
     telling = {name: residuals[name] for name, floor in floors if residuals[name].rms > floor}
     covariance = found.covariance[: len(free), : len(free)]
     correlations = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
-    warnings += cautions.of_values(estimate, found, correlations)
-    warnings += cautions.of_residuals(
+    warnings += diagnostics.of_values(estimate, found, correlations)
+    warnings += diagnostics.of_residuals(
         telling, dict(zip(signals, standardized.T, strict=True)), method
     )
     return Fit(

@@ -8,10 +8,10 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
-from analogsim.errors import InputError, shorten, unknown
-from analogsim.estimation.fitting.criteria import variances_of
+from analogsim.estimation.fitting.objectives import variances_of
 from analogsim.estimation.observing import Observations
+from analogsim.model.errors import InputError, shorten, unknown
+from analogsim.model.system import Floats
 from analogsim.patch.labels import signal_meant
 
 METHODS = ("simulation", "feedback", "free-gain", "likelihood")

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, stdtr
 
-from analogsim.blocks.circuit import Floats
 from analogsim.estimation.setup import Setup, with_setup
-from analogsim.patch.model import Patch
+from analogsim.model.system import Floats
+from analogsim.patch.netlist import Patch
 
 
 class Estimated(NamedTuple):

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
 from analogsim.estimation.fitting import gains
-from analogsim.estimation.fitting.criteria import Squares, variances_of
 from analogsim.estimation.fitting.descent import EXPLORING, descend, tried
 from analogsim.estimation.fitting.multistart import Estimate, Search, is_significant
+from analogsim.estimation.fitting.objectives import Squares, variances_of
 from analogsim.estimation.precision import ROUGH
+from analogsim.model.system import Floats
 
 _REFRESHES = 8
 _ENOUGH = 8

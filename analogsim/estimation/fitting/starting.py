@@ -12,13 +12,13 @@ from itertools import islice
 
 import numpy as np
 
-from analogsim.blocks.circuit import Floats
-from analogsim.estimation.fitting.bench import Bench
-from analogsim.estimation.fitting.criteria import Likelihood, Mask
 from analogsim.estimation.fitting.descent import cost_at, tried
+from analogsim.estimation.fitting.executor import Bench
 from analogsim.estimation.fitting.multistart import Estimate, Search
+from analogsim.estimation.fitting.objectives import Likelihood, Mask
 from analogsim.estimation.precision import FINE, ROUGH
 from analogsim.estimation.setup import Setup
+from analogsim.model.system import Floats
 
 _FAR = 3.0  # deviations
 

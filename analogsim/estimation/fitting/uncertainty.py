@@ -11,9 +11,6 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components
 
-from analogsim.blocks.circuit import Floats
-from analogsim.estimation.fitting.bench import Bench, Pool
-from analogsim.estimation.fitting.criteria import Likelihood, Mask
 from analogsim.estimation.fitting.descent import (
     POLISHING,
     PROFILING,
@@ -25,9 +22,12 @@ from analogsim.estimation.fitting.descent import (
     slopes_at,
     tried,
 )
+from analogsim.estimation.fitting.executor import Bench, Pool
 from analogsim.estimation.fitting.multistart import Estimate, is_far_fetched
+from analogsim.estimation.fitting.objectives import Likelihood, Mask
 from analogsim.estimation.fitting.profiles import profile_end
 from analogsim.estimation.precision import FINE, ROUGH
+from analogsim.model.system import Floats
 
 _SINGULAR = 2e-7
 """Below this part of the largest, a singular value may be all the error of the differences."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from analogsim.estimation.realization.model import Model, positive
-from analogsim.formats.tables import Floats
+from analogsim.io.tables.table import Floats
 
 _VALUES_AT_ONCE = 500_000
 _RIDGE = 1e-13  # a series with no noise has lags that follow exactly from one another

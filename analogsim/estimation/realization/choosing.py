@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from analogsim import limits
-from analogsim.errors import InputError
 from analogsim.estimation.realization.autoregression import Regressions, longest_lag, stretches
 from analogsim.estimation.realization.gains import polished
 from analogsim.estimation.realization.hankel import (
@@ -23,7 +22,8 @@ from analogsim.estimation.realization.hankel import (
 from analogsim.estimation.realization.model import Model, covariances, positive
 from analogsim.estimation.realization.predicting import errors
 from analogsim.estimation.realization.preparing import complete
-from analogsim.formats.tables import Floats
+from analogsim.io.tables.table import Floats
+from analogsim.model.errors import InputError
 
 _MOST_CHOSEN_ORDER = 30
 # Candidates are compared on the latest rows. Gaps call for the filter, which is slower.

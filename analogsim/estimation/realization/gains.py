@@ -11,7 +11,7 @@ from scipy.linalg import LinAlgWarning, schur, solve_discrete_are
 
 from analogsim.estimation.realization.model import Model, positive, radius, recur
 from analogsim.estimation.realization.predicting import errors
-from analogsim.formats.tables import Floats
+from analogsim.io.tables.table import Floats
 
 STABLE = 1 - 1e-7
 """A pole further out than this counts as on the unit circle."""

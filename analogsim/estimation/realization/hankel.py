@@ -10,7 +10,7 @@ import numpy as np
 
 from analogsim.estimation.realization.gains import STABLE, regressed, riccati, stabilized
 from analogsim.estimation.realization.model import Model, positive, radius
-from analogsim.formats.tables import Floats
+from analogsim.io.tables.table import Floats
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from analogsim import limits
-from analogsim.errors import InputError, check_all, check_whole, out_of_range, unknown
-from analogsim.estimation.realization import cautions, scoring
+from analogsim.estimation.realization import diagnostics, scoring
 from analogsim.estimation.realization.choosing import Search
 from analogsim.estimation.realization.outlook import Outlook
 from analogsim.estimation.realization.predicting import backcast
@@ -19,7 +18,8 @@ from analogsim.estimation.realization.reading import chosen, open_table
 from analogsim.estimation.realization.result import Realization
 from analogsim.estimation.realization.spacing import evenly
 from analogsim.estimation.realization.threads import one_thread
-from analogsim.formats.tables import Reading
+from analogsim.io.tables.table import Reading
+from analogsim.model.errors import InputError, check_all, check_whole, out_of_range, unknown
 from analogsim.textfiles import file_error
 
 METHODS = ("aoki", "mittnik")
@@ -85,9 +85,9 @@ def identify(
     statistics = scoring.statistics(series, expected, len(model.a))
     warnings = [
         *(f"{table.path}: {note}" for note in table.notes),
-        *cautions.about_data(series, standardize),
-        *cautions.about_repairs(draft, search.has_gaps),
-        *cautions.about_errors(series, draft, expected, statistics),
+        *diagnostics.about_data(series, standardize),
+        *diagnostics.about_repairs(draft, search.has_gaps),
+        *diagnostics.about_errors(series, draft, expected, statistics),
     ]
     if search.criterion(None) < search.criterion(model):
         warnings.append(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from analogsim.formats.tables import Floats
+from analogsim.io.tables.table import Floats
 
 _PRODUCTS_AT_ONCE = 200_000  # few enough to stay in the cache
 

@@ -10,7 +10,7 @@ import numpy as np
 from analogsim.estimation.realization.predicting import Predictor
 from analogsim.estimation.realization.preparing import Prepared
 from analogsim.estimation.realization.spacing import Steps
-from analogsim.formats.tables import Floats
+from analogsim.io.tables.table import Floats
 
 
 @dataclass(frozen=True)

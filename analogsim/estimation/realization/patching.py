@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from analogsim.errors import InputError
 from analogsim.estimation.realization.outlook import Outlook
-from analogsim.formats.calendars import unit_of
-from analogsim.formats.tables import ROWS
-from analogsim.importers.imported import Names, tidy
-from analogsim.patch.model import Patch, Source
-from analogsim.patch.parts import FORMAT
-from analogsim.patch.spelling import spell_document, spell_lines, spell_section
+from analogsim.hardware.scaling.factors import STEPS
+from analogsim.io.importers.imported import Names, tidy
+from analogsim.io.tables.dates import unit_of
+from analogsim.io.tables.table import ROWS
+from analogsim.model.errors import InputError
+from analogsim.model.parts import FORMAT
+from analogsim.patch.netlist import Patch, Source
+from analogsim.patch.toml_writer import spell_document, spell_lines, spell_section
 from analogsim.rounding import round_up
-from analogsim.scaling.factors import STEPS
 from analogsim.wording import listed
 
 _ROOM = 4.5  # deviations, so that the shocks hardly ever overload an amplifier

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 
 from analogsim.estimation.filtering.kalman import Estimates, kalman
 from analogsim.estimation.realization.model import Model, positive, recur
-from analogsim.formats.tables import Floats
+from analogsim.io.tables.table import Floats
 
 _ROWS_AT_ONCE = 5_000  # the filter keeps several matrices for each row
 _UNDOING = {0: (), 1: (1.0,), 2: (2.0, -1.0)}

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analogsim.errors import InputError, Problem, shorten
-from analogsim.formats.tables import Floats, Table
+from analogsim.io.tables.table import Floats, Table
+from analogsim.model.errors import InputError, Problem, shorten
 from analogsim.textfiles import file_error
 
 _LARGEST = 1e50  # products of covariances must stay numbers

@@ -11,11 +11,10 @@ from typing import Any, Unpack
 import numpy as np
 
 from analogsim import limits
-from analogsim.errors import InputError, check_all, shorten
 from analogsim.estimation.filtering.matrices import numbers
 from analogsim.estimation.realization.spacing import step_numbers
-from analogsim.formats.sequences import as_sequence, usable
-from analogsim.formats.tables import ROWS, Reading, Table
+from analogsim.io.tables.table import ROWS, Reading, Table, as_sequence, usable
+from analogsim.model.errors import InputError, check_all, shorten
 from analogsim.textfiles import file_error
 
 

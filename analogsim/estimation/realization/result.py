@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from analogsim.estimation.filtering.passes import deviations
 from analogsim.estimation.realization.outlook import Outlook
-from analogsim.formats.tables import Floats, Table
-from analogsim.patch.model import Patch
+from analogsim.io.tables.table import Floats, Table
+from analogsim.patch.netlist import Patch
 
 
 @dataclass(frozen=True, eq=False, repr=False)

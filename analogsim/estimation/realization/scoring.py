@@ -10,7 +10,7 @@ from analogsim.estimation.realization.autoregression import Regressions, as_mode
 from analogsim.estimation.realization.model import Model, covariances
 from analogsim.estimation.realization.predicting import Passage, Predictor
 from analogsim.estimation.realization.preparing import Prepared
-from analogsim.formats.tables import Floats
+from analogsim.io.tables.table import Floats
 
 AUTOCORRELATIONS = 5
 

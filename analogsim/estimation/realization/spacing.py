@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from analogsim.formats.calendars import SECONDS, Calendar
-from analogsim.formats.tables import ROWS, Floats, Table
+from analogsim.io.tables.dates import SECONDS, Calendar
+from analogsim.io.tables.table import ROWS, Floats, Table
 from analogsim.textfiles import file_error
 
 Whole = NDArray[np.int64]

@@ -6,12 +6,12 @@ import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 
-from analogsim.errors import InputError, Problem
 from analogsim.hardware.faceplate import diodes
 from analogsim.hardware.faceplate.circuit import Setup, Term, within_reach
 from analogsim.hardware.faceplate.diodes import OPEN
 from analogsim.hardware.faceplate.that import FAST, SLOW, elements_of, kind_of
-from analogsim.patch.model import Patch
+from analogsim.model.errors import InputError, Problem
+from analogsim.patch.netlist import Patch
 
 DIODES = ("DIODE", "ZENER")
 KINDS = {

@@ -7,17 +7,17 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from analogsim.blocks.definition import Input
-from analogsim.errors import InputError
 from analogsim.hardware.faceplate.circuit import Circuit, Setup, circuit_of, sifted
 from analogsim.hardware.faceplate.needs import DIODES, Need, needs_of
 from analogsim.hardware.faceplate.that import ELEMENTS, FAST, SLOW, SUPPLY, Cord, kind_of
 from analogsim.hardware.table import Wiring, distinct, is_wired, part, stored, with_wiring
 from analogsim.hardware.wiring import in_patching_order, wire_that
+from analogsim.model.errors import InputError
+from analogsim.model.parts import FORMAT
+from analogsim.model.primitive import Input
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.documents import Document
-from analogsim.patch.model import Patch
-from analogsim.patch.parts import FORMAT
+from analogsim.patch.netlist import Patch
 
 POT_AT_REST = 0.5
 _NEW: dict[str, dict[str, Any]] = {

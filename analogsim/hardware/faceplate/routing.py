@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from analogsim.errors import InputError
 from analogsim.hardware.faceplate import diodes
 from analogsim.hardware.faceplate.circuit import COMPUTING, Setup, Term, circuit_of
 from analogsim.hardware.faceplate.diodes import Part
@@ -23,6 +22,7 @@ from analogsim.hardware.faceplate.that import (
     elements_of,
     kind_of,
 )
+from analogsim.model.errors import InputError
 
 
 class Router:

@@ -12,15 +12,15 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QPushButton, QWidget
 
 from analogsim import InputError, Problem, RunError
-from analogsim.engine.session import Progress
-from analogsim.equations.files import equation_examples
-from analogsim.equations.mechanizing import mechanize_model
-from analogsim.equations.model import Model
-from analogsim.equations.reading import are_equations, parse_model
-from analogsim.equations.values import with_values
-from analogsim.hardware.adapting import adapt
-from analogsim.machines.profile import load_machine, shipped_machines
-from analogsim.patch.model import Document, Source
+from analogsim.hardware.machines.profile import load_machine, shipped_machines
+from analogsim.hardware.mapping import adapt
+from analogsim.hardware.synthesis.mechanize import mechanize_model
+from analogsim.language.files import equation_examples
+from analogsim.language.model import Model
+from analogsim.language.reader import are_equations, parse_model
+from analogsim.language.values import with_values
+from analogsim.patch.netlist import Document, Source
+from analogsim.solver.session import Progress
 from analogsim.wording import count
 
 from ... import theme

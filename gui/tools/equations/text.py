@@ -17,9 +17,9 @@ from PySide6.QtGui import (
 from PySide6.QtWidgets import QListWidget, QPlainTextEdit, QTextEdit
 
 from analogsim import Problem
-from analogsim.algebra.grammar import KEYWORDS, NUMBER
-from analogsim.algebra.operations import FUNCTIONS
-from analogsim.equations.mistakes import Mistake
+from analogsim.language.mistakes import Mistake
+from analogsim.model.operations import FUNCTIONS
+from analogsim.model.parser import KEYWORDS, NUMBER
 
 from ... import theme
 from ...controls.fields import ENTER

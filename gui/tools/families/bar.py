@@ -10,9 +10,9 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QToolButton, QWidget
 
-from analogsim.errors import shorten
-from analogsim.patch import fields
-from analogsim.patch.fields import MistakeError
+from analogsim.model import fields
+from analogsim.model.errors import shorten
+from analogsim.model.fields import MistakeError
 
 from ... import theme
 from ...controls.fields import Choice, Field

@@ -10,7 +10,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QPainter, QPolygonF
 from PySide6.QtWidgets import QMenu
 
-from analogsim.engine.sweeps.runs import Runs
+from analogsim.solver.runs import Runs
 
 from ... import theme
 from ...lettering import LEFT, RIGHT, width, write

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from analogsim import Computer, InputError
-from analogsim.analysis.designs.design import grid
-from analogsim.blocks.circuit import Floats
-from analogsim.engine.session import Progress
-from analogsim.engine.sweeps.runs import Runs
-from analogsim.engine.sweeps.sweeper import cores
+from analogsim.analysis.design import grid
+from analogsim.model.system import Floats
+from analogsim.solver.runs import Runs
+from analogsim.solver.session import Progress
+from analogsim.solver.sweep import cores
 
 from ...operating.compiling import Compiled
 from ...operating.requests import Request

@@ -14,8 +14,8 @@ from PySide6.QtCore import QEvent, QObject, QPoint, QTimer
 from PySide6.QtGui import QDropEvent
 
 from analogsim import InputError, Patch
-from analogsim.formats.tables import Table, read_table
-from analogsim.patch.parts import RunSettings
+from analogsim.io.tables.table import Table, read_table
+from analogsim.model.parts import RunSettings
 
 from ...editing import knobs, probes
 from ...editing.tables import put, table

@@ -8,7 +8,7 @@ import numpy as np
 from PySide6.QtCore import QPointF
 from PySide6.QtGui import QPainter, QPen
 
-from analogsim.blocks.circuit import Floats
+from analogsim.model.system import Floats
 
 from ... import theme
 from ...scope.layers import Layer, View

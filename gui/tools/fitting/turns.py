@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from analogsim import AnalogsimError, Patch
-from analogsim.engine.session import Progress
-from analogsim.patch.model import Document
+from analogsim.patch.netlist import Document
+from analogsim.solver.session import Progress
 
 from ...editing import knobs
 from ...editing.tables import table
 
 if TYPE_CHECKING:
     from analogsim.estimation.fitting.result import Fit
-    from analogsim.formats.tables import Table
+    from analogsim.io.tables.table import Table
 
     from ...window import Window
 

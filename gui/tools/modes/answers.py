@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ...operating.requests import Request
 
 if TYPE_CHECKING:
-    from analogsim.analysis.feedback.analysis import Loop
+    from analogsim.analysis.feedback.loops import Loop
     from analogsim.analysis.feedback.modes import Eigenmode
 
 

@@ -16,7 +16,7 @@ from ..scaling.lists import Index
 from .answers import Row
 
 if TYPE_CHECKING:
-    from analogsim.analysis.feedback.analysis import Loop
+    from analogsim.analysis.feedback.loops import Loop
 
 _ROW, _BAR = 20, 56
 _SIGNS = {"reinforcing": "+", "balancing": "−", "inactive": "0"}

@@ -8,14 +8,14 @@ import numpy as np
 
 from analogsim import AnalogsimError, InputError, RunError
 from analogsim.analysis.feedback import wording
-from analogsim.analysis.feedback.analysis import Loop, LoopAnalysis
 from analogsim.analysis.feedback.cycles import LoopSet, find_loops
 from analogsim.analysis.feedback.dominance import match
 from analogsim.analysis.feedback.equilibrium import find_equilibrium
-from analogsim.analysis.feedback.linear import Linearization, active_links
+from analogsim.analysis.feedback.linearization import Linearization, active_links
+from analogsim.analysis.feedback.loops import Loop, LoopAnalysis
 from analogsim.analysis.feedback.network import Network
 from analogsim.analysis.feedback.observing import Observer
-from analogsim.engine.session import Progress
+from analogsim.solver.session import Progress
 from analogsim.wording import capitalized, listed
 
 from ...operating.compiling import Compiled

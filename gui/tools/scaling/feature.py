@@ -12,12 +12,11 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QPushButton, QWidget
 
 from analogsim import AnalogsimError, InputError, Patch
-from analogsim.machines.findings import Finding
-from analogsim.machines.profile import machine_of
-from analogsim.patch.model import Document, Source
-from analogsim.scaling.checking import check, findings_in
-from analogsim.scaling.checks.levels import overloads
-from analogsim.scaling.rescaling import rescale
+from analogsim.hardware.machines.capacity import Finding
+from analogsim.hardware.machines.profile import machine_of
+from analogsim.hardware.scaling.check import check, findings_in, overloads
+from analogsim.hardware.scaling.rescale import rescale
+from analogsim.patch.netlist import Document, Source
 from analogsim.wording import count
 
 from ... import theme

@@ -16,9 +16,9 @@ from PySide6.QtWidgets import (
 )
 
 from analogsim import Trace
-from analogsim.machines.findings import Finding
-from analogsim.scaling.factors import UNDERUSED
-from analogsim.scaling.rules import is_amplifier
+from analogsim.hardware.machines.capacity import Finding
+from analogsim.hardware.scaling.factors import UNDERUSED
+from analogsim.hardware.scaling.rules import is_amplifier
 
 from ... import theme
 from ...painting import guarded

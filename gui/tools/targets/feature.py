@@ -14,7 +14,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QMenu, QPushButton, QSizePolicy, QWidget
 
 from analogsim import AnalogsimError, InputError, Patch
-from analogsim.patch.model import Document, Source
+from analogsim.patch.netlist import Document, Source
 
 from ... import theme
 from ...editing import knobs, probes

@@ -316,6 +316,6 @@ def test_without_pysd_the_message_says_how_to_get_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pysd", None)
     for name in ("adapter", "vensim", "xmile", "notation"):
         monkeypatch.delitem(
-            sys.modules, f"analogsim.importers.system_dynamics.reading.{name}", False
+            sys.modules, f"analogsim.io.importers.system_dynamics.reading.{name}", False
         )
     assert "pysd==3.14.3" in refusal(tmp_path, EPIDEMIC)

@@ -11,7 +11,7 @@ from analogsim.cli.outcome import DONE, Outcome
 from analogsim.cli.parsing import values
 from analogsim.cli.parsing.declaring import Option, Options, command
 from analogsim.cli.printing.progress import progress_bar
-from analogsim.errors import InputError, check_all
+from analogsim.model.errors import InputError, check_all
 
 if TYPE_CHECKING:
     from analogsim import Dominance, LoopAnalysis

@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
-from analogsim.analysis.feedback.analysis import LoopAnalysis
 from analogsim.analysis.feedback.dominance import Dominance
+from analogsim.analysis.feedback.loops import LoopAnalysis
 from analogsim.analysis.feedback.modes import Eigenmode
 from analogsim.analysis.feedback.wording import behaviour, setters
-from analogsim.engine.session import Progress
+from analogsim.solver.session import Progress
 
 
 def content(result: LoopAnalysis | Dominance, progress: Progress) -> dict[str, Any]:

@@ -9,11 +9,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from analogsim.analysis.feedback import wording
-from analogsim.analysis.feedback.analysis import LoopAnalysis
+from analogsim.analysis.feedback.cycles import is_meaningful
 from analogsim.analysis.feedback.dominance import Dominance
-from analogsim.analysis.feedback.linear import gains_vary
+from analogsim.analysis.feedback.linearization import gains_vary
+from analogsim.analysis.feedback.loops import LoopAnalysis
 from analogsim.analysis.feedback.modes import Effect, Eigenmode
-from analogsim.analysis.feedback.naming import is_meaningful
 from analogsim.analysis.feedback.wording import complex_figure, figure
 from analogsim.cli.printing.tables import print_table
 from analogsim.cli.printing.terminal import heading, hint, more, say

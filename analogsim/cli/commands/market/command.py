@@ -12,7 +12,7 @@ from analogsim.cli.outcome import DONE, Outcome
 from analogsim.cli.parsing import values
 from analogsim.cli.parsing.declaring import Option, Options, command
 from analogsim.cli.printing.progress import progress_bar
-from analogsim.errors import check_whole
+from analogsim.model.errors import check_whole
 
 _SETTINGS = "column memory horizon pairs types runs seed window wander noise bias"
 _TOP = 6

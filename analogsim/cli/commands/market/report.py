@@ -10,15 +10,15 @@ from analogsim.cli.printing import terminal
 from analogsim.cli.printing.tables import print_table
 
 if TYPE_CHECKING:
-    from analogsim.estimation.traders.result import Market
-    from analogsim.estimation.traders.scoring import Score
+    from analogsim.estimation.market.result import Market
+    from analogsim.estimation.market.scoring import Score
 
 _SERIES = "prices changes forecast variance stderr noise residuals residual_std outside in_pocket"
 _MOST_POCKETS, _LONGEST_NAME, _SIGNIFICANT = 5, 65, 0.05
 
 
 def csv_text(found: Market, names: list[str]) -> str:
-    from analogsim.formats.tables import write_csv
+    from analogsim.io.tables.table import write_csv
 
     columns = {"t": found.t} | {key: getattr(found, key) * 1 for key in _SERIES.split()}
     for name, band in {"bias": found.bias, **{n: found.composition[n] for n in names}}.items():
@@ -48,7 +48,7 @@ def content(found: Market, names: list[str]) -> dict[str, Any]:
 
 
 def _chebyshev_holds(found: Market) -> bool:
-    from analogsim.estimation.traders.result import CHEBYSHEV
+    from analogsim.estimation.market.result import CHEBYSHEV
 
     return bool(found.outside.mean() <= CHEBYSHEV)
 

@@ -15,7 +15,7 @@ from analogsim.cli.parsing.declaring import Option, Options, command
 from analogsim.cli.printing import terminal
 from analogsim.cli.printing.progress import progress_bar
 from analogsim.cli.printing.tables import MOST_ROWS, print_table
-from analogsim.errors import InputError, RunError
+from analogsim.model.errors import InputError, RunError
 from analogsim.wording import with_unit
 
 if TYPE_CHECKING:
@@ -47,8 +47,8 @@ if TYPE_CHECKING:
 )
 def run(options: Options, outcome: Outcome) -> int:
     """run a patch once, and sum up, save or plot its signals"""
-    from analogsim.machines.profile import machine_of
-    from analogsim.machines.straying import realistic_warnings
+    from analogsim.hardware.machines.deviation import realistic_warnings
+    from analogsim.hardware.machines.profile import machine_of
 
     if options.xy and (len(options.xy) != 2 or not options.plot):
         raise InputError("--xy takes two signals and needs --plot, as in --xy x,z --plot out.png")

@@ -11,7 +11,7 @@ from analogsim.cli.printing.tables import MOST_ROWS, print_table
 
 if TYPE_CHECKING:
     from analogsim import Patch, Trace
-    from analogsim.machines.profile import Machine
+    from analogsim.hardware.machines.profile import Machine
 
 
 def fitted(patch: Patch, machine: Machine, signals: list[str], duration: float | None) -> Patch:
@@ -27,8 +27,8 @@ def fitted(patch: Patch, machine: Machine, signals: list[str], duration: float |
 
 
 def content(real: Trace, ideal: Trace | None, machine: Machine, seed: int) -> dict[str, Any]:
-    from analogsim.machines.capacity import usage
-    from analogsim.machines.straying import strays
+    from analogsim.hardware.machines.capacity import usage
+    from analogsim.hardware.machines.deviation import strays
 
     patch = (real if ideal is None else ideal).patch
     keys: dict[str, Any] = {
@@ -49,7 +49,7 @@ def show(real: Trace, ideal: Trace | None, machine: Machine, seed: int) -> None:
 
 
 def _show_fit(patch: Patch, machine: Machine) -> None:
-    from analogsim.machines.capacity import usage_in_words
+    from analogsim.hardware.machines.capacity import usage_in_words
 
     if machine.is_ideal:
         return
@@ -60,7 +60,7 @@ def _show_fit(patch: Patch, machine: Machine) -> None:
 
 
 def _show_strays(real: Trace, ideal: Trace, machine: Machine, seed: int) -> None:
-    from analogsim.machines.straying import NOTICEABLE, strays
+    from analogsim.hardware.machines.deviation import NOTICEABLE, strays
 
     found = strays(ideal, real)
     whose = "typical errors, as the ideal machine has none"

@@ -13,12 +13,12 @@ from analogsim.cli.outcome import DONE, FAILED, INTERRUPTED, PRINTED, Outcome
 from analogsim.cli.parsing import values
 from analogsim.cli.parsing.declaring import Option, Options, command
 from analogsim.cli.printing.progress import progress_bar
-from analogsim.errors import InputError, unknown
+from analogsim.model.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from analogsim import Patch
-    from analogsim.blocks.circuit import Floats
-    from analogsim.engine.sweeps.runs import Runs
+    from analogsim.model.system import Floats
+    from analogsim.solver.runs import Runs
 
 
 @command(
@@ -102,8 +102,8 @@ def sweep(options: Options, outcome: Outcome) -> int:
 
 
 def _check_names(patch: Patch, options: Options) -> None:
-    from analogsim.engine.sweeps.runs import REDUCTIONS
     from analogsim.patch.labels import signal_meant
+    from analogsim.solver.runs import REDUCTIONS
 
     names = [signal_meant(patch, pair.partition("=")[0].strip()) for pair in options.vary]
     given = [*names, *{signal_meant(patch, name) for name, _ in options.set}]
@@ -120,8 +120,8 @@ def _operate(
     patch: Patch, design: dict[str, Floats], signals: list[str], keep: bool, options: Options
 ) -> tuple[Runs, BaseException | None]:
     """The runs, and what stopped them early."""
-    from analogsim.engine.sweeps.remote import SweepCutShortError
-    from analogsim.engine.sweeps.runs import SweepInterrupted
+    from analogsim.solver.remote_sweep import SweepCutShortError
+    from analogsim.solver.runs import SweepInterrupted
 
     try:
         with progress_bar("sweeping") as progress:

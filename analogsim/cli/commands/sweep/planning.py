@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import analogsim
 from analogsim.cli.parsing.declaring import Options
 from analogsim.cli.printing import terminal
-from analogsim.errors import InputError, unknown
+from analogsim.model.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from analogsim import Patch
-    from analogsim.blocks.circuit import Floats
+    from analogsim.model.system import Floats
 
 _KEPT_UNASKED = 25_000_000
 """Samples, which is 200 MB."""
@@ -21,7 +21,7 @@ _STEPS_OF_A_TRAVEL = 21
 def with_components(
     patch: Patch, signals: list[str], name: str | None
 ) -> tuple[Patch, dict[str, float], str]:
-    from analogsim.machines.profile import machine_of
+    from analogsim.hardware.machines.profile import machine_of
 
     machine = machine_of(patch, name)
     patch, tolerances = analogsim.component_knobs(patch.replace(run={"show": signals}), machine)
@@ -72,7 +72,7 @@ def keeping(
     uses = ["the file has only each run's figures"] * str(options.output).lower().endswith(".npz")
     is_asked = bool(options.keep_samples)
     if options.plot or options.reduction:
-        from analogsim.plots.sweeps.runs import NEED_SAMPLES, chosen_plot, plotted
+        from analogsim.io.plots.sweeps import NEED_SAMPLES, chosen_plot, plotted
 
         plotted(patch, signals, options.reduction)
         kind, _ = chosen_plot(design, True, options.kind, options.reduction, options.over)

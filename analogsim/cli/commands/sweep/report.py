@@ -12,8 +12,8 @@ from analogsim.cli.printing.tables import print_table
 from analogsim.wording import with_unit
 
 if TYPE_CHECKING:
-    from analogsim.analysis.designs.summary import Spread
-    from analogsim.engine.sweeps.runs import Runs
+    from analogsim.analysis.design import Spread
+    from analogsim.solver.runs import Runs
 
 _MOST_RUNS, _MOST_COLUMNS, _MOST_SIGNALS = 25, 5, 25
 _REASONS_PRINTED, _REASONS_IN_JSON = 3, 100
@@ -28,7 +28,7 @@ class Report:
     stop: BaseException | None
 
     def tell_troubles(self, outcome: Outcome) -> None:
-        from analogsim.analysis.designs.summary import settings_of
+        from analogsim.analysis.design import settings_of
 
         runs, done = self.runs, int(self.runs.done.sum())
         if failed := int(runs.failed.sum()):
@@ -88,7 +88,7 @@ class Report:
             terminal.say(("No run overloaded or failed.", "green"))
 
     def _spreads(self, name: str) -> dict[str, Spread | None]:
-        from analogsim.analysis.designs.summary import spread
+        from analogsim.analysis.design import spread
 
         return {key: spread(self.runs, name, key) for key in self.runs.reductions(name)}
 

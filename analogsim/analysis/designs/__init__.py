@@ -1,1 +1,0 @@
-"""What a sweep tries, and a summary of what it found."""

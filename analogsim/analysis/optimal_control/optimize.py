@@ -1,0 +1,233 @@
+"""The optimized path: the controls that reach a goal at the least cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from analogsim.analysis.goals.conditions import Condition, Notation, Reading
+from analogsim.analysis.goals.goal import Goal, signals_read
+from analogsim.analysis.goals.shooting import Reason
+from analogsim.analysis.goals.trials import Judge, Trial
+from analogsim.analysis.names import texts_of
+from analogsim.analysis.optimal_control.controls import Control, control_of, with_controls
+from analogsim.analysis.optimal_control.descent import Descent
+from analogsim.analysis.rewiring import add_param
+from analogsim.analysis.running import Meter
+from analogsim.analysis.sizes import Limits, Named, full_scales, with_limits
+from analogsim.model.errors import InputError, check_all, check_whole, shorten
+from analogsim.model.expression import Expression
+from analogsim.model.system import Floats
+from analogsim.patch.netlist import Patch, require_patch
+from analogsim.rounding import round_up
+from analogsim.solver.session import Progress
+from analogsim.wording import listed
+
+_MOST_POINTS = 1000
+_TOO_SENSITIVE = Reason(
+    "run", "the run is so sensitive that rounding the path loses the goal; bring the goal forward"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class OptimizedPath(Goal):
+    """`patch` has each control as a function generator. `params` is empty."""
+
+    t: Floats
+    controls: Mapping[str, Floats]
+    """By the generator's name, its values at the times `t`, in problem units."""
+    limits: Mapping[str, Limits]
+    cost: float
+    converged: bool
+    """Whether the search came to rest, at a cost that no nearby path improves on."""
+    gradients: str
+    """ "adjoint", or "differences" and the reason."""
+
+    def __repr__(self) -> str:
+        verdict = "reached" if self.reached else "not reached"
+        return f"<OptimizedPath of {listed(self.controls)}: {verdict}, at cost {self.cost:.6g}>"
+
+
+def optimize_path(
+    patch: Patch,
+    controls: Named,
+    reach: str | Iterable[str] = (),
+    *,
+    cost: str = "energy",
+    points: int = 41,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> OptimizedPath:
+    """Find the course of some controls that meets the conditions in `reach` at the least cost.
+
+    controls: parameters or blocks to replace, or integrators to feed; as a mapping, with limits.
+    cost: an expression of `energy` and of readings, such as "integral(x^2)" or "-x(end)".
+    points: how many each function generator has.
+    """
+    require_patch(patch)
+    if not isinstance(cost, str):
+        raise TypeError(f'cost must be a string such as "integral(x^2)", not {shorten(cost)}')
+    flat, meter, texts = patch.flattened(), Meter(progress), texts_of("reach", reach)
+    asked, scales = with_limits(flat, "controls", controls), full_scales(flat)
+    check_all(
+        *(partial(control_of, flat, scales, name, span) for name, span in asked.items()),
+        lambda: _check_counts(len(asked), points),
+        lambda: check_whole("seed", seed, 0),
+    )
+    chosen = [control_of(flat, scales, name, span) for name, span in asked.items()]
+    # The texts may read the controls, so they are read against a patch that has them.
+    resting = with_controls(flat, flat.to_dict(), {c: [[0, 0], [1, 0]] for c in chosen})
+    notation = Notation(resting)
+    conditions, price, knots = _read(notation, chosen, texts, cost, points)
+
+    document = flat.to_dict()
+    knobs = [[add_param(document, f"{c.name}_{i}_", 0.0) for i in range(points)] for c in chosen]
+    curves = {c: _curve(flat, c, knots, row) for c, row in zip(chosen, knobs, strict=True)}
+    judge = Judge(with_controls(flat, document, curves), notation.readings, conditions, meter)
+    descent = Descent(judge, chosen, knots, [name for row in knobs for name in row], price)
+    heights, trial, converged = descent.solve(seed, meter)
+
+    values = {
+        c.name: np.clip(row * c.scale, c.low, c.high) + 0.0
+        for c, row in zip(chosen, heights.reshape(len(chosen), -1), strict=True)
+    }
+    final = [_rescaled(flat, control, values[control.name]) for control in chosen]
+    steered = _written(flat, final, knots, [list(values[c.name] / c.scale) for c in final])
+    reasons = list(_reasons(descent, chosen, values, trial))
+    runs = judge.runner.runs + 1
+    if trial:
+        # What is reported is the run of the patch that is handed over, and not of the search's.
+        judge = Judge(steered, notation.readings, conditions, meter)
+        trial = judge.trial({})
+    if (reached := trial is not None and all(judge.met(trial))) and trial:
+        steered = _with_tests(steered, judge, trial)
+    return OptimizedPath(
+        reached,
+        {},
+        judge.attainments(trial) if trial else (),
+        () if reached else tuple(reasons or [_TOO_SENSITIVE]),
+        steered,
+        runs,
+        flat,
+        judge.marks(trial) if trial else (),
+        tuple(name for name in signals_read(notation) if name not in values),
+        knots,
+        values,
+        {control.name: (control.low, control.high) for control in chosen},
+        float(price.evaluate(trial.values)) if trial else math.nan,
+        converged,
+        descent.gradients,
+    )
+
+
+def _check_counts(controls: int, points: object) -> None:
+    if not controls:
+        raise InputError("name a control: a parameter, a block or an integrator")
+    check_whole("points", points, 2, _MOST_POINTS // controls)
+
+
+def _read(
+    notation: Notation,
+    controls: Sequence[Control],
+    texts: Sequence[str],
+    cost: str,
+    points: int,
+) -> tuple[list[Condition], Expression, Floats]:
+    """The conditions, the cost, and the times of the points, which end at the last reading."""
+    patch, price = notation.patch, notation.cost(cost, ["energy"])
+    conditions = notation.conditions(texts) if texts or cost == "energy" else []
+    if any(reading.kind in ("max", "min") for reading in notation.readings.values()):
+        raise InputError(
+            "a path cannot be held to the max or min of a run; give conditions at some times, "
+            'as in "x(3) <= 1", or add a penalty to the cost, as in "integral(max(x - 1, 0)^2)"'
+        )
+    times = [float(r.time.evaluate(patch.knobs.defaults)) for r in notation.readings.values()]
+    if (horizon := max(times, default=patch.run.start)) <= patch.run.start:
+        raise InputError("nothing is read after the start, so a control has no time to act")
+    if "energy" in price.names:
+        squares = Expression.parse(" + ".join(f"{control.name}^2" for control in controls))
+        energy = notation.name_of(Reading("integral", squares, Expression.of(horizon)))
+        price = price.substituted({"energy": Expression.named(energy)})
+    if not any(name in notation.readings for name in price.names):
+        raise InputError(f"the cost {cost!r} reads nothing of the run; try energy or integral(x)")
+    return conditions, price, np.linspace(patch.run.start, horizon, points)
+
+
+def _curve(
+    patch: Patch, control: Control, knots: Floats, heights: Sequence[float | str]
+) -> list[list[float | str]]:
+    """A generator's points. After the last reading it drops back to rest."""
+    times = [float(time) for time in patch.run.machine_time(knots)]
+    points: list[list[float | str]] = [[*point] for point in zip(times, heights, strict=True)]
+    if knots[-1] < patch.run.start + patch.run.duration * (1 - 1e-6):
+        points.append([times[-1] * (1 + 1e-6), control.rest / control.scale])
+    return points
+
+
+def _written(
+    patch: Patch, controls: Sequence[Control], knots: Floats, heights: Sequence[Sequence[float]]
+) -> Patch:
+    rows = ([float(height) for height in row] for row in heights)
+    curves = {c: _curve(patch, c, knots, row) for c, row in zip(controls, rows, strict=True)}
+    return with_controls(patch, patch.to_dict(), curves)
+
+
+def _rescaled(patch: Patch, control: Control, values: Floats) -> Control:
+    """A new generator gets a scale that its curve fits. One in a block's place keeps that."""
+    peak = max(abs(values).max(), abs(control.rest))
+    return (
+        control
+        if control.name in patch.blocks or not peak
+        else replace(control, scale=round_up(peak))
+    )
+
+
+def _with_tests(patch: Patch, judge: Judge, trial: Trial) -> Patch:
+    """The patch with its plain equalities as its expectations."""
+    tests = [
+        {"signal": signal, "at": time, "value": target, "tol": float(f"{10 * allowed:.1g}")}
+        for condition, allowed in zip(judge.conditions, judge.measures(trial)[1], strict=True)
+        for signal, time, target in judge.marks(trial, [condition])
+        if not condition.sense
+    ]
+    return Patch(patch.to_dict() | {"expect": tests}, patch.source) if tests else patch
+
+
+def _reasons(
+    descent: Descent,
+    controls: Sequence[Control],
+    values: Mapping[str, Floats],
+    trial: Trial | None,
+) -> Iterator[Reason]:
+    judge, names = descent.judge, listed(control.name for control in controls)
+    if trial is None:
+        yield Reason("run", f"every trial run failed; in the last, {descent.search.failure}")
+        return
+    unmet = [index for index, met in enumerate(judge.met(trial)) if not met]
+    spreads = np.ptp([point.misses for point in descent.search.history], axis=0)
+    deaf = [index for index in unmet if spreads[index] <= 1e-7 * judge.measures(trial)[0][index]]
+    for index in deaf:
+        yield Reason("no_influence", f"{judge.conditions[index].text} does not answer to {names}")
+    if not (texts := [judge.conditions[index].text for index in unmet if index not in deaf]):
+        return
+    held = {
+        c.name: np.isclose(values[c.name][:, None], [c.low, c.high], 1e-6, 1e-9 * abs(c.scale))
+        for c in controls
+    }
+    for name, part in ((name, on.any(axis=1).mean()) for name, on in held.items() if on.any()):
+        advice = "widen them, or allow more time"
+        yield Reason("bound", f"{name} is on its limits for {part:.0%} of the way; {advice}")
+    if any(on.any() for on in held.values()):
+        return
+    if len(texts) > 1:
+        yield Reason(
+            "conflict", f"no course of {names} was found that meets {listed(texts)} at once"
+        )
+    else:
+        yield Reason(
+            "out_of_reach", f"no course of {names} was found that comes nearer to {texts[0]}"
+        )

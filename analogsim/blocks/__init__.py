@@ -1,7 +1,0 @@
-"""The block types, a file for each family. Importing a family defines its types."""
-
-# The order of these imports is the order of the palette and the block reference.
-from analogsim.blocks import linear, nonlinear, logic, memory, sources, macros  # noqa: F401, I001
-from analogsim.blocks.definition import BLOCK_TYPES
-
-__all__ = ["BLOCK_TYPES"]

@@ -1,1 +1,0 @@
-"""Equation files, and mechanizing them."""

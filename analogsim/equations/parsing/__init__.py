@@ -1,1 +1,0 @@
-"""The steps from the text of an equation file to its model."""

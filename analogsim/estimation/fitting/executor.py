@@ -1,0 +1,168 @@
+"""Where trials are run: on this thread, on all cores, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analogsim.estimation.precision import tolerance
+from analogsim.estimation.roles import Roles, roles_of
+from analogsim.model.system import Floats
+from analogsim.patch.netlist import Patch
+from analogsim.solver.session import Progress
+from analogsim.solver.tracker import Tracker
+
+if TYPE_CHECKING:
+    from analogsim.solver.cluster import Cluster
+    from analogsim.solver.computer import Computer
+
+Result = TypeVar("Result")
+
+_BEAT_SECONDS = 0.05
+# A shorter trial is mostly Python, which threads would only quarrel over.
+_THREADED_TRIAL_SECONDS = 4e-4
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What a worker needs, beside the patch, to set up a bench."""
+
+    signals: tuple[str, ...]
+    times: Floats
+    fineness: float
+    most_steps: int | None = None
+
+
+class Bench:
+    """The trackers of one thread."""
+
+    def __init__(self, patch: Patch, brief: Brief, heartbeat: Callable[[], object]) -> None:
+        self.patch, self.brief, self.heartbeat = patch, brief, heartbeat
+        self.trials = 0
+        self.watch: Callable[[Floats], None] | None = None
+        """Told of each better point that a search finds."""
+        self._trackers: dict[bool, Tracker] = {}
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        return self._tracker(filtering=False).states
+
+    @cached_property
+    def roles(self) -> Roles:
+        return roles_of(self.patch, self.brief.signals)
+
+    @cached_property
+    def correctable(self) -> NDArray[np.bool_]:
+        """For each state, whether it may have noise or a gain that nobody has asked for."""
+        return np.array([name not in self.roles.exact for name in self.states], bool)
+
+    def tracker(self, tol: float, filtering: bool = False) -> Tracker:
+        """For one trial."""
+        self.heartbeat()
+        self.trials += 1
+        brief, tracker = self.brief, self._tracker(filtering)
+        tracker.most_steps = brief.most_steps
+        tracker.set_tol(tolerance(self.patch, tol, brief.fineness))
+        return tracker
+
+    def _tracker(self, filtering: bool) -> Tracker:
+        if filtering not in self._trackers:
+            tracker = Tracker(self.patch, self.brief.signals, self.brief.times, filtering=filtering)
+            tracker.progress = self._beat
+            self._trackers[filtering] = tracker
+        return self._trackers[filtering]
+
+    def _beat(self, _: float) -> None:
+        self.heartbeat()
+
+
+class Pool:
+    """Does jobs in any order, and gives their results in the order of the jobs."""
+
+    def __init__(
+        self,
+        patch: Patch,
+        brief: Brief,
+        workers: int,
+        cluster: Cluster | None,
+        progress: Progress | None,
+    ) -> None:
+        self.bench = Bench(patch, brief, self._heartbeat)
+        self._workers, self._cluster, self._progress = workers, cluster, progress
+        self._done, self._goal, self._due = 0.0, 0.0, 0.0
+
+    def stage(self, goal: float) -> None:
+        """What comes next takes the progress up to `goal`."""
+        self._done, self._goal = self._goal, goal
+
+    def map(self, jobs: Sequence[Callable[[Bench], Result]]) -> list[Result]:
+        """For a cluster the jobs must pickle."""
+        if not jobs:
+            return []
+        share = 0.7 * (self._goal - self._done) / len(jobs)
+        results: dict[int, Result] = {}
+
+        def finish(index: int, result: Result, trials: int = 0) -> None:
+            results[index] = result
+            self.bench.trials += trials
+            self._done += share
+
+        if self._cluster and len(jobs) > 1:
+            work = partial(_on_worker, self.bench.brief)
+            for (index, _), outcome in self._cluster.map(work, enumerate(jobs), self._heartbeat):
+                finish(index, *outcome)
+        began, trials = time.thread_time(), self.bench.trials
+        for index in range(len(results), len(jobs)):
+            slow = time.thread_time() - began > _THREADED_TRIAL_SECONDS * (
+                self.bench.trials - trials
+            )
+            if slow and 0 < index < len(jobs) - 1 and self._workers > 1:
+                self._on_threads(dict(list(enumerate(jobs))[index:]), finish)
+                break
+            finish(index, jobs[index](self.bench))
+        return [results[index] for index in range(len(jobs))]
+
+    def _on_threads(
+        self, jobs: dict[int, Callable[[Bench], Result]], finish: Callable[[int, Result, int], None]
+    ) -> None:
+        own, stopped = threading.local(), threading.Event()
+
+        def heed() -> None:
+            if stopped.is_set():
+                raise CancelledError
+
+        def do(job: Callable[[Bench], Result]) -> tuple[Result, int]:
+            if not hasattr(own, "bench"):
+                own.bench = Bench(self.bench.patch, self.bench.brief, heed)
+            own.bench.trials = 0
+            return job(own.bench), own.bench.trials
+
+        with ThreadPoolExecutor(self._workers) as threads:
+            try:
+                pending = {threads.submit(do, job): index for index, job in jobs.items()}
+                while pending:
+                    for future in wait(pending, _BEAT_SECONDS).done:
+                        finish(pending.pop(future), *future.result())
+                    self._heartbeat()
+            finally:
+                stopped.set()
+
+    def _heartbeat(self) -> None:
+        if self._progress and (now := time.monotonic()) >= self._due:
+            self._due = now + _BEAT_SECONDS
+            self._progress(self._done)
+
+
+def _on_worker(
+    brief: Brief, computer: Computer, job: tuple[int, Callable[[Bench], Result]], progress: Progress
+) -> tuple[Result, int]:
+    bench = Bench(computer.patch, brief, partial(progress, 0.0))
+    return job[1](bench), bench.trials

@@ -1,0 +1,239 @@
+"""What a fit makes least.
+
+A point holds the freed values, and then what the method fits beside them: gains, or noise.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtri, stdtrit
+
+from analogsim.estimation.fitting.executor import Bench
+from analogsim.estimation.fitting.freeing import Unknowns
+from analogsim.estimation.precision import FINE, RESOLVED, sizes_of
+from analogsim.model.system import Floats
+from analogsim.solver.tracker import Track, TrialError
+
+Mask = NDArray[np.bool_]
+
+CONFIDENCE = 0.95
+
+
+def variances_of(values: Floats) -> Floats:
+    """A series that never varies is given its square."""
+    variances, sizes = np.nanvar(values, axis=0), sizes_of(values)
+    return np.where(variances > (1e-12 * sizes) ** 2, variances, sizes**2)
+
+
+@dataclass(frozen=True)
+class Criterion(ABC):
+    free: Unknowns
+    observed: Floats
+
+    @cached_property
+    def seen(self) -> Mask:
+        return np.asarray(~np.isnan(self.observed))
+
+    @cached_property
+    def count(self) -> int:
+        return int(self.seen.sum())
+
+    @cached_property
+    def limits(self) -> Floats:
+        """Three rows: each coordinate's lower and upper bounds, and its usual size."""
+        free = self.free
+        usual = np.where(free.guess != 0, abs(free.guess), np.minimum(1, free.high - free.low))
+        return np.hstack([[free.low, free.high, usual], self._extra_limits()])
+
+    def for_each_value(self, for_each_series: Floats) -> Floats:
+        return np.broadcast_to(for_each_series, self.observed.shape)[self.seen]
+
+    def freedom(self, moving: Mask) -> int:
+        """The degrees of freedom that are left when these coordinates are fitted."""
+        return self.count - int(moving.sum())
+
+    def threshold(self, moving: Mask) -> float:
+        """The deviance at the ends of an interval: the F test's, in a likelihood's terms."""
+        freedom = self.freedom(moving)
+        t = float(stdtrit(freedom, (1 + CONFIDENCE) / 2))
+        return self.count * math.log1p(t * t / freedom)
+
+    @abstractmethod
+    def _extra_limits(self) -> Floats: ...
+
+    @abstractmethod
+    def terms(self, bench: Bench, x: Floats, tol: float) -> Floats:
+        """The numbers that the cost is made of. Raises TrialError."""
+
+    @property
+    @abstractmethod
+    def levels(self) -> Floats:
+        """The size beside which a change in each term is large or small."""
+
+    @abstractmethod
+    def cost(self, terms: Floats) -> float: ...
+
+    @abstractmethod
+    def deviance(self, cost: float, least: float, tol: float = FINE) -> float:
+        """Twice the log of the likelihood ratio."""
+
+    @abstractmethod
+    def information(self, terms: Floats, slopes: Floats, moving: Mask) -> Floats:
+        """A, such that the estimates' covariance is the inverse of AᵀA."""
+
+    def residuals(self, terms: Floats) -> Floats:
+        """What scipy's least squares is given, with the `jacobian`."""
+        return terms
+
+    def jacobian(self, terms: Floats, slopes: Floats) -> Floats:
+        return slopes
+
+
+@dataclass(frozen=True)
+class Squares(Criterion):
+    """Weighted squares of the errors, each taken before the gain corrects the states."""
+
+    weights: Floats
+    gain: Floats | None = None
+    fits_gain: bool = False
+    """If so, the point ends with the gain's entries, as multiples of those of `gain` but 0."""
+
+    @cached_property
+    def _roots(self) -> Floats:
+        return self.for_each_value(np.sqrt(self.weights))
+
+    @cached_property
+    def levels(self) -> Floats:
+        return self._roots * self.for_each_value(sizes_of(self.observed))
+
+    @property
+    def spread(self) -> float:
+        """The cost of taking each series' mean for all its values."""
+        return float(np.nansum((self.observed - np.nanmean(self.observed, 0)) ** 2 * self.weights))
+
+    def gain_at(self, x: Floats) -> Floats | None:
+        if self.gain is None or not self.fits_gain:
+            return self.gain
+        gain = self.gain.copy()
+        gain[gain != 0] *= x[len(self.free) :]
+        return gain
+
+    def predicted(self, bench: Bench, x: Floats, tol: float) -> Floats:
+        tracker, settings, gain = bench.tracker(tol), self.free.settings(x), self.gain_at(x)
+        if gain is None:
+            return tracker.simulate(settings)
+        return tracker.correct(settings, self.observed, gain).predicted
+
+    def terms(self, bench: Bench, x: Floats, tol: float) -> Floats:
+        return np.asarray((self.observed - self.predicted(bench, x, tol))[self.seen] * self._roots)
+
+    def cost(self, terms: Floats) -> float:
+        return float(terms @ terms)
+
+    def deviance(self, cost: float, least: float, tol: float = FINE) -> float:
+        return self.count * math.log((cost + self._floor(tol)) / (least + self._floor(tol)))
+
+    def information(self, terms: Floats, slopes: Floats, moving: Mask) -> Floats:
+        return slopes / math.sqrt((self.cost(terms) + self._floor(FINE)) / self.freedom(moving))
+
+    def loglik(self, terms: Floats) -> float:
+        """For Gaussian errors whose variances are in inverse proportion to the weights."""
+        variance = (self.cost(terms) + self._floor(FINE)) / self.count
+        return float(
+            np.log(self._roots).sum() - self.count * math.log(2 * math.pi * math.e * variance) / 2
+        )
+
+    def _floor(self, tol: float) -> float:
+        return self.cost(RESOLVED * tol * self.levels)
+
+    def _extra_limits(self) -> Floats:
+        entries = np.count_nonzero(self.gain) if self.gain is not None and self.fits_gain else 0
+        return np.tile([[-np.inf], [np.inf], [1.0]], entries)
+
+
+@dataclass(frozen=True)
+class Likelihood(Criterion):
+    """−2 log L by the Kalman filter, made least by Fisher's scoring.
+
+    The variances, of the states and then of the series, are `given + units @ expm1(u)`. So a
+    coordinate u is like a logarithm where the noise is large, yet can reach no noise at all.
+    """
+
+    given: Floats
+    units: Floats
+    start: Floats
+
+    @cached_property
+    def levels(self) -> Floats:
+        return np.concatenate([self.for_each_value(sizes_of(self.observed)), np.ones(self.count)])
+
+    def variances(self, x: Floats) -> Floats:
+        return np.asarray(self.given + self.units @ np.expm1(x[len(self.free) :]))
+
+    def track(self, bench: Bench, x: Floats, tol: float) -> Track:
+        process, measurement = np.split(self.variances(x), [len(self.start)])
+        tracker = bench.tracker(tol, filtering=True)
+        return tracker.kalman(
+            self.free.settings(x), self.observed, process, measurement, self.start
+        )
+
+    def terms(self, bench: Bench, x: Floats, tol: float) -> Floats:
+        track = self.track(bench, x, tol)
+        errors, variances = track.innovations[self.seen], track.variances[self.seen]
+        if not variances.all():
+            raise TrialError("a prediction has no variance; give its signal measurement noise")
+        return np.concatenate([errors * (variances > 0), np.log(abs(variances))])
+
+    def cost(self, terms: Floats) -> float:
+        errors, logs = terms[: self.count], terms[self.count :]
+        return float(errors**2 @ np.exp(-logs) + logs.sum()) + self.count * math.log(2 * math.pi)
+
+    def deviance(self, cost: float, least: float, tol: float = FINE) -> float:
+        return cost - least
+
+    def freedom(self, moving: Mask) -> int:
+        return self.count - int(moving[: len(self.free)].sum())
+
+    def threshold(self, moving: Mask) -> float:
+        fits_noise = moving[len(self.free) :].any()
+        return super().threshold(moving) if fits_noise else float(chdtri(1, 1 - CONFIDENCE))
+
+    def information(self, terms: Floats, slopes: Floats, moving: Mask) -> Floats:
+        # Fitted variances come out too small, as the freed values take up some of the error.
+        share = self.freedom(moving) / self.count if moving[len(self.free) :].any() else 1
+        return self._scoring(terms, slopes)[0] * math.sqrt(share)
+
+    def residuals(self, terms: Floats) -> Floats:
+        """One residual carries the whole cost. It is made so large that its square's curvature is
+        slight, and the rows that `jacobian` adds give the search Fisher's curvature instead."""
+        residuals = np.zeros(1 + self.limits.shape[1])
+        residuals[0] = math.sqrt(max(self.cost(terms) + self._offset, 1.0))
+        return residuals
+
+    def jacobian(self, terms: Floats, slopes: Floats) -> Floats:
+        matrix, scores = self._scoring(terms, slopes)
+        residuals, root = self.residuals(terms), np.linalg.qr(matrix, mode="r")
+        jacobian = np.zeros((len(residuals), slopes.shape[1]))
+        jacobian[0], jacobian[1 : 1 + len(root)] = scores @ matrix / residuals[0], root
+        return jacobian
+
+    @cached_property
+    def _offset(self) -> float:
+        return float(100 * self.count - 2 * np.log(self.levels).sum())
+
+    def _scoring(self, terms: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        """A and b, such that AᵀA is Fisher's information and Aᵀb the gradient of −log L."""
+        n, half = self.count, math.sqrt(0.5)
+        precisions = np.exp(-terms[n:] / 2)
+        z = terms[:n] * precisions
+        matrix = np.vstack([slopes[:n] * precisions[:, None], slopes[n:] * half])
+        return matrix, np.concatenate([z, (1 - z * z) * half])
+
+    def _extra_limits(self) -> Floats:
+        return np.tile([[0.0], [100.0], [1.0]], self.units.shape[1])

@@ -1,5 +1,0 @@
-"""Fitting a patch to a machine's elements, gains and rates."""
-
-from analogsim.hardware.adapting.fitting import DoesNotFitError, adapt
-
-__all__ = ["DoesNotFitError", "adapt"]

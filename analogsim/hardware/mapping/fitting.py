@@ -1,0 +1,160 @@
+"""Fitting a patch to a machine's elements, gains and rates, with its results unchanged."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from analogsim.hardware.machines.capacity import (
+    NO_ELEMENT,
+    Finding,
+    element_of,
+    parts_of,
+    shortages,
+    units_needed,
+)
+from analogsim.hardware.machines.profile import Machine, machine_of
+from analogsim.hardware.mapping.building import with_fine_pots_split
+from analogsim.hardware.mapping.documents import (
+    network_of,
+    observed,
+    patch_of,
+    with_settings_as_params,
+)
+from analogsim.hardware.mapping.network import Network, Node, Term
+from analogsim.hardware.mapping.resource_search import best_of
+from analogsim.hardware.mapping.runs import Rehearsal, Stage
+from analogsim.hardware.mapping.settling import (
+    SLACK,
+    choose_rates,
+    is_single,
+    is_wild_pot,
+    jacks_for,
+    sum_before_pots,
+)
+from analogsim.hardware.mapping.substitutes import substituted
+from analogsim.hardware.scaling.ranges import heeding_overloads
+from analogsim.hardware.table import is_wired
+from analogsim.hardware.wiring import wire
+from analogsim.model.errors import AnalogsimError, InputError, Problem
+from analogsim.patch.netlist import Patch
+from analogsim.solver.session import Progress
+from analogsim.textfiles import StrPath
+
+
+class DoesNotFitError(InputError):
+    """A machine cannot hold a patch. `findings` say why, and `patch` is the nearest miss."""
+
+    def __init__(self, findings: Sequence[Finding], patch: Patch, advice: str = "") -> None:
+        self.findings, self.patch, self._advice = list(findings), patch, advice
+        # A finding names its own block, so it takes that block's line and not its subject.
+        places = (Problem(f.message, ("blocks", f.block) if f.block else ()) for f in findings)
+        *others, last = (replace(p, place=()) for p in patch.source.locate(places))
+        super().__init__(*others, replace(last, message=last.message + advice))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DoesNotFitError, (self.findings, self.patch, self._advice)
+
+
+def adapt(
+    patch: Patch, machine: StrPath | Machine | None = None, *, progress: Progress | None = None
+) -> Patch:
+    """An equivalent patch in which each block is one element of the machine.
+
+    Every signal that is shown, tested or on the scope keeps its name and its values in problem
+    units, at any setting of the parameters. A patch that fits already is left as it is.
+
+    Raises DoesNotFitError, an InputError, saying what is short.
+    """
+    machine = machine_of(patch, machine)
+    name = machine.named_from(patch.source.folder)
+    if machine.is_ideal:
+        return patch if patch.machine == name else patch.replace(machine=name)
+    patch = heeding_overloads(patch).flattened()
+    if _fits(patch, machine):
+        return patch if patch.machine == name else patch.replace(machine=name)
+    patch = with_settings_as_params(patch)
+    rehearsal = Rehearsal(patch, progress)
+    fitted, findings = _fit(rehearsal, machine)
+    if any(finding.kind in ("overload", "pot_range") for finding in findings):
+        from analogsim.hardware.scaling.rescale import rescale
+
+        with suppress(AnalogsimError):  # what is short matters more than why scaling failed
+            retried = _fit(Rehearsal(rescale(patch, progress=progress), progress), machine)
+            fitted, findings = min((fitted, findings), retried, key=lambda each: len(each[1]))
+    if findings := findings or rehearsal.differences(fitted, fitted.blocks):
+        raise DoesNotFitError(findings, fitted, _chaining(findings, fitted, machine))
+    return fitted
+
+
+def _chaining(findings: Sequence[Finding], nearest: Patch, machine: Machine) -> str:
+    if machine.base != "that" or any(finding.kind != "capacity" for finding in findings):
+        return ""
+    units = units_needed(nearest, machine)
+    advice = f'. For {units} chained, give a profile with extends = "that" and units = {units}'
+    return advice if units else ""
+
+
+def _fits(patch: Patch, machine: Machine) -> bool:
+    faults = _faults(patch, machine)
+    if not faults:
+        return _relays_are_paired(patch, machine)
+    if is_wired(patch.to_dict()) and all(fault.kind != "pot_range" for fault in faults):
+        # The faceplate has uses for the free diodes that fitting would not think of.
+        with suppress(InputError):
+            wire(patch, machine)
+            return True
+    return False
+
+
+def _fit(rehearsal: Rehearsal, machine: Machine) -> tuple[Patch, list[Finding]]:
+    patch = rehearsal.patch
+    networks = _prepared(network_of(patch, rehearsal.trace, machine), machine)
+    best = best_of(networks, observed(patch), machine, partial(rehearsal.report, Stage.ECONOMISING))
+    blocks = with_fine_pots_split(best.blocks, machine, {*patch.blocks, *patch.params})
+    tables = {name: block.spelled() for name, block in blocks.items()}
+    fitted = patch_of(patch, tables, best.time_scale, machine)
+    findings = _faults(fitted, machine)
+    kinds = {element_of(block.type, machine) for block in fitted.blocks.values()}
+    if any(not machine.stock(kind).count for kind in kinds - set(NO_ELEMENT)):
+        return fitted, findings  # no scales would help, so their troubles are beside the point
+    # A patch that overloads by itself may do so on the machine too; `check` tells of that.
+    for name in () if rehearsal.trace.overloads else best.overloads:
+        message = f"needs a further amplifier, {name}, which would overload; choose larger scales"
+        findings.append(Finding("overload", name, message, fault=True))
+    return fitted, findings
+
+
+def _prepared(network: Network, machine: Machine) -> Iterator[Network]:
+    for trial in substituted(network, machine):
+        sum_before_pots(trial)
+        choose_rates(trial, machine)
+
+        def needs_a_pot(user: Node, key: str, term: Term, trial: Network = trial) -> bool:
+            """Then it may as well be the one that is there already."""
+            fits = any(term.coefficient.equals(gain) for gain in jacks_for(user, key, machine))
+            fits = fits or (user.type == "pot" and not is_wild_pot(user))
+            source = trial.nodes[term.source]
+            return is_single(trial, term) and (is_wild_pot(source) or not fits)
+
+        trial.bypass(needs_a_pot)
+        yield trial
+
+
+def _faults(patch: Patch, machine: Machine) -> list[Finding]:
+    dials = {n: part.settings["k"] for n, part in parts_of(patch).items() if part.type == "pot"}
+    return shortages(patch, machine) + [
+        Finding("pot_range", name, f"{name} would have to be set to {k:g}, beyond 0…1", fault=True)
+        for name, k in dials.items()
+        if not 0 <= k <= SLACK
+    ]
+
+
+def _relays_are_paired(patch: Patch, machine: Machine) -> bool:
+    relays = (block for block in patch.blocks.values() if block.type == "relay")
+    controls = Counter(relay.values.get("control") for relay in relays)
+    return "relay" in machine.elements or max(controls.values(), default=1) == 1

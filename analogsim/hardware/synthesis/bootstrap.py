@@ -1,0 +1,163 @@
+"""The bootstrap method: suppose each highest derivative known, integrate down from it, and
+build it out of what the integrators give."""
+
+from __future__ import annotations
+
+import math
+
+from analogsim.compiler import ordering
+from analogsim.hardware.synthesis.arithmetic import Arithmetic, Value, guarded, wire_products
+from analogsim.hardware.synthesis.coefficients import ONE, Coefficient
+from analogsim.hardware.synthesis.network import (
+    REFERENCE,
+    Logic,
+    Network,
+    Part,
+    Tap,
+    add_to,
+    needed,
+    scaled,
+)
+from analogsim.language.mistakes import Mistakes
+from analogsim.language.model import Model
+from analogsim.model.expression import Expression
+from analogsim.model.parser import Step
+
+_MEMORY = ("integrator", "delay")
+
+
+def bootstrap(model: Model) -> tuple[list[Part], list[Tap]]:
+    """Raises InputError where a coefficient has no value."""
+    return _Builder(model).build()
+
+
+def _open_nonlinear_loops(parts: list[Part]) -> None:
+    """Such a loop may have several roots, and the one meant has the variable nearest 0.
+
+    An open amplifier makes the solver take that variable for its unknown, and not some helper.
+    """
+    torn = [part for part in parts if part.type == "summer" and part.hint]
+    by_key = {str(part.index): part for part in parts if torn}
+    needs = {
+        key: [str(s.index) for s in part.sources if s is not REFERENCE and part.type not in _MEMORY]
+        for key, part in by_key.items()
+    }
+    for group in ordering.groups(needs):
+        members = [by_key[key] for key in group]
+        if any(part.type != "summer" for part in members):
+            for part in set(members).intersection(torn):
+                part.type = "amplifier"
+
+
+class _Builder:
+    def __init__(self, model: Model) -> None:
+        self.model, self.mistakes = model, Mistakes(model.page)
+        self.network = Network()
+        self.arithmetic = Arithmetic(self.network)
+        self.roots: list[Part] = []
+        start = scaled({REFERENCE: ONE}, Coefficient(model.start))
+        self.values: dict[str, Value] = {"t": add_to({self.arithmetic.clock: ONE}, start)}
+        self.values |= {name: [Step("name", name)] for name in model.params}
+
+    def build(self) -> tuple[list[Part], list[Tap]]:
+        model, network = self.model, self.network
+        integrators = {name: self._promise("integrator", name) for name in model.states}
+        delays = {name: self._promise("delay", name) for name in model.lags}
+        self._work_out_formulas()
+        self.mistakes.tell()
+        for name, part in integrators.items():
+            part.inputs["in"] = self.arithmetic.sum(self.values[f"{name}'"])
+            part.settings["initial"] = model.states[name]
+        for name, part in delays.items():
+            with self.mistakes.noted(model.offsets[name]):
+                self._connect_delay(name, part)
+        roots = [*self.roots, *(tap.source for tap in network.taps)]
+        network.share_sums(parts := needed(roots))
+        wire_products(network, [part for part in parts if part.type == "multiplier"])
+        self._check(parts := needed(roots))
+        _open_nonlinear_loops(parts)
+        return parts, network.taps
+
+    def _promise(self, type: str, name: str) -> Part:
+        """A part whose output can be used before its inputs are known."""
+        self.network.owner = name
+        part = self.network.new(type)
+        part.hint, part.label = self.model.signals[name], name
+        self.values[name] = {part: ONE}
+        if name in self.model.variables:
+            part.variable = name
+        if type != "delay":
+            self.roots.append(part)
+        return part
+
+    def _work_out_formulas(self) -> None:
+        model, formulas = self.model, self.model.formulas
+        for name, constant in model.constants.items():
+            self.values[name] = list(constant.steps)
+            self.network.taps.append(Tap(name, REFERENCE, Coefficient.of(constant.steps)))
+        varying = {name: None for name in formulas if name not in model.constants}
+        needs = {name: [n for n in formulas[name].names if n in varying] for name in varying}
+        used = {n for names in needs.values() for n in names} | {g.of for g in model.lags.values()}
+        loops = [group for group in ordering.groups(needs) if ordering.is_loop(group, needs)]
+        torn = [n for loop in loops for n in ordering.tears(loop, needs, bool, len(loop))]
+        summers = {name: self._promise("summer", name) for name in torn}
+        for [name] in ordering.groups(ordering.within(varying, needs, torn)):
+            with self.mistakes.noted(model.offsets[name]):
+                self.values.setdefault(name, {})  # for its users, should it prove too long
+                value = self._work_out(name, formulas[name])
+                if name in summers:
+                    summers[name].inputs["in"] = self.arithmetic.sum(value)
+                elif not name.endswith("'"):
+                    self.values[name] = self._name(name, value)
+                elif name in used:
+                    self.values[name] = self.network.single(self.arithmetic.sum(value))
+                else:
+                    self.values[name] = value
+
+    def _work_out(self, owner: str, expression: Expression) -> Value:
+        self.network.owner = owner
+        safe = guarded(expression, self.model.params.keys() | self.model.constants.keys())
+        return self.arithmetic.work_out(safe, self.values.__getitem__)
+
+    def _name(self, name: str, value: Value) -> Value:
+        """Give an auxiliary's name to the part that has its value, or else to a pot."""
+        network = self.network
+        if isinstance(value, Logic):
+            part, weight = network.upright(value), ONE
+            while part.variable:
+                part = network.element("or", {}, (part,))
+        else:
+            part, weight = network.term(self.arithmetic.sum(value))
+            value = scaled({part: ONE}, weight)
+        if part is REFERENCE or part.variable or weight not in (ONE, -ONE):
+            network.taps.append(Tap(name, part, weight))
+        else:
+            part.variable, part.sign = name, int(weight.number)
+            self.roots.append(part)
+        return value
+
+    def _connect_delay(self, name: str, part: Part) -> None:
+        lag = self.model.lags[name]
+        part.inputs["in"] = self.arithmetic.sum(self.values[lag.of])
+        part.settings["history"] = self.model.in_machine_time(lag.history)
+        if self.model.is_fixed(lag.length):
+            part.settings["time"] = lag.length
+        else:
+            length = self.arithmetic.sum(self._work_out(name, lag.length))
+            part.inputs["time"] = dict([self.network.term(length)])
+
+    def _check(self, parts: list[Part]) -> None:
+        model = self.model
+        fixed = [(tap.variable, tap.weight.expression) for tap in self.network.taps]
+        for part in parts:
+            weights = (weight for total in part.inputs.values() for weight in total.values())
+            fixed += [(part.owner, weight.expression) for weight in weights if weight != ONE]
+            fixed += [(part.owner, e) for e in part.settings.values() if "t" not in e.names]
+        for owner, expression in fixed:
+            if not math.isfinite(value := expression.evaluate(model.values)):
+                what = expression.text[:60] if expression.names else "a number in it"
+                message = (
+                    f"{what} comes to {value}; look for a division by 0, or a root or log below 0"
+                )
+                self.mistakes.add(message, model.offsets[owner])
+        self.mistakes.tell()

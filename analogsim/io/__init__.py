@@ -1,0 +1,1 @@
+"""Files in and out: models, data tables, other tools' formats and figures."""

@@ -1,0 +1,88 @@
+"""Opening and saving patches, and finding the shipped examples."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from analogsim.language import files as equation_files
+from analogsim.model.errors import suggestion
+from analogsim.patch.netlist import Patch
+from analogsim.patch.reading import SUFFIX, read_patch, stem
+from analogsim.patch.shipped import shipped_folder as shipped_folder
+from analogsim.patch.writing import write_document
+from analogsim.textfiles import StrPath, file_error
+from analogsim.wording import command_line
+
+FOREIGN = {
+    ".json": "a LUCIDAC configuration",
+    ".dda": "a PyAnalog DDA file",
+    ".mdl": "a Vensim model",
+    ".xmile": "an XMILE model",
+    ".stmx": "a Stella model",
+}
+"""The other tools' files that can be imported, by suffix."""
+
+
+def foreign_kind(path: StrPath) -> str | None:
+    return FOREIGN.get(Path(path).suffix.lower())
+
+
+def examples() -> dict[str, Path]:
+    """The shipped patches' files, by name."""
+    return {stem(path): path for path in sorted(shipped_folder().glob(f"*{SUFFIX}"))}
+
+
+def find(name: StrPath) -> Path:
+    """The file meant by a path, a path less its suffix, or the name of an example."""
+    text = os.fspath(name)
+    if os.path.isfile(text):
+        return Path(text)
+    if os.path.isfile(text + SUFFIX):
+        return Path(text + SUFFIX)
+    if text in examples() and not os.path.isfile(text + equation_files.SUFFIX):
+        return examples()[text]
+    if path := equation_files.existing_equations(text):
+        return path
+    if not os.path.lexists(text) and Path(text).name == text and "." not in text:
+        nearby = [stem(path) for path in Path().glob(f"*{SUFFIX}")]
+        known = [*nearby, *examples(), *equation_files.equation_names()]
+        advice = suggestion(text, known, most_listed=0)
+        raise file_error(
+            text, f"there is no such file or example; {advice} (see analogsim examples)"
+        )
+    return Path(text)
+
+
+def load(file: StrPath) -> Patch:
+    """Read a patch file, an equation file, or a shipped example by its name.
+
+    Raises InputError. Equations are run in order to be scaled, so they may raise RunError too.
+    """
+    refuse_foreign(path := find(file))
+    if not equation_files.is_equation_file(path):
+        return read_patch(path)
+    from analogsim.hardware.synthesis.mechanize import mechanize
+
+    return mechanize(path)
+
+
+def refuse_foreign(path: Path) -> None:
+    """An import has options and notices, so it is never made in passing."""
+    if (kind := foreign_kind(path)) and path.is_file():
+        command = command_line("analogsim", "import", path, "-o", path.stem + SUFFIX)
+        raise file_error(path, f"this is named as {kind}; make a patch of it first: {command}")
+
+
+def refuse_to_overwrite(path: StrPath) -> None:
+    """A patch must not take the place of what it was made from, even by way of a link."""
+    equation_files.refuse_to_overwrite(path)
+    target = os.path.realpath(path) if os.path.islink(path) else path
+    if kind := foreign_kind(path) or foreign_kind(target):
+        raise file_error(path, f"a patch cannot be saved as {kind}; name it NAME{SUFFIX}")
+
+
+def save(patch: Patch, path: StrPath) -> None:
+    """Write a patch, all or nothing. One that came from a file keeps its comments and order."""
+    refuse_to_overwrite(path)
+    write_document(patch.to_dict(), patch.source, path)

@@ -1,0 +1,73 @@
+"""What every importer gives, and what they share in order to give a tidy file."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from analogsim.model.parser import KEYWORDS
+from analogsim.model.parts import FORMAT
+from analogsim.patch.documents import Document
+from analogsim.patch.toml_writer import spell_document, spell_pair, spell_section
+
+_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Imported:
+    document: Document
+    """The patch's tables, in the order in which they are to be written."""
+    notices: Sequence[str] = ()
+    """What was assumed, changed or left out. Each is a sentence that names no file."""
+    remarks: Mapping[str, str] = field(default_factory=dict)
+    """By the block that begins a group: the comment above it, or "" for just a blank line."""
+
+    def text(self, origin: str) -> str:
+        """The patch file, under comments that name its origin and give the notices."""
+        head = _comment(f"Imported from {origin}.", "# ", "# ")
+        head += "".join(_comment(notice, "# - ", "#   ") for notice in self.notices)
+        tables: Document = {"format": FORMAT, **self.document}
+        lines = (self._remark(k) + spell_pair(k, v) + "\n" for k, v in tables.pop("blocks").items())
+        blocks = "".join(lines).lstrip("\n")
+        panel = spell_section(("panel",), tables.pop("panel")) if "panel" in tables else ""
+        return f"{head}\n{spell_document(tables)}\n[blocks]\n{blocks}{panel}"
+
+    def _remark(self, block: str) -> str:
+        if block not in self.remarks:
+            return ""
+        return "\n" + "".join(
+            _comment(line, "# ", "#   ") for line in self.remarks[block].splitlines()
+        )
+
+
+def _comment(text: str, first: str, later: str) -> str:
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    lines = textwrap.TextWrapper(_WIDTH, first, later, break_on_hyphens=False)
+    return lines.fill(printable) + "\n"
+
+
+def tidy(number: float) -> float:
+    """A whole number without its `.0`, and zero without a sign. The value never changes."""
+    return int(number) if abs(number) < 1e15 and number == int(number) else number
+
+
+class Names:
+    """Hands out names that a patch accepts, each once, as near as can be to those wanted."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken = {"t", "pi", *KEYWORDS, *taken}
+        self._counts: dict[str, int] = {}
+
+    def new(self, wanted: str) -> str:
+        letters = unicodedata.normalize("NFKC", wanted)
+        kept = "".join(c if c.isalnum() and f"_{c}".isidentifier() else "_" for c in letters)
+        base = kept if kept == letters else re.sub("_+", "_", kept).strip("_")
+        name = base = base if base.isidentifier() else f"_{base}"
+        while name in self._taken:
+            self._counts[base] = self._counts.get(base, 1) + 1
+            name = f"{base}_{self._counts[base]}"
+        self._taken.add(name)
+        return name

@@ -1,0 +1,1 @@
+"""Data tables: reading text files and workbooks as people write them."""

@@ -1,0 +1,271 @@
+"""Dates and times of day as people spell them, and as problem time."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analogsim.io.tables.numerals import Floats
+from analogsim.model.errors import shorten
+
+Moments = NDArray[np.datetime64]
+
+_MONTH_NAMES = "january february march april may june july august september october november"
+MONTHS = {
+    spelling: number
+    for number, name in enumerate([*_MONTH_NAMES.split(), "december"], 1)
+    for spelling in (name, name[:3], name[:4])
+}
+_EPOCH, _TICK = datetime(1970, 1, 1), timedelta(microseconds=1)
+_CLOCK = r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([ap]m)?"
+_TIMED = re.compile(rf"(.*?\d),?[ t]+{_CLOCK} ?(z|utc|gmt|[-+]\d\d:?\d\d)?")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_YEAR, _NAME, _DAY = r"(?P<y>\d{4}|\d\d)", r"(?P<m>[a-z]{3,9})\.?", r"(?P<d>\d\d?)(?:st|nd|rd|th)?"
+_FORMS = [
+    re.compile(form)
+    for form in (
+        r"(?P<y>\d{4})(?P<s>[-/.])(?P<m>\d\d?)(?P=s)(?P<d>\d\d?)",
+        r"(?P<y>\d{4})(?:[-/.]|[- ]?m)(?P<m>\d\d?)",
+        r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)?",
+        r"(?P<y>\d{4})[-/: ]?q(?P<q>[1-4])",
+        rf"q(?P<q>[1-4])[-/ ]?{_YEAR}",
+        rf"(?P<q>[1-4])q[-/ ]?{_YEAR}",
+        r"(?P<y>\d{4})[- ]?w(?P<w>\d\d)",
+        r"(?P<m>\d\d?)[-/.](?P<y>\d{4})",
+        rf"(?P<a>\d\d?)\. ?(?P<b>\d\d?)\. ?{_YEAR}",
+        rf"(?P<a>\d\d?)[-/](?P<b>\d\d?)[-/]{_YEAR}",
+        rf"{_DAY}\.?[-/ ]?{_NAME},?[-/ ]?{_YEAR}",
+        rf"{_NAME}[- ]{_DAY},?[- ]{_YEAR}",
+        rf"{_NAME}[-/ ]?{_YEAR}",
+        rf"(?P<y>\d{{4}})[-/ ]{_NAME}(?:[-/ ]{_DAY})?",
+    )
+]
+_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)?")
+# Left to itself, Python takes any character for the T, and 14.30 for 0.3 s past 14:00.
+_ISO_LIKE = re.compile(r"\d{4}-[\dW-]{5}(?:[T ]\d\d(?::.*|\d*Z?))?")
+_FULL_YEAR = re.compile(r"\d{4}")
+
+
+class DateError(ValueError):
+    def __init__(self, message: str, row: int) -> None:
+        super().__init__(message)
+        self.row = row
+
+
+def seconds(cell: str) -> float | None:
+    """Of a time of day or a duration, such as 14:05 or 0:00:01.5."""
+    found = re.fullmatch(_CLOCK, " ".join(cell.lower().split()))
+    return found and _seconds(*found.groups())
+
+
+def _seconds(hour: str, minute: str, second: str | None, half: str | None) -> float | None:
+    if half and int(hour) > (23 if half == "pm" else 12):
+        return None
+    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
+    return 3600 * hours + 60 * int(minute) + float((second or "0").replace(",", "."))
+
+
+def is_date(cell: str) -> bool:
+    return bool(moment(cell, True) or moment(cell, False))
+
+
+def moment(cell: str, day_first: bool) -> datetime | None:
+    if _ISO_LIKE.fullmatch(cell):
+        with suppress(ValueError):
+            return datetime.fromisoformat(cell)
+    text = _WEEKDAY.sub("", " ".join(cell.lower().strip("='\" ").split()))
+    timed = _TIMED.fullmatch(text)
+    found = next(filter(None, (f.fullmatch(timed[1] if timed else text) for f in _FORMS)), None)
+    try:
+        day = found and _day(found.groupdict(), day_first)
+        if day and timed:
+            if (since := _seconds(*timed.groups()[1:5])) is None or since > 86400:
+                return None
+            day += timedelta(seconds=since)
+            if zone := timed[6]:
+                offset = UTC if zone.isalpha() else datetime.strptime(zone, "%z").tzinfo
+                day = day.replace(tzinfo=offset)
+    except (ValueError, OverflowError):
+        return None
+    return day
+
+
+def _day(parts: dict[str, str], day_first: bool) -> datetime:
+    year = int(parts["y"])
+    if len(parts["y"]) == 2:
+        year += 1900 if year >= 40 else 2000
+    if "w" in parts:
+        return datetime.fromisocalendar(year, int(parts["w"]), 1)
+    if "q" in parts:
+        return datetime(year, 3 * int(parts["q"]) - 2, 1)
+    if "a" in parts:
+        parts["d"], parts["m"] = (parts[key] for key in ("ab" if day_first else "ba"))
+    return datetime(year, MONTHS.get(parts["m"]) or int(parts["m"]), int(parts.get("d") or 1))
+
+
+def moments(cells: Sequence[str], order: str | None, notes: list[str]) -> Moments:
+    """A column of dates. `order` is day-first, month-first, or None for the column to settle."""
+    if all(map(_ISO.fullmatch, cells)):
+        with suppress(ValueError):
+            return np.array(cells, "M8[us]")
+    first = [moment(cell, order != "month-first") for cell in cells]
+    readings = [first]
+    if order is None and re.search(r"(?<![-/\d])\d\d?[-/]\d\d?[-/]\d\d", "\n".join(cells)):
+        readings.append([moment(cell, False) for cell in cells])
+    whole = [_array([day for day in days if day], cells) for days in readings if all(days)]
+    if not whole:
+        row = min(readings, key=lambda days: days.count(None)).index(None)
+        cause = "is not a date"
+        if is_date(cells[row]):
+            cause = "is not " + (order or "in the same order of day and month as the other dates")
+        raise DateError(f"{shorten(cells[row])} {cause}; write it like 2024-12-31", row)
+    found = _settled(whole, cells)
+    if short := next((cell for cell in cells if not _FULL_YEAR.search(cell)), None):
+        steps = np.diff(found).astype(np.int64)
+        if steps.size and steps.min() < 0 < steps.max():
+            message = f"the century of {shorten(short)} is unclear; write years with four digits"
+            raise DateError(message, cells.index(short))
+        read = found[cells.index(short)].astype("M8[D]")
+        notes.append(f"years of two digits are taken to be from 1940 to 2039: {short} is {read}")
+    return found
+
+
+def _settled(readings: list[Moments], cells: Sequence[str]) -> Moments:
+    if (readings[0] == readings[-1]).all():
+        return readings[0]
+    # The first of each month for years on end is not the first twelve days of each January.
+    even = [days for days in readings if _is_even(days)]
+    if len(even) == 1 and len(np.unique(even[0].astype("M8[Y]"))) > 1 and len(cells) > 3:
+        return even[0]
+    row = int(np.argmax(readings[0] != readings[1]))
+    one, other = (f"{days[row].item():%d %B}".lstrip("0") for days in readings)
+    advice = "write dates like 2024-12-31, or give --dates day-first or --dates month-first"
+    raise DateError(f"{shorten(cells[row])} may be {one} or {other}; {advice}", row)
+
+
+def _is_even(days: Moments) -> bool:
+    months = np.sort(days).astype("M8[M]")
+    return len(np.unique(np.diff(months))) == 1 and len(np.unique(months)) == len(days)
+
+
+def _array(days: list[datetime], cells: Sequence[str]) -> Moments:
+    """Local times, unless the offset from UTC changes, as it does for summer time.
+
+    Dates that are all at one local time of day stand for their days, and stay a day apart.
+    """
+    offsets = [day.utcoffset() for day in days]
+    if len(kinds := set(offsets)) > 1 and None in kinds:
+        row = offsets.index(None)
+        message = f"{shorten(cells[row])} has no offset from UTC, and others do; write all alike"
+        raise DateError(message, row)
+    if kinds != {None}:
+        days = [day.replace(tzinfo=None) for day in days]
+    ticks = np.array([(day - _EPOCH) // _TICK for day in days])
+    daily = len({day.time() for day in days}) == 1 and len(set(days)) == len(days)
+    if len(kinds) > 1 and not daily:
+        ticks -= [offset // _TICK for offset in offsets if offset is not None]
+    return ticks.astype("M8[us]")
+
+
+_MONTHS = {"year": 12, "quarter": 3, "month": 1}
+SECONDS = {"week": 604800, "day": 86400, "hour": 3600, "minute": 60, "second": 1, "ms": 1e-3}
+_SHORT = {"y": "year", "yr": "year", "a": "year", "qtr": "quarter", "mo": "month", "wk": "week"}
+_SHORT |= {"d": "day", "h": "hour", "hr": "hour", "min": "minute", "s": "second", "sec": "second"}
+_SHORT |= {"millisecond": "ms"}
+_SECOND, _ONE_DAY = np.timedelta64(1, "s"), np.timedelta64(1, "D")
+_HOLIDAYS = 4 * _ONE_DAY  # how far a long weekend moves the first or last working day of a month
+
+
+def unit_of(text: str) -> str | None:
+    """The full name of a unit of time."""
+    word = text.strip().lower()
+    names = (_SHORT.get(spelling, spelling) for spelling in (word, word.removesuffix("s")))
+    return next((name for name in names if name in _MONTHS or name in SECONDS), None)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    unit: str
+    origin: np.datetime64 | None
+    """The date of t = 0, or None where t is the year itself."""
+    monthly: bool
+    """Whether each date stands for its month, and all months are equally long."""
+    precision: str
+    """The last field worth showing: a numpy unit of time, or Q for quarters."""
+
+    @classmethod
+    def of(cls, dates: Moments, time_unit: str) -> Calendar:
+        name, since, start = time_unit.lower().partition(" since ")
+        unit = unit_of(name or "year")
+        if unit is None:
+            units = ", ".join([*_MONTHS, *SECONDS])
+            message = f"dates cannot be counted in the patch's time_unit {shorten(time_unit)}"
+            raise DateError(f"{message}; use one of {units}, or a column of numbers", 0)
+        origin = None if unit == "year" else dates.min()
+        if since:
+            day = moment(start.strip(), True)
+            if day is None or day != moment(start.strip(), False):
+                raise DateError("write the patch's time_unit like 'day since 2024-12-31'", 0)
+            origin = np.datetime64(day.replace(tzinfo=None), "us")
+        monthly = unit in _MONTHS and _is_monthly(dates)
+        exact = next(u for u in ("D", "m", "s", "us") if (dates.astype(f"M8[{u}]") == dates).all())
+        months = dates.astype("M8[M]").astype(int)
+        yearly = len(dates) > 1 and not (months % 12).any()
+        quarters = monthly and not yearly and not (months % 3).any()
+        return cls(unit, origin, monthly, "Q" if quarters else "M" if monthly else exact)
+
+    def times(self, dates: Moments) -> Floats:
+        if self.origin is not None and self.unit in SECONDS:
+            return np.asarray((dates - self.origin) / _SECOND / SECONDS[self.unit], float)
+        return (self._months(dates) - self._zero) / _MONTHS[self.unit]
+
+    def show(self, time: float) -> str:
+        """A time as a date, as finely as the data's own dates."""
+        if self.origin is not None and self.unit in SECONDS:
+            date = self.origin + np.timedelta64(round(time * SECONDS[self.unit] * 1e6), "us")
+        else:
+            code, length = self._period
+            periods = (time * _MONTHS[self.unit] + self._zero - 1970 * 12) / length
+            if self.monthly:
+                year, month = divmod(int(np.floor(periods + 1e-6)), 12)
+                part = f"Q{month // 3 + 1}" if self.precision == "Q" else f"-{month + 1:02}"
+                return f"{year + 1970}{part}"
+            whole, share = divmod(periods, 1)
+            first, last = (np.array([whole, whole + 1], int).astype(code)).astype("M8[us]")
+            date = first + (last - first) * share
+        # Half a second, so that rounding in a number of years cannot show the day before.
+        date += np.timedelta64(500 * (self.precision != "us"), "ms")
+        return str(date.astype(f"M8[{self.precision}]")).replace("T", " ")
+
+    @property
+    def _period(self) -> tuple[str, int]:
+        return ("M8[Y]", 12) if self.unit == "year" and not self.monthly else ("M8[M]", 1)
+
+    @property
+    def _zero(self) -> float:
+        return 0.0 if self.origin is None else float(self._months(np.array([self.origin]))[0])
+
+    def _months(self, dates: Moments) -> Floats:
+        """Since the start of the year 0."""
+        code, length = self._period
+        whole = dates.astype(code)
+        first, last = ((whole.astype(int) + i).astype(code).astype("M8[us]") for i in (0, 1))
+        share = 0.0 if self.monthly else (dates - first) / (last - first)
+        return np.asarray(1970 * 12 + length * (whole.astype(int) + share), float)
+
+
+def _is_monthly(dates: Moments) -> bool:
+    """Whether all are on one day of the month, or are its last days or its first working days."""
+    offsets = dates - dates.astype("M8[M]")
+    at_ends = ((dates + _ONE_DAY).astype("M8[M]") == dates + _ONE_DAY).all()
+    if not offsets.any() or (len(dates) > 2 and (at_ends or np.ptp(offsets) == 0)):
+        return True
+    months = dates.astype("M8[M]")
+    near_edge = (offsets < _HOLIDAYS).all() or (months + 1 - dates <= _HOLIDAYS).all()
+    return bool(near_edge and len(dates) > 5 and len(np.unique(months)) == len(dates))

@@ -1,0 +1,225 @@
+"""Finding the table among titles, units, comments and footnotes."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice, repeat
+
+import numpy as np
+
+from analogsim import limits
+from analogsim.io.tables import cells as reading
+from analogsim.io.tables.cells import SAMPLE_ROWS, SPACES, WHOLE_LINE, Row, is_comment, is_value
+from analogsim.io.tables.dates import unit_of
+from analogsim.io.tables.numerals import Floats, decimal_mark, is_gap
+from analogsim.model.errors import InputError, shorten
+from analogsim.textfiles import StrPath, file_error, read_text, unix_newlines
+
+Column = Sequence[str] | Floats
+
+_TIME = re.compile(
+    r"(t|time|date|datetime|timestamp|(observation|obs)[_ ]date|(time[_ ])?period|(year|quarter|"
+    r"month|week|day|hour|minute|second)s?|zeit|datum|jahr|temps|année|fecha|tiempo|año)"
+    r"( ?[(\[/].*|_m?s)?",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"[(\[].*[)\]]|units?:?|[-=_:+ ]*", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|summe|mean|average|avg|median|min|max|count|std|source|notes?)\b|\D*:",
+    re.IGNORECASE,
+)
+_LARGE, _HEAD = 200_000, 500_000
+
+
+@dataclass
+class Grid:
+    path: str
+    headings: list[str]
+    columns: list[Column]
+    lines: Sequence[int] = ()
+    delimiter: str = ""
+    notes: list[str] = field(default_factory=list)
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        if row is not None and not self.lines:
+            return file_error(self.path, f"row {row + 1}: {message}")
+        return file_error(self.path, message, None if row is None else self.lines[row])
+
+
+def names_time(heading: str) -> bool:
+    return bool(_TIME.fullmatch(heading))
+
+
+def read_grid(path: StrPath, sheet: str | None, decimal: str | None) -> Grid:
+    grid = Grid(str(path), [], [])
+    if reading.is_workbook(path):
+        rows = reading.workbook_rows(path, sheet, grid.notes)
+    elif sheet is not None:
+        raise grid.error("this is a text file, which has no sheets; leave out --sheet")
+    else:
+        text = read_text(path).replace("\r\n", "\n")
+        text = unix_newlines(text.replace("\r\n", "\n")) if "\r" in text else text
+        if text.count("\n") > limits.DATA_ROWS:
+            raise grid.error(f"it has more than the limit of {limits.DATA_ROWS:,} rows")
+        grid.delimiter, sample = _delimited(path, text[: text.find("\n", _HEAD) + 1 or None])
+        if len(text) > _LARGE and _read_regular(grid, text, sample, decimal):
+            return grid
+        rows = list(reading.text_rows(path, text, grid.delimiter))
+    heading, first, key = _layout(rows[:SAMPLE_ROWS], grid.delimiter)
+    if first == len(rows):
+        raise grid.error("it has no rows of numbers below its headings")
+    body = _body(grid, rows[first:], heading, key)
+    _fill(grid, heading, body)
+    return grid
+
+
+def _delimited(path: StrPath, text: str) -> tuple[str, list[Row]]:
+    """The likeliest delimiter under which the table has headings, and the first rows."""
+    samples = {}
+    likely = reading.delimiters(path, text)
+    for mark in [*likely, WHOLE_LINE]:
+        rows = samples[mark] = list(islice(reading.text_rows(path, text, mark), SAMPLE_ROWS))
+        heading, first, _ = _layout(rows, mark)
+        if heading and first < len(rows):
+            return mark, rows
+    mark = likely[0] if likely else WHOLE_LINE
+    return mark, samples[mark]
+
+
+def _layout(rows: list[Row], delimiter: str) -> tuple[tuple[str, ...], int, int]:
+    """The headings, the index of the first row of data, and the first column of values."""
+    plain = [cells for _, cells in rows if not is_comment(cells)]
+    valued = [[index for index, cell in enumerate(cells) if is_value(cell)] for cells in plain]
+    counts = Counter(index for indices in valued for index in indices)
+    if not counts:
+        return (), len(rows), 0
+    key = min(index for index, count in counts.items() if 2 * count >= max(counts.values()))
+    is_data = [len(c) > key and is_value(c[key]) and not is_comment(c) for _, c in rows] + [True]
+    if not any(is_data[:-1]):
+        return (), len(rows), 0
+    # A date or a number alone above the headings is a title.
+    lone = [sum(map(bool, cells)) == 1 for _, cells in rows]
+    is_wide = not all(lone)
+    starts = [i for i, on in enumerate(is_data[:-1]) if on]
+    first = next((i for i in starts if is_data[i + 1] or not (is_wide and lone[i])), starts[0])
+    width = sum(2 * count >= max(counts.values()) for count in counts.values())
+    above = {i: _uncommented(cells, delimiter) for i, (_, cells) in enumerate(rows[:first])}
+    least = max(width - 1, min(width, 2), 1 + (delimiter not in ("", WHOLE_LINE)))
+    wide = {i: c for i, c in above.items() if len(c) >= least and sum(map(bool, c)) >= width - 1}
+    wide = {i: c for i, c in wide.items() if not all(is_gap(x) or reading.is_error(x) for x in c)}
+    wide = {i: c for i, c in wide.items() if sum(map(bool, c)) >= least} or wide
+    wide = {i: c for i, c in wide.items() if not is_comment(rows[i][1])} or wide
+    wide = {i: c for i, c in wide.items() if not any(map(is_value, c))} or wide
+    if not wide:
+        return (), first, key
+    chosen = max(wide)
+    for index in sorted(wide, reverse=True)[1:]:
+        if _are_units(wide[chosen], wide[index] if index == chosen - 1 else ()):
+            chosen = index
+    # A row of values with a slip in its time is data, to be refused, and no row of units.
+    slips = (i for i in range(chosen + 1, first) if any(map(is_value, above[i])))
+    first = next((i for i in slips if not _SUMMARY.match(above[i][0])), first)
+    while not is_wide and first > chosen + 1 and is_gap(rows[first - 1][1][0]):
+        first -= 1
+    return wide[chosen], first, key
+
+
+def _are_units(cells: tuple[str, ...], above: tuple[str, ...]) -> bool:
+    if all(map(_UNIT.fullmatch, cells)) or cells[0].lower().startswith("unit"):
+        return True
+    if len(above) < len(cells) or not all(above[1 : len(cells)]) or above[0].endswith(":"):
+        return False
+    return any(map(names_time, above)) or bool(unit_of(cells[0]) and not names_time(cells[0]))
+
+
+def _uncommented(cells: tuple[str, ...], delimiter: str) -> tuple[str, ...]:
+    if not is_comment(cells):
+        return cells
+    first = cells[0].lstrip("#/% ")
+    return cells[1:] if delimiter == SPACES and not first else (first, *cells[1:])
+
+
+def _body(grid: Grid, rows: list[Row], heading: tuple[str, ...], key: int) -> list[Row]:
+    rows = [r for r in rows if r[1] != heading and not (r[1][0][:1] in "#/%" and is_comment(r[1]))]
+    while len(rows) > 1:
+        line, cells = rows[-1]
+        if any(map(is_value, cells[key : key + 1])) or (len(heading) == 1 and is_gap(cells[0])):
+            break
+        if any(map(is_value, cells)) and not (grid.delimiter == SPACES and cells[0].isalpha()):
+            if not _SUMMARY.match(label := next(filter(None, cells))):
+                break
+            grid.notes.append(f"line {line}, {shorten(label)}, is left out")
+        elif re.fullmatch(r"[-+]?\d\S*", cells[0]) or reading.is_error(cells[0]):
+            grid.notes.append(f"line {line}, {shorten(cells[0])}, is left out")
+        rows.pop()
+    return rows
+
+
+def _fill(grid: Grid, heading: tuple[str, ...], body: list[Row]) -> None:
+    if not heading:
+        heading = tuple(f"column {n}" for n in range(1, len(body[0][1]) + 1))
+        grid.notes.append("it has no headings, so its columns are 'column 1' and so on")
+    widths = {len(cells) for _, cells in body}
+    if widths == {len(heading) + 1} and grid.delimiter in ("\t", SPACES) and len(body) > 2:
+        numbered = all(c[0] == str(n) and c[-1] for n, (_, c) in enumerate(body, 1))
+        heading = ("", *heading) if numbered else heading  # R gives its row numbers no heading
+    width = len(heading)
+    while grid.delimiter and width > 1 and not heading[width - 1]:
+        width -= 1  # a value under no heading may be half of a number with a decimal comma
+    if not grid.delimiter:
+        width = max(width, *widths)
+    grid.headings = [" ".join(name.split()) for name in (*heading, *[""] * width)[:width]]
+    if width == 1:  # a spreadsheet saves a gap in a lone column as a blank line
+        filled, step = dict(body), min(np.diff([line for line, _ in body]), default=1)
+        body = (
+            [(n, filled.get(n, ("",))) for n in range(body[0][0], body[-1][0] + 1)]
+            if step == 1
+            else body
+        )
+    grid.lines, rows = [line for line, _ in body], [cells for _, cells in body]
+    for row, cells in enumerate(rows if widths != {width} else ()):
+        count = f"this row has {len(cells)} cells under {width} headings"
+        if any(cells[width:]) and not is_comment(cells[width:]):
+            advice = "give each column a heading, and quote any cell that has the delimiter in it"
+            raise grid.error(f"{count}; {advice}", row)
+        if len(cells) < width and grid.delimiter == SPACES:
+            raise grid.error(f"{count}; write NA for a gap, and quote a heading with spaces", row)
+        rows[row] = (*cells, *[""] * (width - len(cells)))
+    grid.columns = [[cells[index] for cells in rows] for index in range(width)]
+
+
+def _read_regular(grid: Grid, text: str, sample: list[Row], decimal: str | None) -> bool:
+    """Read a large table a column at a time, if its rows are all alike."""
+    heading, first, key = _layout(sample, grid.delimiter)
+    if not heading or not heading[-1]:
+        return False
+    line, mark, width = sample[first][0], grid.delimiter, len(heading)
+    body = text.split("\n", line - 1)[-1].rstrip("\n")
+    lines = body.split("\n")
+    columns: list[Column] = []
+    if "\n\n" in body:
+        return False
+    decimal = decimal or decimal_mark([cell for _, cells in sample[first:] for cell in cells])[0]
+    # To numpy, every point is a decimal point.
+    if decimal == "." or (decimal is None and mark == ",") or "." not in body:
+        with suppress(ValueError):
+            table = np.loadtxt(lines, delimiter=mark.strip(" ") or None, comments=None, ndmin=2)
+            columns = list(table.T) if table.shape == (len(lines), width) else []
+    if not columns:
+        if mark == SPACES or any(sign in body for sign in ('"', "\n#", "\n%", "\n/")):
+            return False
+        if set(map(str.count, lines, repeat(mark))) != {width - 1}:
+            return False
+        cells = body.replace("\n", mark).split(mark)
+        cells = [*map(str.strip, cells)] if " " in body or "\t" in body else cells
+        keys = cells[key::width]
+        if not is_value(keys[-1]) or heading[key] in keys:
+            return False
+        columns = [cells[index::width] for index in range(width)]
+    grid.headings = [" ".join(name.split()) for name in heading]
+    grid.columns, grid.lines = columns, range(line, line + len(lines))
+    return True

@@ -1,0 +1,1 @@
+"""Equation files: from their text to a model."""

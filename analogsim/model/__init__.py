@@ -1,0 +1,1 @@
+"""The one model that equations, patches and imported files all lower to."""

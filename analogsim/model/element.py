@@ -1,0 +1,255 @@
+"""One block as its lowering function sees it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Container, Mapping, Sequence
+from typing import Any
+
+from analogsim.model.expression import Expression
+from analogsim.model.flags import Flag
+from analogsim.model.graph import Node, walk
+from analogsim.model.primitive import REFERENCES, Input
+from analogsim.model.system import AT_ZERO, Circuit, Effect, Switch, Update
+
+
+class Element:
+    """Reads a block's keys as nodes, and adds its parts to the circuit."""
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        name: str,
+        values: Mapping[str, Any],
+        logic: Container[str],
+        locating: bool = True,
+    ) -> None:
+        self.circuit, self.graph, self.name, self.values = circuit, circuit.graph, name, values
+        self._logic, self._locating = logic, locating
+        self.t = self.graph.node("time")
+        self.starting = circuit.flag(Flag.STARTING)
+        self.presetting = circuit.flag(Flag.PRESETTING)
+        self.slack = circuit.flag(Flag.SLACK)
+        self.residue = circuit.flag(Flag.RESIDUE)
+        self.live = circuit.flag(Flag.LIVE)
+        self.at_instant = circuit.flag(Flag.INSTANT)
+
+    # Keys
+
+    def has(self, key: str) -> bool:
+        return bool(self.values.get(key, ()) != ())
+
+    def signal(self, name: str) -> Node:
+        """A block's output, a parameter or a reference."""
+        if name in REFERENCES:
+            return self.graph.lift(REFERENCES[name])
+        if name in self.circuit.knobs:
+            return self.graph.node("knob", self.circuit.knobs[name])
+        wire = self.graph.node("wire", name)
+        wire.boolean = name in self._logic
+        return wire
+
+    def inputs(self, key: str = "in") -> list[Node]:
+        return [self.signal(source).times(gain) for source, gain in self.values.get(key, ())]
+
+    def input(self, key: str = "in") -> Node:
+        return self.graph.total(self.inputs(key))
+
+    def setting(self, key: str) -> Node:
+        """A setting, which is also the knob BLOCK.KEY, or the block given in its place."""
+        value = self.values[key]
+        if isinstance(value, Input):
+            return self.signal(value.source).times(value.gain)
+        if not value.names:
+            return self.circuit.knob(f"{self.name}.{key}", float(value.evaluate({})))
+        override = self.circuit.knob(f"{self.name}.{key}", math.nan)
+        return override.call("isnan").choose(self.expression(value), override)
+
+    def optional(self, key: str) -> Node | None:
+        return self.setting(key) if self.has(key) else None
+
+    def expression(self, expression: Expression, t: Node | None = None) -> Node:
+        def name(text: str) -> Node:
+            return self.signal(text) if text != "t" else self.t if t is None else t
+
+        return expression.fold(self.graph.lift, name, lambda op, args: self.apply(op, *args))
+
+    # Memory
+
+    def state(self) -> Node:
+        """The block's one continuous state. Give its derivative to `integrate`."""
+        return self.graph.node("state", len(self.circuit.rates))
+
+    def integrate(self, rate: Node) -> None:
+        self.circuit.rates[self.name] = rate
+
+    def memory(self) -> Node:
+        """A cell that starts at 0. Give its value for the next round to `update`."""
+        return self.circuit.cell()
+
+    def update(self, memory: Node, value: Node, effect: Effect = Effect.MEMORY) -> None:
+        self.circuit.updates.append(Update(self.name, memory, value, effect))
+
+    def previous(self, value: Node) -> Node:
+        """The value as it was in the round before."""
+        memory = self.memory()
+        self.update(memory, value, Effect.NONE)
+        return memory
+
+    def rises(self, logic: Node) -> Node:
+        return logic & ~self.previous(logic) & ~self.starting
+
+    def held(self, value: Node, effect: Effect = Effect.MODE) -> Node:
+        """The value as of the last instant."""
+        memory = self.memory()
+        current = self.live.choose(value, memory)
+        self.update(memory, current, effect)
+        return current
+
+    def lookup(self, index: Node) -> Node:
+        return self.graph.node("element", None, (index,))
+
+    def service(self, name: str, *args: Node | float) -> Node:
+        return self.graph.node("service", name, tuple(map(self.graph.lift, args)))
+
+    # Time
+
+    def due(self, time: Node) -> Node:
+        return time <= self.t + self.slack
+
+    def wake_at(self, time: Node, residue: Node | None = None) -> None:
+        self.circuit.timers.append(time)
+        if residue is not None:
+            self.circuit.residues[time] = residue
+
+    def later(self, time: Node, residue: Node, wait: Node) -> tuple[Node, Node]:
+        """A compensated sum and its residue, so that a chain of waits keeps time with a clock."""
+        stride = wait + residue
+        return time + stride, stride - (time + stride - time)
+
+    def ticks(self, period: Node, first: Node | float = 0) -> Node:
+        """The last n for which first + n·period is due."""
+        nearest = ((self.t - first) / period + 0.5).call("floor")
+        return self.due(nearest * period + first).choose(nearest, nearest - 1)
+
+    # Located switching
+
+    def unlocated(self) -> Element:
+        """This block, for values that are only read at instants and so need no locating."""
+        return Element(self.circuit, self.name, self.values, self._logic, locating=False)
+
+    def latch(self, memory: Node, value: Node, guard: Node) -> None:
+        """Update a memory, at the instant when `guard` comes above zero."""
+        switch = Switch(self.name, memory, self.circuit.cell(), [guard])
+        self.circuit.switches.append(switch)
+        self.update(memory, switch.asleep.choose(memory, value))
+
+    def mode(
+        self,
+        value: Node,
+        guards: Callable[[Node], Sequence[Node]],
+        effect: Effect = Effect.MODE,
+        corner: bool = False,
+    ) -> Node:
+        """A stepwise value, which holds until one of the guards of the value held is above 0.
+
+        At a `corner`, the block's output does not jump as the value changes.
+        """
+        if value.static or not self._locating:
+            return value
+        memory = self.memory()
+        switch = Switch(self.name, memory, self.circuit.cell(), list(guards(memory)), corner)
+        self.circuit.switches.append(switch)
+        following = self.at_instant if corner else self.live
+        current = following.choose(switch.asleep.choose(memory, value), memory)
+        self.update(memory, current, effect)
+        return current
+
+    def above(
+        self, a: Node, b: Node | float = 0, *, or_at: bool = False, corner: bool = False
+    ) -> Node:
+        """Whether a > b, with the switching located."""
+        gap = a - b
+        if gap.static:
+            return gap >= 0 if or_at else gap > 0
+        if self.circuit.fixed_step and _only_time(gap):
+            gap = (gap.call("abs") <= self.slack).choose(0, gap)  # 3 × 0.3 is on the grid at 0.9
+        rise = gap + AT_ZERO if or_at else gap - AT_ZERO
+        result = self.mode(rise > 0, lambda high: [high.choose(0 - rise, rise)], corner=corner)
+        result.boolean = True
+        return result
+
+    def clamp(self, value: Node, low: Node | None, high: Node | None) -> Node:
+        if low is not None:
+            value = self.above(low, value, corner=True).choose(low, _tainted(value, low))
+        if high is not None:
+            value = self.above(value, high, corner=True).choose(high, _tainted(value, high))
+        return value
+
+    def apply(self, op: str, *args: Node) -> Node:
+        """An operation of an expression, with its corners and jumps located."""
+        a, b = args[0], args[-1]
+        match op:
+            case "gt" | "ge":
+                return self.above(a, b, or_at=op == "ge")
+            case "lt" | "le":
+                return self.above(b, a, or_at=op == "le")
+            case "eq":
+                self._note_misses(a - b)
+                return self.above(a, b, or_at=True) & self.above(b, a, or_at=True)
+            case "ne":
+                self._note_misses(a - b)
+                return self.above(a, b) | self.above(b, a)
+            case "and" | "or" | "not":
+                return self.graph.apply(op, *map(self._truth, args))
+            case "if":
+                return self._truth(args[1]).choose(a, b)
+            case "abs":
+                return self._corner(self.graph.lift(0), a).choose(-a, a)
+            case "max":
+                return self._corner(b, a).choose(b, _tainted(a, b))
+            case "min":
+                return self._corner(a, b).choose(b, _tainted(a, b))
+            case "sign":
+                return _tainted(self.above(a) - self.above(-a), a)
+            case "floor":
+                return _tainted(self._floor(a), a)
+        return self.graph.apply(op, *args)
+
+    def _corner(self, a: Node, b: Node) -> Node:
+        # A corner is no condition, so fixed steps follow it within a step.
+        return a > b if self.circuit.fixed_step else self.above(a, b, corner=True)
+
+    def _floor(self, a: Node) -> Node:
+        if a.static:
+            return a.call("floor")
+        on_grid = self.circuit.fixed_step and _only_time(a)
+        nudged = a + (a.call("abs") * 2e-15 if on_grid else AT_ZERO)  # 0.3 / 0.1 is 3
+        return self.mode(nudged.call("floor"), lambda n: [n - nudged, a - (n + 1) + AT_ZERO])
+
+    def _truth(self, value: Node) -> Node:
+        return value if value.boolean else self.above(value) | self.above(self.graph.lift(0), value)
+
+    def _note_misses(self, gap: Node) -> None:
+        """Keep the first time at which a gap passes through 0, or comes to it but for rounding."""
+        if gap.static or self.circuit.fixed_step or not self._locating:
+            return
+        before, when = self.previous(gap), self.memory()
+        passed = ~self.live & (gap * before < 0)  # not a jump, which comes once the instant is live
+        missed = (passed | (gap.call("abs") < 1e-9 * before.call("abs"))) & when.call("eq", 0)
+        noted = missed.choose(self.t, when)
+        # A later round of the same instant may yet make them equal.
+        mended = gap.call("eq", 0) & noted.call("eq", self.t)
+        self.update(when, mended.choose(0, noted), Effect.NONE)
+        self.circuit.misses.setdefault(self.name, []).append(when.value)
+
+
+def _tainted(value: Node, source: Node) -> Node:
+    """The value, or nan where the source is nan: a comparison alone would hide it."""
+    if source.op in ("number", "knob", "wire"):
+        return value
+    return source.call("isnan").choose(source, value)
+
+
+def _only_time(value: Node) -> bool:
+    return all(node.static or node.args or node.op == "time" for node in walk([value]))

@@ -1,0 +1,113 @@
+"""The parts that blocks are made of: states, memories, switches, timers, tables and lags."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analogsim.model.flags import Flag
+from analogsim.model.graph import Graph, Node
+
+Floats = NDArray[np.float64]
+
+# Less than this counts as zero. It lets a guard be above zero at zero; other values absorb it.
+AT_ZERO = 1e-300
+
+
+class Effect(IntEnum):
+    """What the change of a cell means while an instant settles."""
+
+    MEMORY = 0
+    """Outputs change in the next round."""
+    MODE = 1
+    """Outputs have changed in this round."""
+    ARRIVAL = 2
+    """A lag has come to a break in its history."""
+    NONE = 3
+    """A value is kept for later."""
+
+
+@dataclass
+class Update:
+    block: str
+    target: Node
+    value: Node
+    effect: Effect
+
+
+@dataclass
+class Switch:
+    """A cell whose changes are located: it is due to change once a guard is above zero."""
+
+    block: str
+    cell: Node
+    asleep: Node
+    guards: list[Node] = field(default_factory=list)
+    corner: bool = False
+    """Whether the output goes on without a jump as it switches."""
+
+
+@dataclass
+class Circuit:
+    """A whole patch as a graph. Cells are indices into one flat array."""
+
+    fixed_step: bool
+    saturating: bool
+    read_series: Callable[[str, str, str], tuple[Floats, Floats]]
+    graph: Graph = field(default_factory=Graph)
+    size: int = len(Flag)
+    knobs: dict[str, int] = field(default_factory=dict)
+    presets: list[tuple[int, float | Floats]] = field(default_factory=list)
+    prepared: list[tuple[int, Node]] = field(default_factory=list)
+    outputs: dict[str, Node] = field(default_factory=dict)
+    demands: dict[str, Node] = field(default_factory=dict)
+    """What each saturating block would give if it could."""
+    rates: dict[str, Node] = field(default_factory=dict)
+    updates: list[Update] = field(default_factory=list)
+    switches: list[Switch] = field(default_factory=list)
+    timers: list[Node] = field(default_factory=list)
+    residues: dict[Node, Node] = field(default_factory=dict)
+    """For each timer that is a sum, what rounding took from it."""
+    ticks: dict[str, Node] = field(default_factory=dict)
+    """For each hybrid store, its next tick. Unless that trips a guard, nothing else changes."""
+    writes: list[tuple[Node, Node]] = field(default_factory=list)
+    """A cell index and the value to put there once an instant has settled."""
+    lag_inputs: list[Node] = field(default_factory=list)
+    lag_lengths: list[Node] = field(default_factory=list)
+    misses: dict[str, list[int]] = field(default_factory=dict)
+    """For each block's == and !=, the cell with the time at which it first missed; 0 if never."""
+    jumping: set[str] = field(default_factory=set)
+    """Blocks that may take an algebraic loop from one branch to another."""
+
+    def allocate(self, count: int = 1) -> int:
+        self.size += count
+        return self.size - count
+
+    def cell(self) -> Node:
+        return self.graph.node("cell", self.allocate())
+
+    def flag(self, flag: Flag) -> Node:
+        return self.graph.node("cell", int(flag))
+
+    def knob(self, name: str, value: float) -> Node:
+        if name not in self.knobs:
+            self.knobs[name] = self.allocate()
+            self.presets.append((self.knobs[name], value))
+        return self.graph.node("knob", self.knobs[name])
+
+    def table(self, entries: Sequence[Node] | Floats) -> int:
+        """Lay static values in a row of cells, and give the first one's index."""
+        first = self.allocate(len(entries))
+        if isinstance(entries, np.ndarray):
+            self.presets.append((first, entries))
+            return first
+        for index, entry in enumerate(entries, first):
+            if entry.op == "number":
+                self.presets.append((index, entry.value))
+            else:
+                self.prepared.append((index, entry))
+        return first

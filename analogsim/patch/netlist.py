@@ -1,0 +1,253 @@
+"""The patch: an immutable, checked netlist."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from analogsim import limits
+from analogsim.model import fields
+from analogsim.model.errors import InputError, Place, Problem, shorten
+from analogsim.model.fields import Fields
+from analogsim.model.knobs import Knobs
+from analogsim.model.parts import FORMAT, Block, Expectation, Param, RunSettings
+from analogsim.patch.block_reader import BlockReader
+from analogsim.patch.documents import Document as Document
+from analogsim.patch.documents import dotted, merged, plain
+from analogsim.patch.flattening import flatten
+from analogsim.patch.layout import key_lines, line_of
+from analogsim.patch.macros import Tables, at_its_macro, without_echoes, written_out
+from analogsim.patch.table_readers import read_expectation, read_param, read_run
+from analogsim.textfiles import unix_newlines
+
+_TEXTS = dict.fromkeys(("title", "about", "machine"), fields.text)
+_FREE_TABLES = ("panel", "hardware", "estimation")
+_TOP_LEVEL = ("format", *_TEXTS, "params", "run", "blocks", "expect", *_FREE_TABLES)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a patch came from. The text gives messages their lines, and keeps its comments."""
+
+    path: Path | None = None
+    text: str = field(default="", repr=False)
+
+    @property
+    def folder(self) -> Path:
+        return self._absolute.parent if self.path else Path.cwd()
+
+    def __post_init__(self) -> None:
+        _ = self._absolute  # fixed now, in case the working folder changes
+
+    @cached_property
+    def _absolute(self) -> Path:
+        return (self.path or Path()).absolute()
+
+    @cached_property
+    def _lines(self) -> dict[Place, int]:
+        return key_lines(unix_newlines(self.text))
+
+    def locate(self, problems: Iterable[Problem]) -> list[Problem]:
+        """The problems with this file and their lines, in the order of the file."""
+        lines, file = self._lines, str(self.path) if self.path else None
+        own = (p if p.place[:2] in lines else at_its_macro(p) for p in problems)
+        located = [
+            p if p.file else replace(p, file=file, line=line_of(p.place, lines)) for p in own
+        ]
+        return sorted(located, key=lambda problem: problem.line or 0)
+
+    def error(self, *problems: Problem) -> InputError:
+        return InputError(*self.locate(problems))
+
+
+class Patch:
+    """An immutable patch, built from a dictionary with the tables and keys of a patch file.
+
+    Raises InputError with every mistake in it.
+    """
+
+    title: str
+    about: str
+    machine: str
+    params: Mapping[str, Param]
+    run: RunSettings
+    blocks: Mapping[str, Block]
+    expectations: tuple[Expectation, ...]
+    source: Source
+    knobs: Knobs
+    tables: Tables
+    _document: Document
+
+    def __init__(self, document: Mapping[str, Any], source: Source | None = None) -> None:
+        source = source or Source()
+        problems: list[Problem] = []
+        if not isinstance(document, Mapping):
+            raise InputError("a Patch is built from a dictionary; to read a file, use load()")
+        try:
+            own = {"format": FORMAT, **plain(document)}
+        except ValueError as error:
+            raise source.error(Problem(str(error))) from None
+        parts = _read(Fields(own, (), problems), source.folder)
+        if problems:
+            raise source.error(*problems)
+        vars(self).update(parts, source=source, _document=own)
+
+    @property
+    def shown(self) -> tuple[str, ...]:
+        """The signals that a run records unless told otherwise."""
+        integrators = (name for name, block in self.blocks.items() if block.type == "integrator")
+        return self.run.show or tuple(integrators) or tuple(self.blocks)
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The files that the patch reads: its own, and those of its blocks and expectations."""
+        names = [block.values.get("file") for block in self.blocks.values()]
+        names += [expected.file for expected in self.expectations]
+        own = [self.source.folder / self.source.path.name] if self.source.path else []
+        return (*own, *self.tables.files, *(self.source.folder / name for name in names if name))
+
+    def to_dict(self) -> Document:
+        """A copy of the tables and keys, to change and build another patch from."""
+        document: Document = plain(self._document)
+        return document
+
+    def replace(self, **tables: Any) -> Patch:
+        """A patch with changes merged in: `replace(blocks={"loss": {"k": 0.3}})`.
+
+        None removes a key.
+        """
+        return Patch(merged(self._document, tables), self.source)
+
+    def flattened(self) -> Patch:
+        """The same patch with its macros written out as ordinary blocks."""
+        return Patch(flatten(self)[0], self.source) if self.tables.outputs else self
+
+    def with_params(self, values: Mapping[str, float]) -> Patch:
+        """A patch with these parameters, and settings named BLOCK.KEY, set for good."""
+        document = self.to_dict()
+        for name, value in self.knobs.checked(values).items():
+            set_knob(document, name, value)
+        return Patch(document, self.source)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Patch is immutable; use replace() or with_params()")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Patch) and self._document == other._document
+
+    def __hash__(self) -> int:
+        return hash((self.title, frozenset(self.blocks)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Patch, (self._document, self.source)
+
+    def __repr__(self) -> str:
+        return f"<Patch {self.title!r}: {len(self.blocks)} blocks, {len(self.params)} parameters>"
+
+
+def set_knob(document: Document, name: str, value: float) -> None:
+    params = document.get("params", {})
+    macro, _, inner = name.partition(".")
+    if inner and document["blocks"][macro].get("type") == "macro":
+        table = document["blocks"][macro]
+        table["set"] = dotted(table.get("set", {})) | {inner: value}
+    elif name not in params:
+        block, _, key = name.rpartition(".")
+        document["blocks"][block][key] = value
+    elif isinstance(params[name], dict):
+        params[name]["value"] = value
+    else:
+        params[name] = value
+
+
+def name_fault(name: str) -> str | None:
+    """Why a block or parameter cannot have this name, if it cannot."""
+    if name in ("t", "pi"):
+        return f"the name {name} is taken; choose another"
+    if not name.isidentifier() or not name.replace("_", "a").isalnum():
+        return f"{shorten(name)} is not a name; use letters, digits and _, with no digit first"
+    return None
+
+
+def _read(top: Fields, folder: Path) -> dict[str, Any]:
+    version = top.table["format"]
+    if type(version) is not int or version < 1:
+        top.complain(f"format = {shorten(version)}: write format = {FORMAT}", "format")
+    elif version > FORMAT:
+        message = (
+            f"this file has format {shorten(version)}, and this release reads up to format {FORMAT}"
+        )
+        top.complain(f"{message}; upgrade analogsim", "format")
+        return {}
+    top.allow(_TOP_LEVEL)
+    problems = top.problems
+    tables = {
+        key: Fields(top.table.get(key, {}), (key,), problems).table
+        for key in ("params", "blocks", *_FREE_TABLES)
+    }
+    if len(tables["blocks"]) > limits.BLOCKS:
+        message = f"{len(tables['blocks']):,} blocks are more than the limit of {limits.BLOCKS:,}"
+        top.complain(message, "blocks")
+        return {}
+    _check_names(tables["params"], tables["blocks"], top)
+    written = written_out(tables["params"], tables["blocks"], folder, problems)
+    tables |= {"params": written.params, "blocks": written.blocks}
+    signals = dict.fromkeys([*tables["blocks"], *tables["params"]])
+
+    params = {name: read_param(name, entry, problems) for name, entry in tables["params"].items()}
+    blocks = BlockReader(tables["blocks"], params, problems).read()
+    problems[:] = without_echoes(problems)
+    knobs = Knobs(params, blocks)
+    unset = {name for name, param in params.items() if math.isnan(param.value)}
+    sound = (n for n, b in blocks.items() if unset.isdisjoint(used for _, used in b.mentions()))
+    problems += knobs.problems(sound, {})
+
+    mistakes = len(problems)
+    broken = {problem.block for problem in problems}
+    run = read_run(top.table.get("run", {}), signals, problems)
+    if run.on_overload == "ignore":
+        blocks.update({name: replace(block, unbounded=True) for name, block in blocks.items()})
+    read = partial(
+        read_expectation,
+        signals=signals,
+        blocks={name: None if name in broken else blocks[name] for name in tables["blocks"]},
+        knobs=knobs,
+        run=run if len(problems) == mistakes else None,
+    )
+    expect = top.table.get("expect", [])
+    if not isinstance(expect, list):
+        top.complain("write each expectation under [[expect]], with two brackets", "expect")
+        expect = []
+    return {
+        "title": "",
+        "about": "",
+        "machine": "ideal",
+        **top.read_all(_TEXTS),
+        "params": MappingProxyType(params),
+        "blocks": MappingProxyType(blocks),
+        "knobs": knobs,
+        "tables": written,
+        "run": run,
+        "expectations": tuple(
+            read(Fields(table, ("expect", index), problems)) for index, table in enumerate(expect)
+        ),
+    }
+
+
+def _check_names(params: Mapping[str, Any], blocks: Mapping[str, Any], top: Fields) -> None:
+    for table, names in (("params", params), ("blocks", blocks)):
+        for name in names:
+            if fault := name_fault(name):
+                top.complain(fault, table, name)
+            elif table == "blocks" and name in params:
+                top.complain(f"a parameter is also called {name}; rename one of them", table, name)
+
+
+def require_patch(patch: object) -> None:
+    if not isinstance(patch, Patch):
+        raise TypeError(f"a Patch is needed, not {shorten(patch)}; load() reads one")

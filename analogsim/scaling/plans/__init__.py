@@ -1,1 +1,0 @@
-"""Choosing the factors and the time scale."""

@@ -1,0 +1,71 @@
+"""Following every watch through a step, so that nothing happens unseen between its ends."""
+
+from analogsim.model.flags import LANES
+from analogsim.solver.core import DEGREE, NODES, Core
+from analogsim.solver.kernel.native import INFINITY, kernel, pointer, shift
+from analogsim.solver.kernel.runge_kutta import observe_at
+from analogsim.solver.kernel.tableaux import SURVEY, SURVEY_NODES
+from analogsim.solver.kernel.vectors import (
+    above,
+    if_above,
+    larger,
+    largest,
+    load,
+    not_below,
+    size,
+    smaller,
+    splat,
+    store,
+)
+
+# Rows of `shape`, after the Bernstein coefficients.
+TAIL, TOP, BOTTOM = NODES, NODES + 1, NODES + 2
+
+
+@kernel
+def misfit_of_shapes(m: Core) -> float:
+    """Bound each watch's polynomial, and give the worst misfit as a part of what is allowed."""
+    width, shape, now = m.width, m.shape, m.now
+    biggest = splat(0.0)
+    for i in range(m.first_moving, m.watches, LANES):
+        biggest = larger(if_above(INFINITY, size(load(now, i)), size(load(now, i)), 0.0), biggest)
+    noise, worst, faults = m.tol + 1e-13 * largest(biggest), splat(0.0), 0
+    # A root magnifies rounding into a staircase, which ever shorter steps would only trace out.
+    grain = max(noise, min(1e-4, 1e-13 * m.duration / (m.t_end - m.t)))
+    for i in range(m.first_moving, m.watches, LANES):
+        top = bottom = splat(0.0)
+        for row in range(1, NODES):
+            coefficient = load(shape, row * width + i)
+            top, bottom = larger(coefficient, top), smaller(coefficient, bottom)
+        store(shape, TOP * width + i, top)
+        store(shape, BOTTOM * width + i, bottom)
+        role = load(m.role, i)
+        extent = larger(load(m.high, i), splat(0.0) - load(m.low, i)) + top - bottom
+        clearance = larger(splat(0.0) - load(now, i) - top, 0.0)
+        # A lag plays its polynomial back, while an output's only has to show its peaks.
+        allowed = if_above(role, 0.0, (extent * 10.0 + 1e-3) * noise, extent * 1e-5 + grain)
+        allowed = if_above(role, 1.0, (top - bottom) * 1e-5 + clearance * 1e-3 + grain, allowed)
+        misfit = load(shape, TAIL * width + i) / allowed
+        worst = larger(misfit, worst)
+        faults |= not_below(misfit, INFINITY) & above(2.0, role)  # a guard not in use may be nan
+    return INFINITY if faults else largest(worst)
+
+
+@kernel
+def survey(m: Core, until: float) -> float:
+    """Fit a polynomial to each watch from `t` to `until`, and give the worst misfit."""
+    width, shape, now = m.width, m.shape, m.now
+    for node in range(1, NODES):
+        t = until if node == DEGREE else m.t + pointer(SURVEY_NODES)[node] * (until - m.t)
+        observe_at(m, t, shift(now, node * width))
+    for i in range(m.first_moving, m.watches, LANES):
+        first, tail = load(now, i), splat(0.0)
+        for row in range(1, NODES + 2):
+            weights, total = shift(pointer(SURVEY), row * NODES), splat(0.0)
+            for node in range(1, NODES):
+                total = total + (load(now, node * width + i) - first) * weights[node]
+            if row >= TAIL:
+                total = tail = tail + size(total)
+            store(shape, min(row, TAIL) * width + i, total)
+    m.nodes_known = 1
+    return misfit_of_shapes(m)

@@ -1,0 +1,200 @@
+"""The result of a run, in problem units."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+import sys
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import analogsim
+from analogsim.compiler.observables import Tap
+from analogsim.io.tables.table import write_csv
+from analogsim.model.errors import InputError, unknown
+from analogsim.model.system import Floats
+from analogsim.patch.labels import signal_meant
+from analogsim.patch.netlist import Patch
+from analogsim.solver.plans import as_names
+from analogsim.textfiles import StrPath, checked_suffix, replacing
+from analogsim.wording import install_command, listed
+
+SAVE_SUFFIXES = (".csv", ".npz")
+
+
+@dataclass(frozen=True)
+class Overload:
+    """A block that went beyond ±1 at `time`, and reached `peak` machine units at `peak_time`."""
+
+    block: str
+    time: float
+    peak: float
+    peak_time: float
+
+
+class Effort(NamedTuple):
+    """What a run cost. `steps` counts those that were thrown away too."""
+
+    steps: int
+    implicit_steps: int
+    instants: int
+
+
+class Levels(NamedTuple):
+    """The lowest, highest and last value of each watch, and the gains of the taps on them."""
+
+    taps: Mapping[str, Tap]
+    first_gain: int
+    low: Floats
+    high: Floats
+    last: Floats
+    gains: Floats
+
+    def read(self, row: Floats, name: str) -> float:
+        watch, gain = self.taps[name]
+        return float(row[watch]) * float(self.gains[gain - self.first_gain])
+
+
+class UnknownSignalError(InputError, KeyError):
+    pass
+
+
+@dataclass(eq=False, repr=False)
+class Trace:
+    """`trace.t` and `trace["x"]` are arrays in problem units.
+
+    A trace from `Computer.run` gives any signal of its patch: one that was not recorded costs
+    another run, which comes to the same bits.
+    """
+
+    patch: Patch
+    params: Mapping[str, float]
+    """The parameters and settings that were overridden."""
+    t: Floats
+    _values: Mapping[str, Floats]
+    overloads: tuple[Overload, ...]
+    warnings: tuple[str, ...]
+    effort: Effort
+    _levels: Levels
+    _changes: Mapping[str, tuple[Floats, Floats]]
+    """For each recorded logic signal, the times of its changes and of its pulses of no length."""
+    _repeat: Callable[[str], Trace] | None = None
+    _repeats: dict[str, Trace] = field(default_factory=dict)
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The names of the recorded signals."""
+        return tuple(self._values)
+
+    def __getitem__(self, name: str) -> Floats:
+        if name == "t":
+            return self.t
+        name = signal_meant(self.patch, name)
+        return self._holding(name)._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def extremes(self, name: str) -> tuple[float, float]:
+        """The lowest and highest value of any signal, between the samples too."""
+        name = signal_meant(self.patch, name)
+        if name not in self.patch.blocks:
+            return float(self[name].min()), float(self[name].max())
+        low, high = sorted(self._level(row, name) for row in (self._levels.low, self._levels.high))
+        return low, high
+
+    def final(self, name: str) -> float:
+        """Any signal's value at the end of the run, at no further cost."""
+        name = signal_meant(self.patch, name)
+        if name in self.patch.blocks:
+            return self._level(self._levels.last, name)
+        return self.extremes(name)[0]  # a parameter
+
+    def switches(self, name: str) -> Floats:
+        """The times after the start at which a logic signal changes."""
+        return self._logic(name)[0]
+
+    def pulses(self, name: str) -> Floats:
+        """The times at which a logic signal changes, and changes back within the instant."""
+        return self._logic(name)[1]
+
+    def save(self, path: StrPath, signals: Iterable[str] | None = None) -> None:
+        """Write `t` and the recorded signals to a .csv or .npz file, or as CSV to "-".
+
+        `signals` chooses others, by name or label, and each is headed as it is given.
+        """
+        columns = {"t": self.t, **{name: self[name] for name in as_names(signals or self._values)}}
+        cells = {_as_cell(heading): column for heading, column in columns.items()}
+        if path == "-":
+            return write_csv(cells, sys.stdout)
+        suffix = checked_suffix(path, SAVE_SUFFIXES)
+        with replacing(path) as scratch:
+            if suffix == ".csv":
+                with open(scratch, "w", encoding="utf-8", newline="") as file:
+                    return write_csv(cells, file)
+            # Not numpy.savez, whose own arguments would clash with a signal called `file`.
+            with zipfile.ZipFile(scratch, "w") as archive:
+                for name, column in columns.items():
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                        np.save(member, column)
+        return None
+
+    def to_pandas(self) -> Any:
+        """A DataFrame of the recorded signals, indexed by time."""
+        try:
+            pandas = import_module("pandas")
+        except ModuleNotFoundError:
+            advice = install_command("pandas")
+            raise ModuleNotFoundError(f"to_pandas needs pandas: {advice}") from None
+        return pandas.DataFrame(dict(self._values), pandas.Index(self.t, name="t"))
+
+    def _repr_html_(self) -> str:
+        """How a notebook shows it."""
+        parts = [f"<p>{html.escape(text)}</p>" for text in (repr(self), *self.warnings)]
+        if self._values and len(self.t) > 1:
+            picture = io.BytesIO()
+            analogsim.plot(self).savefig(picture, format="png", dpi=90)
+            source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+            parts[0] = f'<img alt="{html.escape(repr(self))}" src="{source}">'
+        return "".join(parts)
+
+    def _level(self, row: Floats, name: str) -> float:
+        return self._levels.read(row, name) * self.patch.blocks[name].scale + 0.0
+
+    def _holding(self, name: str) -> Trace:
+        if name in self._values:
+            return self
+        if name not in self.patch.blocks and name not in self.patch.params:
+            raise UnknownSignalError(
+                unknown("signal", name, [*self.patch.blocks, *self.patch.params])
+            )
+        if self._repeat is None:
+            raise UnknownSignalError(f"{name} was not recorded; list it in `signals`")
+        if name not in self._repeats:
+            self._repeats[name] = self._repeat(name)
+        return self._repeats[name]
+
+    def _logic(self, name: str) -> tuple[Floats, Floats]:
+        name = signal_meant(self.patch, name)
+        changes = self._holding(name)._changes
+        if name not in changes:
+            raise InputError(f"{name} is not a logic signal")
+        return changes[name]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_repeat": None}
+
+    def __repr__(self) -> str:
+        return f"<Trace of {listed(self.signals, 8) or 'no signals'}: {len(self.t)} samples>"
+
+
+def _as_cell(heading: str) -> str:
+    """A label may hold a comma or a quote, or begin like a spreadsheet's formula."""
+    text = "'" * heading.startswith(("=", "+", "-", "@")) + heading
+    return '"{}"'.format(text.replace('"', '""')) if {*text} & {*',"\r\n'} else text
