@@ -14,8 +14,7 @@ from scipy.linalg import expm
 from scipy.optimize import least_squares
 
 from analogsim import Patch
-from analogsim.estimation.fitting.fit import fit
-from analogsim.estimation.fitting.requests import METHODS
+from analogsim.estimation.fitting.fit import METHODS, fit
 from benchmarks.measure import Floats, at_least, at_most, heading, median_seconds
 
 TRUTH = {"omega": 1.0, "zeta": 0.1}

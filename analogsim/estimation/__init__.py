@@ -1,1 +1,1 @@
-"""Fitting patches to data, and filtering."""
+"""Estimation from data: fitting, filtering, system identification and the market."""

@@ -128,7 +128,7 @@ class IdentifyForm(QDialog):
         self.resize(_WIDTH, 0)
 
     def _read(self, answers: dict[str, str]) -> None:
-        from analogsim.estimation.realization.reading import open_table
+        from analogsim.estimation.realization.series import open_table
         from analogsim.io.tables.table import usable
 
         self._reading |= answers

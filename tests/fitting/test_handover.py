@@ -7,9 +7,9 @@ import pytest
 from scipy.linalg import expm
 
 import analogsim
-from analogsim.estimation.fitting import diagnostics
+from analogsim.estimation.fitting import reporting
 from analogsim.estimation.fitting.result import diagnose
-from analogsim.estimation.roles import roles_of
+from analogsim.estimation.setup import roles_of
 from tests.fitting.models import decay, equations
 
 QUICK = {"starts": 1, "profile": False}
@@ -139,5 +139,5 @@ def test_only_a_pattern_that_matters_is_told(lag, share, told):
     errors -= errors.mean()
     series = diagnose(errors, errors)
     assert series.autocorrelation_p < 0.01 and math.isfinite(series.bias)
-    warnings = " ".join(diagnostics.of_residuals({"x": series}, {"x": errors}, "simulation"))
+    warnings = " ".join(reporting.residual_warnings({"x": series}, {"x": errors}, "simulation"))
     assert told in warnings and bool(told) == bool(warnings)

@@ -9,8 +9,7 @@ from scipy.signal import lfilter
 
 import analogsim
 from analogsim import identify
-from analogsim.estimation.realization.gains import riccati, stabilized
-from analogsim.estimation.realization.hankel import Aoki
+from analogsim.estimation.realization.hankel import Aoki, riccati, stabilized
 from tests.fitting.models import OUTSIDE, needs_outside
 
 from .systems import ar2, exact_covariances, responses, sample, stacked, system, warned

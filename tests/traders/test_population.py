@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import lsq_linear
 
 from analogsim import market
-from analogsim.estimation.market import averaging, tracking
+from analogsim.estimation.market import tracking
 from tests.traders.crowds import PAIRS, chartists, decide, simulate, walk
 
 BEFORE, AFTER = [0.6, 0, 0.3, 0.2], [0, 0.6, 0.3, 0.2]
@@ -106,7 +106,7 @@ def test_the_average_has_the_runs_mean_variance_and_their_spread():
 
 def test_the_seed_alone_decides_the_draws(monkeypatch):
     found = market(walk(), runs=8, seed=1)
-    monkeypatch.setattr(averaging, "cores", lambda: 5)
+    monkeypatch.setattr(tracking, "cores", lambda: 5)
     assert_array_equal(market(walk(), runs=8, seed=1).forecast, found.forecast)
     assert not market(walk(), runs=8, seed=2).draws.keys() & found.draws.keys()
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from analogsim import InputError, limits, market
-from analogsim.estimation.market.scoring import score
+from analogsim.estimation.market.result import score
 from analogsim.io.plots.markets import plot_market
 from tests.traders.crowds import PAIRS, chartists, simulate, walk
 

@@ -1,6 +1,6 @@
 """What the compiled filter reads and writes, for n states and p series.
 
-numba's cache does not notice if fields here change places: touch forward.py and backward.py then.
+numba's cache does not notice if fields here change places: touch recursions.py then.
 """
 
 from __future__ import annotations
@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from analogsim.model.system import Floats
 
 
-class Model(NamedTuple):
-    """Each has a row for each step, or one for all. Row t of the first three leads to t + 1."""
+class SystemMatrices(NamedTuple):
+    """The linear model. Each array has a row for each step, or one for all. Row t of the first
+    three leads to t + 1."""
 
     transition: Floats
     drift: Floats
@@ -24,22 +25,22 @@ class Model(NamedTuple):
     measurement: Floats
 
 
-class State(NamedTuple):
-    """The filter's belief: its covariance is `known` + ∞ · `diffuse` `diffuse`ᵀ."""
+class FilterState(NamedTuple):
+    """The current estimate. Its covariance is `known` + ∞ · `diffuse` `diffuse`ᵀ."""
 
     mean: Floats
     known: Floats
     diffuse: Floats
 
     @classmethod
-    def of(cls, mean: Floats, covariance: Floats) -> State:
+    def of(cls, mean: Floats, covariance: Floats) -> FilterState:
         """`covariance` has inf on its diagonal where the start is diffuse."""
         wide = np.isinf(np.diag(covariance))
         known = np.ascontiguousarray(np.where(wide | wide[:, None], 0.0, covariance))
         return cls(np.array(mean, float), known, np.diag(wide.astype(float)))
 
 
-class Window(NamedTuple):
+class NoiseWindow(NamedTuple):
     """The latest innovations of each series, from which the noise is estimated."""
 
     adapts_process: bool
@@ -50,14 +51,14 @@ class Window(NamedTuple):
     """Each series' variance, or nan while there is none; then the process noise's factor."""
 
     @classmethod
-    def of(cls, series: int, length: int = 0, adapts_process: bool = False) -> Window:
+    def of(cls, series: int, length: int = 0, adapts_process: bool = False) -> NoiseWindow:
         estimates = np.append(np.full(series, np.nan), 1.0)
         ring = np.zeros((series, 3, length))
         return cls(adapts_process, ring, np.zeros(series, np.int64), estimates)
 
 
-class Record(NamedTuple):
-    """With a row for each step."""
+class FilterRecord(NamedTuple):
+    """What the filter records, with a row for each step."""
 
     predicted: Floats
     predicted_covariance: Floats
@@ -77,7 +78,7 @@ class Record(NamedTuple):
     """Each series' variance as it was used, and then the process noise's factor."""
 
     @classmethod
-    def of(cls, steps: int, state: State, p: int) -> Record:
+    def of(cls, steps: int, state: FilterState, p: int) -> FilterRecord:
         n = len(state.mean)
         shapes = [(n,), (n, n), (p,), (p, p), (n,), (n, n), (n, n), (n,), (p, 3), (p, 3, n)]
         record = cls(*(np.zeros((steps, *shape)) for shape in [*shapes, (p + 1,)]))

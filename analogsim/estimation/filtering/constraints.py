@@ -1,4 +1,4 @@
-"""Holding an estimate to constraints: the nearest point that meets them, in its own deviations."""
+"""Projecting an estimate onto constraints, with distance measured by its covariance."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def slopes(function: Callable[[Floats], Floats], x: Floats, covariance: Floats) 
     return np.transpose(differences) / (2 * steps)
 
 
-class Region:
+class FeasibleRegion:
     """Where the first `own` of `size` states may be. The rest, the biases, are free."""
 
     def __init__(self, constraints: Constraint | Sequence[Constraint], own: int, size: int) -> None:
@@ -71,7 +71,7 @@ class Region:
 
     def hold(self, x: Floats, covariance: Floats, push: Floats | None = None) -> bool:
         """Move x, by covariance @ push. False, with x unmoved, if the region is out of reach."""
-        from analogsim.estimation.filtering.forward import project
+        from analogsim.estimation.filtering.recursions import project
 
         moved, push = x.copy(), np.zeros(len(x)) if push is None else push
         if not project(moved, covariance, self.rows, self.floors, push):

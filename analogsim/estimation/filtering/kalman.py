@@ -1,4 +1,4 @@
-"""The Kalman filter on plain matrices."""
+"""`kalman`: the Kalman filter on plain matrices, and the checking of their shapes."""
 
 from __future__ import annotations
 
@@ -9,12 +9,66 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analogsim.estimation.filtering.arrays import Model, State, Window
-from analogsim.estimation.filtering.constraints import Constraint, Region, slopes
-from analogsim.estimation.filtering.matrices import covariances, matrices, numbers, vectors
-from analogsim.estimation.filtering.passes import JointBand, Pass
+from analogsim.estimation.filtering.arrays import FilterState, NoiseWindow, SystemMatrices
+from analogsim.estimation.filtering.constraints import Constraint, FeasibleRegion, slopes
+from analogsim.estimation.filtering.passes import FilterPass, JointBand
 from analogsim.model.errors import InputError, check_whole
 from analogsim.model.system import Floats
+
+
+def numbers(name: str, value: Any, allowed: float | None = None) -> Floats:
+    """`allowed` is nan or inf, where that has a meaning."""
+    try:
+        if value is None or np.iscomplexobj(value):
+            raise TypeError
+        array: Floats = np.ma.filled(np.ma.array(value, float, order="C", copy=True), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be real numbers, in rows of one length") from None
+    odd = array[~np.isfinite(array)]
+    if len(odd) and not np.array_equal(odd, np.full(len(odd), allowed or 0), equal_nan=True):
+        raise InputError(f"{name} must be finite numbers, and has {', '.join({*map(str, odd)})}")
+    return array
+
+
+def matrices(name: str, array: Floats, shape: tuple[int, int], steps: int) -> Floats:
+    """One matrix for all steps, or one for each, from any of the forms that the manual lists."""
+    rows, columns = shape
+    if rows == columns and array.shape in ((), (rows,)):
+        return np.diag(np.broadcast_to(array, rows))[None]
+    if array.shape == shape or (rows == 1 and array.shape == (columns,)):
+        return array.reshape(1, *shape)
+    each = [shape, *[(columns,)] * (rows == 1), *[()] * (shape == (1, 1))]
+    if array.shape[1:] in each and array.shape[:1] == (steps,):
+        return array.reshape(steps, *shape)
+    several = f", or {steps} of those, one for each step and forecast" * (steps > 1)
+    raise InputError(f"{name} has the shape {array.shape}; it must be {rows} × {columns}{several}")
+
+
+def vectors(name: str, array: Floats, size: int, steps: int = 1) -> Floats:
+    if array.shape in ((), (size,)):
+        return np.broadcast_to(array, (1, size)).copy()
+    if array.shape == (steps, size) or (size == 1 and array.shape == (steps,)):
+        return array.reshape(steps, size)
+    several = f", or {steps} rows of {size}" * (steps > 1)
+    raise InputError(f"{name} has the shape {array.shape}; give one number or {size}{several}")
+
+
+def covariances(name: str, array: Floats, size: int, steps: int) -> Floats:
+    found = matrices(name, array, (size, size), steps)
+    variances = np.einsum("tii->ti", found)
+    if (variances < 0).any():
+        raise InputError(f"{name} has a negative variance, {variances.min():g}")
+    if np.count_nonzero(found) == np.count_nonzero(variances):
+        return found
+    units = np.sqrt(variances)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        correlations = np.nan_to_num(found / units[:, None] / units[..., None]).clip(-2, 2)
+    if abs(correlations - correlations.mT).max() > 1e-8:
+        raise InputError(f"{name} is a covariance, so it must be symmetric")
+    if np.linalg.eigvalsh(correlations).min() < -1e-8:
+        raise InputError(f"{name} is not positive semidefinite: its correlations are too strong")
+    return np.ascontiguousarray((found + found.mT) / 2)
+
 
 Given: TypeAlias = ArrayLike | Callable[[Floats, int], ArrayLike]
 
@@ -24,7 +78,7 @@ _STEPS_AT_ONCE = 20_000  # Ctrl+C is seen between them
 class Estimates:
     """What `kalman` found. Each band has `mean`, `std`, `covariance` and `interval(level)`."""
 
-    def __init__(self, done: Pass, steps: int) -> None:
+    def __init__(self, done: FilterPass, steps: int) -> None:
         self._done, self._steps = done, steps
         record, (means, spreads) = done.record, done.filtered()
         self.predicted = JointBand.of(record.predicted[:steps], record.predicted_covariance[:steps])
@@ -102,15 +156,15 @@ def kalman(
         shifts = np.broadcast_to(shifts, (steps, n)).copy()
     offset = np.zeros((steps if "observation" in calls else 1, series))
     model, state = _with_biases(
-        Model(drift=shifts, offset=offset, **parts),
+        SystemMatrices(drift=shifts, offset=offset, **parts),
         vectors("start", mean, n)[0],
         covariances("covariance", spread, n, 1)[0],
         _variances("bias", bias, series),
         _variances("state_bias", state_bias, n),
         _variances("bias_process", bias_process, 1)[0],
     )
-    region = Region(constraints, n, len(state.mean))
-    run = Pass(model, state, data, region, _window(window, adapt, model, calls, steps))
+    region = FeasibleRegion(constraints, n, len(state.mean))
+    run = FilterPass(model, state, data, region, _window(window, adapt, model, calls, steps))
     stride = 1 if calls or region.curves else _STEPS_AT_ONCE
     for first in range(0, steps, stride):
         if calls:
@@ -155,14 +209,19 @@ def _count_states(
 
 
 def _with_biases(
-    model: Model, mean: Floats, covariance: Floats, bias: Floats, state_bias: Floats, wander: float
-) -> tuple[Model, State]:
+    model: SystemMatrices,
+    mean: Floats,
+    covariance: Floats,
+    bias: Floats,
+    state_bias: Floats,
+    wander: float,
+) -> tuple[SystemMatrices, FilterState]:
     n, variances = len(mean), np.concatenate([bias[bias > 0], state_bias[state_bias > 0]])
     more, split = len(variances), n + np.count_nonzero(bias)
     if wander and not (more and np.isfinite(wander)):
         raise InputError("bias_process must be finite, and needs a bias or state_bias to act on")
     if not more:
-        return model, State.of(mean, covariance)
+        return model, FilterState.of(mean, covariance)
     square, wide = ((0, 0), (0, more), (0, more)), ((0, 0), (0, 0), (0, more))
     transition, process = np.pad(model.transition, square), np.pad(model.process, square)
     observation, covariance = np.pad(model.observation, wide), np.pad(covariance, (0, more))
@@ -171,13 +230,13 @@ def _with_biases(
     observation[:, :, n:split] = np.eye(len(bias))[:, bias > 0]
     covariance[n:, n:] = np.diag(variances)
     drift = np.pad(model.drift, wide[1:])
-    model = Model(transition, drift, process, observation, model.offset, model.measurement)
-    return model, State.of(np.pad(mean, (0, more)), covariance)
+    model = SystemMatrices(transition, drift, process, observation, model.offset, model.measurement)
+    return model, FilterState.of(np.pad(mean, (0, more)), covariance)
 
 
 def _window(
-    length: int | None, adapt: str, model: Model, calls: dict[str, Any], steps: int
-) -> Window | None:
+    length: int | None, adapt: str, model: SystemMatrices, calls: dict[str, Any], steps: int
+) -> NoiseWindow | None:
     if adapt not in ("measurement", "process"):
         raise InputError(
             f'adapt must be "measurement" or "process", not {adapt!r}; '
@@ -196,10 +255,10 @@ def _window(
             raise InputError("a window estimates each series' noise alone; give it as variances")
     elif not calls and not (h @ model.process @ h.mT).any():
         raise InputError("a window can only scale process noise that reaches a series in one step")
-    return Window.of(noise.shape[1], int(length), adapt == "process")
+    return NoiseWindow.of(noise.shape[1], int(length), adapt == "process")
 
 
-def _linearize(run: Pass, calls: dict[str, Any], n: int, step: int) -> None:
+def _linearize(run: FilterPass, calls: dict[str, Any], n: int, step: int) -> None:
     """Fill in the rows of the model that this step reads, about the latest estimate."""
     model, series, x = run.model, run.observed.shape[1], run.state.mean
     spread = run.state.known[:n, :n]

@@ -1,4 +1,4 @@
-"""One pass of the filter over the data, and what comes of it."""
+"""One pass of the filter and smoother over the data, and the confidence bands that it gives."""
 
 from __future__ import annotations
 
@@ -9,8 +9,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from analogsim.estimation.filtering.arrays import Model, Record, State, Window
-from analogsim.estimation.filtering.constraints import Region
+from analogsim.estimation.filtering.arrays import (
+    FilterRecord,
+    FilterState,
+    NoiseWindow,
+    SystemMatrices,
+)
+from analogsim.estimation.filtering.constraints import FeasibleRegion
 from analogsim.model.errors import InputError, out_of_range
 from analogsim.model.system import Floats
 
@@ -32,6 +37,8 @@ class Band:
 
 @dataclass(frozen=True)
 class JointBand(Band):
+    """A band of several values, with their covariance."""
+
     covariance: Floats
     """A matrix for each step. The rows and columns of what is unknown mean nothing."""
 
@@ -46,26 +53,26 @@ def deviations(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
-class Pass:
+class FilterPass:
     """`advance` it to the end, and then read it. `place` names a step in a message."""
 
     def __init__(
         self,
-        model: Model,
-        state: State,
+        model: SystemMatrices,
+        state: FilterState,
         observed: Floats,
-        region: Region,
-        window: Window | None = None,
+        region: FeasibleRegion,
+        window: NoiseWindow | None = None,
         place: Callable[[int], str] = "step {}".format,
     ) -> None:
         self.model, self.state, self.observed, self.region = model, state, observed, region
-        self.record = Record.of(len(observed), state, observed.shape[1])
-        self._start = State(*map(np.copy, state))
-        self._window, self._place = window or Window.of(observed.shape[1]), place
+        self.record = FilterRecord.of(len(observed), state, observed.shape[1])
+        self._start = FilterState(*map(np.copy, state))
+        self._window, self._place = window or NoiseWindow.of(observed.shape[1]), place
 
     def advance(self, first: int, stop: int) -> None:
         """With curved constraints, one step at a time."""
-        from analogsim.estimation.filtering.forward import advance
+        from analogsim.estimation.filtering.recursions import advance
 
         region, record, state = self.region, self.record, self.state
         count = 0 if region.curves else len(region.floors)
@@ -113,7 +120,7 @@ class Pass:
         return self._clipped(means), covariances
 
     def smoothed(self) -> tuple[Floats, Floats]:
-        from analogsim.estimation.filtering.backward import smooth
+        from analogsim.estimation.filtering.recursions import smooth
 
         region = self.region
         means, covariances = smooth(self.model.transition, self._balanced())
@@ -127,7 +134,7 @@ class Pass:
                 raise self._out_of_reach(step)
         return self._clipped(means), covariances
 
-    def _balanced(self) -> Record:
+    def _balanced(self) -> FilterRecord:
         """The record, with its diffuse steps done again in the units that the data gave the
         states. The smoother's variances there would lose all their digits to mixed units."""
         record, series = self.record, self.observed.shape[1]
@@ -137,9 +144,11 @@ class Pass:
         steps = min(wide + 1, len(self.observed))
         sizes = np.sqrt(np.diag(record.known[steps - 1]).clip(0))
         mean, known, diffuse = map(np.copy, self._start)
-        state = State(mean, known, diffuse * np.where(sizes > 0, sizes, 1))
-        window = Window.of(series, self._window.ring.shape[2], self._window.adapts_process)
-        again = Pass(self.model, state, self.observed[:steps], Region((), 0, len(mean)), window)
+        state = FilterState(mean, known, diffuse * np.where(sizes > 0, sizes, 1))
+        window = NoiseWindow.of(series, self._window.ring.shape[2], self._window.adapts_process)
+        again = FilterPass(
+            self.model, state, self.observed[:steps], FeasibleRegion((), 0, len(mean)), window
+        )
         again.advance(0, steps)
         ends = {
             "filtered": wide,

@@ -1,29 +1,151 @@
-"""The states of a patch, filtered, smoothed and forecast from measurements."""
+"""`filter_states`: the states of a patch, filtered, smoothed and forecast from measurements."""
 
 from __future__ import annotations
 
+import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from analogsim.compiler.program import NotFilterableError
-from analogsim.estimation.filtering.arrays import Model, State
-from analogsim.estimation.filtering.constraints import Region
-from analogsim.estimation.filtering.noise import complete_noise, misfits
-from analogsim.estimation.filtering.passes import Band, Pass
-from analogsim.estimation.filtering.requests import Limits, limits_of, times_of
-from analogsim.estimation.observing import Observations, observations, unhalting
-from analogsim.estimation.precision import FINE, fineness_of, tolerance
-from analogsim.estimation.roles import integrators, roles_of
-from analogsim.estimation.setup import Setup, Variances, read_setup, with_setup
-from analogsim.model.errors import Problem
+from analogsim.estimation.filtering.arrays import FilterState, SystemMatrices
+from analogsim.estimation.filtering.constraints import FeasibleRegion
+from analogsim.estimation.filtering.passes import Band, FilterPass
+from analogsim.estimation.observations import (
+    FINE,
+    Observations,
+    fineness_of,
+    observations,
+    tolerance,
+    without_halting,
+)
+from analogsim.estimation.setup import (
+    EstimationSetup,
+    Variances,
+    integrators,
+    read_setup,
+    roles_of,
+    with_setup,
+)
+from analogsim.io.tables.table import Table
+from analogsim.model.errors import InputError, Problem, check_whole, out_of_range, unknown
 from analogsim.model.system import Floats
+from analogsim.patch.labels import signal_meant
 from analogsim.patch.netlist import Patch
 from analogsim.solver.diagnostics import flat_beyond
 from analogsim.solver.session import Progress
 from analogsim.solver.tracker import Tracker, TrialError
+
+Limits = Mapping[str, tuple[float | None, float | None]]
+
+_MOST_FORECASTS = 1000
+_MOST_CELLS = 5e7  # of times × states², of which about six arrays are kept
+
+
+def limits_of(patch: Patch, bounds: Limits) -> dict[str, tuple[float, float]]:
+    limits, states = {}, integrators(patch)
+    if not isinstance(bounds, Mapping):
+        raise InputError('bounds: give them by integrator, as in {"x": (0, None)}')
+    for called, ends in bounds.items():
+        if (name := signal_meant(patch, called)) not in states:
+            raise patch.source.error(Problem(f"bounds: {unknown('integrator', name, states)}"))
+        try:
+            low, high = ends
+            low, high = (
+                float(-math.inf if low is None else low),
+                float(math.inf if high is None else high),
+            )
+        except (TypeError, ValueError):
+            low = high = math.nan
+        if not (low <= high and low < math.inf and high > -math.inf):
+            raise InputError(f"bounds: give {name} its lowest value and then its highest")
+        limits[name] = low, high
+    return limits
+
+
+def times_of(seen: Observations, forecast: float, samples: int) -> tuple[Floats, Floats]:
+    """Those up to the end of the data, and the forecast's, which are spaced like them."""
+    if not (isinstance(forecast, int | float | np.number) and 0 <= forecast < math.inf):
+        raise InputError(out_of_range("forecast", forecast, "a length of time, 0 or more"))
+    check_whole("samples", samples, 0)
+    times, last = seen.times, seen.times[-1]
+    rows, states = len(times) + samples, len(integrators(seen.patch))
+    if rows * (states + 2) ** 2 > _MOST_CELLS:
+        most = int(_MOST_CELLS / (states + 2) ** 2)
+        raise InputError(f"{rows:,} times are more than the limit of {most:,} for this patch")
+    grid = np.linspace(seen.patch.run.start, last, samples)
+    if samples > 1:  # leave out what differs from a time of the data by rounding alone
+        hair = 1e-6 * (grid[1] - grid[0])
+        grid = grid[np.searchsorted(times, grid - hair) == np.searchsorted(times, grid + hair)]
+    times = np.union1d(times, grid)
+    spacing = float(np.median(np.diff(times))) if len(times) > 1 else forecast / 20
+    count = max(1, round(min(forecast / spacing, _MOST_FORECASTS))) if forecast else 0
+    later = np.unique(np.linspace(last, last + forecast, count + 1))[1:]
+    return times, later
+
+
+# Errors are doubted if chance would rarely give them, and they are out by enough to matter.
+_RARELY, _FACTOR = 1e-3, 1.4
+
+
+def complete_noise(
+    seen: Observations, setup: EstimationSetup, progress: Progress | None
+) -> tuple[EstimationSetup, list[str]]:
+    """The setup with every variance known, and what to tell the user of that."""
+    missing = {
+        "process": setup.process is None or np.isnan([*setup.process.values()]).any(),
+        "measurement": np.isnan(setup.measurement_of(seen.signals)).any(),
+    }
+    if not any(missing.values()):
+        return setup, []
+    from analogsim.estimation.fitting.fit import fit
+
+    found = fit(
+        with_setup(seen.patch, setup),
+        Table("the data", seen.times, dict(zip(seen.columns, seen.values.T, strict=True))),
+        observe=dict(zip(seen.signals, seen.columns, strict=True)),
+        method="likelihood",
+        profile=False,
+        progress=progress,
+    )
+    kinds = [kind for kind, is_missing in missing.items() if is_missing]
+    note = f"the {' and '.join(kinds)} noise was fitted by likelihood"
+    if not (setup.process and np.isnan([*setup.process.values()]).any()):
+        options = " and ".join(f"--{kind}" for kind in kinds)
+        note += f", since it was not given; to choose it, use {options}"
+    notes = [note, *(each for each in found.notes if "--method" not in each)]
+    if not found.converged:
+        notes.append("the fit of the noise did not converge, so the bands are in doubt")
+    return read_setup(found.patch, seen.signals), notes
+
+
+def noise_warnings(run: FilterPass, signals: Sequence[str]) -> Iterator[str]:
+    """Where the one-step errors belie the noise, so do the bands."""
+    from scipy.special import chdtrc
+
+    if run.loglik == -np.inf:
+        yield "the data contradict values that have no noise, and were ignored there; add noise"
+    if not (run.record.predicted_covariance.any()):
+        yield (
+            "with no process noise and an exact start, the data change nothing and the bands "
+            "have no width; to allow for doubt, use --start-variance diffuse or --process"
+        )
+    for name, (errors, variances, widths) in zip(
+        signals, run.record.scalars.transpose(1, 2, 0), strict=True
+    ):
+        usual = (variances > 0) & (widths == 0)
+        if not (count := int(usual.sum())):
+            continue
+        total = float((errors[usual] ** 2 / variances[usual]).sum())
+        chance, ratio = chdtrc(count, total), np.sqrt(total / count)
+        if min(chance, 1 - chance) < _RARELY and not 1 / _FACTOR < ratio < _FACTOR:
+            yield (
+                f"the errors in {name} are {ratio:.2g} times what the noise allows for, so the "
+                f"bands are too {'narrow' if ratio > 1 else 'wide'}; correct the model, or use "
+                "--process fit --measurement fit"
+            )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -100,7 +222,7 @@ def filter_states(
     )
     spreads = np.sqrt(np.einsum("tii->it", run.record.expected_covariance).clip(0))
     expected = dict(zip(seen.signals, map(Band, run.record.expected.T, spreads), strict=True))
-    notes += [*misfits(run, seen.signals), *_short_inputs(tracker)]
+    notes += [*noise_warnings(run, seen.signals), *_short_inputs(tracker)]
     if lost := [name for name, band in _cut(smoothed, past).items() if np.isinf(band.std).any()]:
         notes.append(
             f"the data do not determine {', '.join(lost)}; give a starting variance in place of "
@@ -128,7 +250,7 @@ def _tracker(patch: Patch, seen: Observations, times: Floats) -> Tracker:
     try:
         # As finely as a fit, or noise that it found to be slight would be swamped by the solver's.
         tol = tolerance(patch, FINE, fineness_of(seen))
-        return Tracker(unhalting(patch), seen.signals, times, tol=tol, filtering=True)
+        return Tracker(without_halting(patch), seen.signals, times, tol=tol, filtering=True)
     except NotFilterableError as error:
         advice = "`analogsim fit --method free-gain` can still correct it at each observation"
         raise patch.source.error(Problem(f"{error}; {advice}")) from None
@@ -147,11 +269,11 @@ def _short_inputs(tracker: Tracker) -> list[str]:
 
 def _follow(
     tracker: Tracker,
-    setup: Setup,
+    setup: EstimationSetup,
     values: Floats,
     limits: Mapping[str, tuple[float, float]],
     progress: Progress | None,
-) -> Pass:
+) -> FilterPass:
     """Each stretch of the run, linearized along its path, is one step of a linear model."""
     from scipy.optimize import Bounds
 
@@ -160,10 +282,13 @@ def _follow(
         np.zeros((steps, *shape)) for shape in [(n, n), (n,), (n, n), (p, n), (p,)]
     )
     noise = np.diag(setup.measurement_of(tracker.signals))[None]
-    model = Model(transition, drift, process, observation, offset, noise)
+    model = SystemMatrices(transition, drift, process, observation, offset, noise)
     ends = np.array([limits.get(name, (-np.inf, np.inf)) for name in states])
-    state, region = State.of(np.zeros(n), setup.start_of(states)), Region(Bounds(*ends.T), n, n)
-    run = Pass(model, state, values, region, place=lambda step: f"t = {times[step]:g}")
+    state, region = (
+        FilterState.of(np.zeros(n), setup.start_of(states)),
+        FeasibleRegion(Bounds(*ends.T), n, n),
+    )
+    run = FilterPass(model, state, values, region, place=lambda step: f"t = {times[step]:g}")
     try:
         for t, stretch in enumerate(tracker.predictions({}, setup.process_of(states))):
             if t:
@@ -183,7 +308,9 @@ def _follow(
     return run
 
 
-def _bands(run: Pass, tracker: Tracker, means: Floats, covariances: Floats) -> dict[str, Band]:
+def _bands(
+    run: FilterPass, tracker: Tracker, means: Floats, covariances: Floats
+) -> dict[str, Band]:
     """Of the states, and of the observed signals that are not states."""
     variances, region = np.einsum("tii->ti", covariances), run.region
     bands = {

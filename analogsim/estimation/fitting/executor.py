@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from analogsim.estimation.precision import tolerance
-from analogsim.estimation.roles import Roles, roles_of
+from analogsim.estimation.observations import tolerance
+from analogsim.estimation.setup import StateRoles, roles_of
 from analogsim.model.system import Floats
 from analogsim.patch.netlist import Patch
 from analogsim.solver.session import Progress
@@ -32,8 +32,8 @@ _THREADED_TRIAL_SECONDS = 4e-4
 
 
 @dataclass(frozen=True)
-class Brief:
-    """What a worker needs, beside the patch, to set up a bench."""
+class TrialSpec:
+    """What a worker needs, beside the patch, to run trials."""
 
     signals: tuple[str, ...]
     times: Floats
@@ -41,11 +41,11 @@ class Brief:
     most_steps: int | None = None
 
 
-class Bench:
-    """The trackers of one thread."""
+class TrialRunner:
+    """Runs the trials of one thread, and keeps their compiled trackers."""
 
-    def __init__(self, patch: Patch, brief: Brief, heartbeat: Callable[[], object]) -> None:
-        self.patch, self.brief, self.heartbeat = patch, brief, heartbeat
+    def __init__(self, patch: Patch, spec: TrialSpec, heartbeat: Callable[[], object]) -> None:
+        self.patch, self.spec, self.heartbeat = patch, spec, heartbeat
         self.trials = 0
         self.watch: Callable[[Floats], None] | None = None
         """Told of each better point that a search finds."""
@@ -56,8 +56,8 @@ class Bench:
         return self._tracker(filtering=False).states
 
     @cached_property
-    def roles(self) -> Roles:
-        return roles_of(self.patch, self.brief.signals)
+    def roles(self) -> StateRoles:
+        return roles_of(self.patch, self.spec.signals)
 
     @cached_property
     def correctable(self) -> NDArray[np.bool_]:
@@ -68,14 +68,14 @@ class Bench:
         """For one trial."""
         self.heartbeat()
         self.trials += 1
-        brief, tracker = self.brief, self._tracker(filtering)
-        tracker.most_steps = brief.most_steps
-        tracker.set_tol(tolerance(self.patch, tol, brief.fineness))
+        spec, tracker = self.spec, self._tracker(filtering)
+        tracker.most_steps = spec.most_steps
+        tracker.set_tol(tolerance(self.patch, tol, spec.fineness))
         return tracker
 
     def _tracker(self, filtering: bool) -> Tracker:
         if filtering not in self._trackers:
-            tracker = Tracker(self.patch, self.brief.signals, self.brief.times, filtering=filtering)
+            tracker = Tracker(self.patch, self.spec.signals, self.spec.times, filtering=filtering)
             tracker.progress = self._beat
             self._trackers[filtering] = tracker
         return self._trackers[filtering]
@@ -84,18 +84,18 @@ class Bench:
         self.heartbeat()
 
 
-class Pool:
+class WorkerPool:
     """Does jobs in any order, and gives their results in the order of the jobs."""
 
     def __init__(
         self,
         patch: Patch,
-        brief: Brief,
+        spec: TrialSpec,
         workers: int,
         cluster: Cluster | None,
         progress: Progress | None,
     ) -> None:
-        self.bench = Bench(patch, brief, self._heartbeat)
+        self.runner = TrialRunner(patch, spec, self._heartbeat)
         self._workers, self._cluster, self._progress = workers, cluster, progress
         self._done, self._goal, self._due = 0.0, 0.0, 0.0
 
@@ -103,7 +103,7 @@ class Pool:
         """What comes next takes the progress up to `goal`."""
         self._done, self._goal = self._goal, goal
 
-    def map(self, jobs: Sequence[Callable[[Bench], Result]]) -> list[Result]:
+    def map(self, jobs: Sequence[Callable[[TrialRunner], Result]]) -> list[Result]:
         """For a cluster the jobs must pickle."""
         if not jobs:
             return []
@@ -112,26 +112,28 @@ class Pool:
 
         def finish(index: int, result: Result, trials: int = 0) -> None:
             results[index] = result
-            self.bench.trials += trials
+            self.runner.trials += trials
             self._done += share
 
         if self._cluster and len(jobs) > 1:
-            work = partial(_on_worker, self.bench.brief)
+            work = partial(_on_worker, self.runner.spec)
             for (index, _), outcome in self._cluster.map(work, enumerate(jobs), self._heartbeat):
                 finish(index, *outcome)
-        began, trials = time.thread_time(), self.bench.trials
+        began, trials = time.thread_time(), self.runner.trials
         for index in range(len(results), len(jobs)):
             slow = time.thread_time() - began > _THREADED_TRIAL_SECONDS * (
-                self.bench.trials - trials
+                self.runner.trials - trials
             )
             if slow and 0 < index < len(jobs) - 1 and self._workers > 1:
                 self._on_threads(dict(list(enumerate(jobs))[index:]), finish)
                 break
-            finish(index, jobs[index](self.bench))
+            finish(index, jobs[index](self.runner))
         return [results[index] for index in range(len(jobs))]
 
     def _on_threads(
-        self, jobs: dict[int, Callable[[Bench], Result]], finish: Callable[[int, Result, int], None]
+        self,
+        jobs: dict[int, Callable[[TrialRunner], Result]],
+        finish: Callable[[int, Result, int], None],
     ) -> None:
         own, stopped = threading.local(), threading.Event()
 
@@ -139,11 +141,11 @@ class Pool:
             if stopped.is_set():
                 raise CancelledError
 
-        def do(job: Callable[[Bench], Result]) -> tuple[Result, int]:
+        def do(job: Callable[[TrialRunner], Result]) -> tuple[Result, int]:
             if not hasattr(own, "bench"):
-                own.bench = Bench(self.bench.patch, self.bench.brief, heed)
-            own.bench.trials = 0
-            return job(own.bench), own.bench.trials
+                own.runner = TrialRunner(self.runner.patch, self.runner.spec, heed)
+            own.runner.trials = 0
+            return job(own.runner), own.runner.trials
 
         with ThreadPoolExecutor(self._workers) as threads:
             try:
@@ -162,7 +164,10 @@ class Pool:
 
 
 def _on_worker(
-    brief: Brief, computer: Computer, job: tuple[int, Callable[[Bench], Result]], progress: Progress
+    spec: TrialSpec,
+    computer: Computer,
+    job: tuple[int, Callable[[TrialRunner], Result]],
+    progress: Progress,
 ) -> tuple[Result, int]:
-    bench = Bench(computer.patch, brief, partial(progress, 0.0))
-    return job[1](bench), bench.trials
+    runner = TrialRunner(computer.patch, spec, partial(progress, 0.0))
+    return job[1](runner), runner.trials

@@ -1,4 +1,4 @@
-"""What a fit makes least.
+"""The unknowns of a fit, and the objective functions that it minimizes.
 
 A point holds the freed values, and then what the method fits beside them: gains, or noise.
 """
@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,11 +15,97 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtri, stdtrit
 
-from analogsim.estimation.fitting.executor import Bench
-from analogsim.estimation.fitting.freeing import Unknowns
-from analogsim.estimation.precision import FINE, RESOLVED, sizes_of
+from analogsim.estimation.fitting.executor import TrialRunner
+from analogsim.estimation.observations import FINE, RESOLVED, signal_named, sizes_of
+from analogsim.estimation.setup import integrators, roles_of
+from analogsim.model.errors import InputError, Problem, shorten, unknown
 from analogsim.model.system import Floats
+from analogsim.patch.labels import signal_meant
+from analogsim.patch.netlist import Patch
 from analogsim.solver.tracker import Track, TrialError
+
+_Bounds = tuple[float, float]
+Free = str | Iterable[str] | Mapping[str, _Bounds | None]
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """The parameters and start values that a fit may change."""
+
+    names: tuple[str, ...]
+    """As the user wrote them, except that a parameter goes by its name and not its label."""
+    knobs: tuple[str, ...]
+    factors: Floats
+    """Each value is its knob's times this, which puts a start value in problem units."""
+    guess: Floats
+    low: Floats
+    high: Floats
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def settings(self, x: Floats) -> dict[str, float]:
+        """The knobs for a point, which may have more coordinates after these."""
+        return dict(zip(self.knobs, (x[: len(self.knobs)] / self.factors).tolist(), strict=True))
+
+
+def unknowns(patch: Patch, free: Free) -> Unknowns:
+    if isinstance(free, str):
+        free = [name.strip() for name in free.split(",") if name.strip()]
+    if not isinstance(free, Iterable):
+        raise InputError(f'free = {shorten(free)}: give names, as in ["a", "x(0)"]')
+    wanted = dict(free) if isinstance(free, Mapping) else dict.fromkeys(free)
+    found: dict[str, tuple[str, list[float]]] = {}
+    problems = []
+    for name, bounds in wanted.items():
+        try:
+            knob, factor = _knob(patch, signal_meant(patch, str(name)))
+            low, high = _bounds(patch, knob, bounds)
+            if knob in found:
+                raise InputError(f"it is the same as {found[knob][0]}; keep one")
+        except InputError as error:
+            problems.append(Problem(f"cannot free {name}: {error}"))
+            continue
+        guess = min(max(patch.knobs.value(knob, {}) * factor, low), high)
+        found[knob] = knob if knob in patch.params else name, [factor, guess, low, high]
+    if problems:
+        raise patch.source.error(*problems)
+    factors, guesses, lows, highs = np.reshape([row for _, row in found.values()], (-1, 4)).T
+    names = tuple(name for name, _ in found.values())
+    return Unknowns(names, tuple(found), factors, guesses, lows, highs)
+
+
+def _knob(patch: Patch, name: str) -> tuple[str, float]:
+    if name in patch.params:
+        return name, 1.0
+    states, stem = integrators(patch), name.partition("(")[0].strip()
+    if stem != name and name.replace(" ", "") not in (f"{stem}(0)", f"{stem}({patch.run.start:g})"):
+        raise InputError(f"only a start value can be freed; write {stem}(0)")
+    state = signal_named(patch, stem, states) if stem != name or name in states else None
+    knob = f"{state}.initial" if state else name
+    block, _, key = knob.rpartition(".")
+    if key == "initial" and block in states and patch.blocks[block].values.get("ic"):
+        raise InputError(f"{block} starts from its input ic; free what sets that, as BLOCK.k")
+    if knob in patch.knobs.names:
+        return knob, patch.blocks[state].scale if state else 1.0
+    if stem != name:
+        raise InputError(unknown("integrator", stem, states))
+    hidden = roles_of(patch, ()).hidden
+    pool = [*patch.params, *(f"{state}(0)" for state in states if state not in hidden)]
+    settings = "." in name or name in patch.blocks
+    raise InputError(unknown("parameter", name, patch.knobs.names if settings else pool))
+
+
+def _bounds(patch: Patch, name: str, given: _Bounds | None) -> _Bounds:
+    own = patch.params[name].bounds if name in patch.params else None
+    try:
+        low, high = map(float, given or own or (-math.inf, math.inf))
+    except (TypeError, ValueError):
+        raise InputError(f"its bounds {shorten(given)} must be two numbers") from None
+    if not low < high:
+        raise InputError(f"its bounds {low:g} and {high:g} leave no room; put the lower first")
+    return low, high
+
 
 Mask = NDArray[np.bool_]
 
@@ -32,7 +119,9 @@ def variances_of(values: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Criterion(ABC):
+class Objective(ABC):
+    """A cost to minimize, made of terms that one trial run gives."""
+
     free: Unknowns
     observed: Floats
 
@@ -68,7 +157,7 @@ class Criterion(ABC):
     def _extra_limits(self) -> Floats: ...
 
     @abstractmethod
-    def terms(self, bench: Bench, x: Floats, tol: float) -> Floats:
+    def terms(self, runner: TrialRunner, x: Floats, tol: float) -> Floats:
         """The numbers that the cost is made of. Raises TrialError."""
 
     @property
@@ -96,7 +185,7 @@ class Criterion(ABC):
 
 
 @dataclass(frozen=True)
-class Squares(Criterion):
+class LeastSquares(Objective):
     """Weighted squares of the errors, each taken before the gain corrects the states."""
 
     weights: Floats
@@ -124,14 +213,14 @@ class Squares(Criterion):
         gain[gain != 0] *= x[len(self.free) :]
         return gain
 
-    def predicted(self, bench: Bench, x: Floats, tol: float) -> Floats:
-        tracker, settings, gain = bench.tracker(tol), self.free.settings(x), self.gain_at(x)
+    def predicted(self, runner: TrialRunner, x: Floats, tol: float) -> Floats:
+        tracker, settings, gain = runner.tracker(tol), self.free.settings(x), self.gain_at(x)
         if gain is None:
             return tracker.simulate(settings)
         return tracker.correct(settings, self.observed, gain).predicted
 
-    def terms(self, bench: Bench, x: Floats, tol: float) -> Floats:
-        return np.asarray((self.observed - self.predicted(bench, x, tol))[self.seen] * self._roots)
+    def terms(self, runner: TrialRunner, x: Floats, tol: float) -> Floats:
+        return np.asarray((self.observed - self.predicted(runner, x, tol))[self.seen] * self._roots)
 
     def cost(self, terms: Floats) -> float:
         return float(terms @ terms)
@@ -158,7 +247,7 @@ class Squares(Criterion):
 
 
 @dataclass(frozen=True)
-class Likelihood(Criterion):
+class Likelihood(Objective):
     """−2 log L by the Kalman filter, made least by Fisher's scoring.
 
     The variances, of the states and then of the series, are `given + units @ expm1(u)`. So a
@@ -176,15 +265,15 @@ class Likelihood(Criterion):
     def variances(self, x: Floats) -> Floats:
         return np.asarray(self.given + self.units @ np.expm1(x[len(self.free) :]))
 
-    def track(self, bench: Bench, x: Floats, tol: float) -> Track:
+    def track(self, runner: TrialRunner, x: Floats, tol: float) -> Track:
         process, measurement = np.split(self.variances(x), [len(self.start)])
-        tracker = bench.tracker(tol, filtering=True)
+        tracker = runner.tracker(tol, filtering=True)
         return tracker.kalman(
             self.free.settings(x), self.observed, process, measurement, self.start
         )
 
-    def terms(self, bench: Bench, x: Floats, tol: float) -> Floats:
-        track = self.track(bench, x, tol)
+    def terms(self, runner: TrialRunner, x: Floats, tol: float) -> Floats:
+        track = self.track(runner, x, tol)
         errors, variances = track.innovations[self.seen], track.variances[self.seen]
         if not variances.all():
             raise TrialError("a prediction has no variance; give its signal measurement noise")

@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, stdtr
 
-from analogsim.estimation.setup import Setup, with_setup
+from analogsim.estimation.setup import EstimationSetup, with_setup
 from analogsim.model.system import Floats
 from analogsim.patch.netlist import Patch
 
 
 class Estimated(NamedTuple):
+    """A fitted value with its uncertainty."""
+
     value: float
     stderr: float
     """inf if the data do not determine the value, or it is on a bound; 0 if it was given."""
@@ -24,7 +26,7 @@ class Estimated(NamedTuple):
 
 
 class Residuals(NamedTuple):
-    """Of one series: the data less the predictions."""
+    """Statistics of one series' errors, which are the data less the predictions."""
 
     values: int
     rms: float
@@ -67,7 +69,7 @@ class Fit:
     """The fitted patch with no correction; nan if it cannot run so."""
     _original: Patch = field(kw_only=True)
     _settings: Mapping[str, float] = field(kw_only=True)
-    _setup: Setup = field(kw_only=True)
+    _setup: EstimationSetup = field(kw_only=True)
 
     @cached_property
     def patch(self) -> Patch:

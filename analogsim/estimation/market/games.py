@@ -18,7 +18,7 @@ Game: TypeAlias = Callable[[Floats], Mapping[str, float]]
 _BUY, _SELL = b"bs"
 
 
-class Pool(Protocol):
+class TraderTypes(Protocol):
     """The types of trader that runs draw from, by name."""
 
     size: int
@@ -96,7 +96,7 @@ def read_pairs(pairs: Sequence[str], memory: int | None) -> tuple[list[str], int
     return names, memory
 
 
-class OwnGame:
+class CustomGame:
     """A game that is played once through, and is never shown a price before its time."""
 
     def __init__(self, prices: Prices, game: Game, check_size: Callable[[int], None]) -> None:

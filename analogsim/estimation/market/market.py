@@ -11,11 +11,16 @@ from typing import Unpack
 import numpy as np
 
 from analogsim import limits
-from analogsim.estimation.market.averaging import average
-from analogsim.estimation.market.games import Game, MinorityGame, OwnGame, Pool, read_pairs
+from analogsim.estimation.market.games import (
+    CustomGame,
+    Game,
+    MinorityGame,
+    TraderTypes,
+    read_pairs,
+)
 from analogsim.estimation.market.prices import Prices, read_prices
 from analogsim.estimation.market.result import CHEBYSHEV, Market
-from analogsim.estimation.market.tracking import Tracking
+from analogsim.estimation.market.tracking import WeightFilter, average
 from analogsim.io.tables.table import Reading
 from analogsim.model.errors import InputError, check_all, check_whole, out_of_range, shorten
 from analogsim.solver.session import Progress
@@ -85,12 +90,12 @@ def market(
         )
     runs = 1 if types == pool.size else int(runs)
     _check_size(series, min(pool.size, runs * int(types)), "take fewer --runs or --types")
-    tracking = Tracking(series, int(window), float(wander), noise and float(noise), bool(bias))
+    tracking = WeightFilter(series, int(window), float(wander), noise and float(noise), bool(bias))
     found = average(tracking, pool, int(types), runs, int(seed), progress)
-    return replace(found, warnings=(*found.warnings, *_doubts(found, pool, tracking)))
+    return replace(found, warnings=(*found.warnings, *_warnings(found, pool, tracking)))
 
 
-def _doubts(found: Market, pool: Pool, tracking: Tracking) -> Iterator[str]:
+def _warnings(found: Market, pool: TraderTypes, tracking: WeightFilter) -> Iterator[str]:
     if found.runs == 1 and (alike := _confounded(list(found.composition), pool, tracking.bias)):
         listed = ", ".join(alike[:_MOST_LISTED]) + ", …" * (len(alike) > _MOST_LISTED)
         yield (
@@ -104,7 +109,7 @@ def _doubts(found: Market, pool: Pool, tracking: Tracking) -> Iterator[str]:
         )
 
 
-def _confounded(names: list[str], pool: Pool, bias: bool) -> list[str]:
+def _confounded(names: list[str], pool: TraderTypes, bias: bool) -> list[str]:
     active = [name for name in names if pool.decisions(name).any()]
     rows = [*map(pool.decisions, active)]
     if not rows:
@@ -138,13 +143,13 @@ def _pool(
     pairs: Sequence[str] | None,
     game: Game | None,
     window: int,
-) -> Pool:
+) -> TraderTypes:
     if game is not None:
         if not callable(game):
             raise InputError(f"game must be a function of the prices so far, not {shorten(game)}")
         if any(setting is not None for setting in (memory, horizon, pairs)):
             raise InputError("memory, horizon and pairs set the Minority Game; omit them with game")
-        return OwnGame(series, game, lambda size: _check_size(series, size, "give fewer types"))
+        return CustomGame(series, game, lambda size: _check_size(series, size, "give fewer types"))
     names, memory = ([], int(memory or _MEMORY)) if pairs is None else read_pairs(pairs, memory)
     if window < memory:
         raise InputError(f"the window, {window}, must be at least the memory, {memory}")

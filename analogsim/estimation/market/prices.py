@@ -54,7 +54,7 @@ def read_prices(
     warnings = [f"{table.path}: {note}" for note in table.notes]
     if column is None and len(usable(table)) > 1:
         warnings.append(f"the prices are the column {shorten(heading)}; --column names another")
-    warnings += [*_doubts(table, times, values, window), *_jumps(table, times, changes)]
+    warnings += [*_warnings(table, times, values, window), *_jumps(table, times, changes)]
     return Prices(table, heading, times, values, changes, first, sizes, tuple(warnings))
 
 
@@ -102,7 +102,7 @@ def _check(table: Table, heading: str, values: Floats, window: int) -> None:
         raise file_error(table.path, f"{message}; give it in other units")
 
 
-def _doubts(table: Table, times: Floats, values: Floats, window: int) -> Iterator[str]:
+def _warnings(table: Table, times: Floats, values: Floats, window: int) -> Iterator[str]:
     if (low := np.flatnonzero(values <= 0)).size:
         yield (
             f"the price is {values[low[0]]:g} at {table.show_time(times[low[0]])}, and has no log "

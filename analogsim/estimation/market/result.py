@@ -1,20 +1,59 @@
-"""What `market` found."""
+"""The result of `market`, and the scores of its forecasts against "no change"."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analogsim.estimation.filtering.passes import Band
-from analogsim.estimation.market.prices import stretches
-from analogsim.estimation.market.scoring import Score, score
+from analogsim.estimation.market.prices import stretches, trailing_sums
 from analogsim.io.tables.table import Table
 from analogsim.model.system import Floats
+
+_POCKET_DEVIATIONS = 2
+
+
+class Score(NamedTuple):
+    """Forecasts compared with "no change". A figure is nan if there are too few moves for it."""
+
+    forecasts: int
+    error_ratio: float
+    """The squared error over that of "no change". Under 1 is better."""
+    hit_rate: float
+    """The share of the moves whose direction was right, where one was forecast."""
+    p_value: float
+    """The chance of leading "no change" by so much with forecasts that are no better."""
+
+
+def score(changes: Floats, forecast: Floats) -> Score:
+    gains, naive = _gains(changes, forecast), float(changes @ changes)
+    calls, spread = np.sign(changes) * np.sign(forecast), float(np.linalg.norm(gains))
+    return Score(
+        len(changes),
+        float(((changes - forecast) ** 2).sum()) / naive if naive else math.nan,
+        float((calls > 0).sum() / (calls != 0).sum()) if calls.any() else math.nan,
+        NormalDist().cdf(-float(gains.sum()) / spread) if spread else math.nan,
+    )
+
+
+def in_pockets(changes: Floats, forecast: Floats, window: int) -> NDArray[np.bool_]:
+    """For each forecast and the next: did the `window` before it clearly beat "no change"?"""
+    gains = _gains(changes, forecast)
+    lead, squares = trailing_sums(gains, window), trailing_sums(gains**2, window)
+    return (lead > _POCKET_DEVIATIONS * np.sqrt(squares)) & (np.arange(len(lead)) >= window)
+
+
+def _gains(changes: Floats, forecast: Floats) -> Floats:
+    """How much less the squared error is than that of "no change"."""
+    return forecast * (2 * changes - forecast)
+
 
 DEVIATIONS = 3
 CHEBYSHEV = 1 / DEVIATIONS**2

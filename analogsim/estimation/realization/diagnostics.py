@@ -1,4 +1,4 @@
-"""What the user should know before trusting a model."""
+"""Statistics of the one-step errors, and warnings about the data and the model."""
 
 from __future__ import annotations
 
@@ -8,18 +8,97 @@ from typing import Any
 
 import numpy as np
 
-from analogsim.estimation.realization.hankel import Draft
-from analogsim.estimation.realization.preparing import Prepared, complete
-from analogsim.estimation.realization.scoring import AUTOCORRELATIONS
+from analogsim.estimation.realization.hankel import Candidate
+from analogsim.estimation.realization.selection import Regressions, as_model
+from analogsim.estimation.realization.series import PreparedSeries, complete
+from analogsim.estimation.realization.state_space import (
+    InnovationModel,
+    Predictions,
+    Predictor,
+    covariances,
+)
 from analogsim.io.tables.table import Floats
 from analogsim.wording import listed
+
+AUTOCORRELATIONS = 5
+
+
+def predict(
+    series: PreparedSeries, model: InnovationModel, start: Floats, progress: Any = None
+) -> tuple[Predictor, Predictions]:
+    """The levels one step ahead. The rows that differencing uses up have no prediction."""
+    first = series.difference
+    predictor = Predictor.of(model, series.mean / series.scale, first)
+    state = np.append(start, series.levels[:first][::-1])
+    predictions = predictor.follow(series.levels[first:], state, progress)
+    expected = np.pad(predictions.expected, ((first, 0), (0, 0)), constant_values=np.nan)
+    return predictor, predictions._replace(expected=expected)
+
+
+def unchanged(values: Floats) -> Floats:
+    """The forecast "no change": for each row, the latest value before it."""
+    rows = np.where(np.isnan(values), 0, np.arange(len(values))[:, None])
+    latest = np.take_along_axis(values, np.maximum.accumulate(rows), axis=0)
+    return np.vstack([np.full(values.shape[1], np.nan), latest[:-1]])
+
+
+def error_statistics(
+    series: PreparedSeries, expected: Floats, order: int
+) -> dict[str, dict[str, Any]]:
+    """Of the rows that the model was estimated from."""
+    rows = slice(series.difference, series.difference + len(series.known))
+    fitted, shocks = series.restored(expected[rows]), (series.levels - expected)[rows]
+    found = {}
+    for index, (name, values) in enumerate(series.table.columns.items()):
+        missed = values[rows] - fitted[:, index]
+        count, square = int(np.isfinite(missed).sum()), _mean(missed, 2)
+        centred = shocks[:, [index]] - np.nanmean(shocks[:, index])
+        spread, *lagged = covariances(centred, AUTOCORRELATIONS).ravel()
+        # The canonical form has 2nq free numbers, which is 2n for each series.
+        inflation = (count + 2 * order) / (count - 2 * order) if count > 2 * order else np.inf
+        found[name] = {
+            "mean_error": _mean(missed),
+            "mad": _mean(abs(missed)),
+            "fpe": square * inflation,
+            "rmse": square**0.5,
+            "autocorrelations": [float(each / spread) if spread else 0.0 for each in lagged],
+        }
+    return found
+
+
+def holdout_scores(
+    series: PreparedSeries, expected: Floats, rows: int, var_lags: int
+) -> dict[str, Any]:
+    """Score the last rows, which neither the model nor the autoregression has been shown."""
+    rival = as_model(*Regressions.of(series.known, var_lags).fit(var_lags))
+    values = np.column_stack([*series.table.columns.values()])
+    forecasts = {
+        "model": series.restored(expected),
+        "no_change": unchanged(values),
+        "var": series.restored(predict(series, rival, np.zeros(len(rival.a)))[1].expected),
+    }
+    missed = {who: (values - forecast)[-rows:] for who, forecast in forecasts.items()}
+    names = list(enumerate(series.table.columns))
+    return {
+        "rows": rows,
+        "var_lags": var_lags,
+        "rmse": {n: {w: _mean(e[:, i], 2) ** 0.5 for w, e in missed.items()} for i, n in names},
+        "mad": {n: {w: _mean(abs(e[:, i])) for w, e in missed.items()} for i, n in names},
+    }
+
+
+def _mean(values: Floats, power: int = 1) -> float:
+    present = values[~np.isnan(values)]
+    with np.errstate(over="ignore"):
+        return float((present**power).mean()) if present.size else np.nan
+
 
 _DICKEY_FULLER = -2.86  # the 5% point, with a constant
 _CHI_SQUARED = 20.5  # the 0.1% point, with 5 degrees of freedom
 _UNLIKE_SIZES = 30
 
 
-def about_data(series: Prepared, standardize: bool) -> Iterator[str]:
+def data_warnings(series: PreparedSeries, standardize: bool) -> Iterator[str]:
     known, values = series.known, np.array([*series.table.columns.values()])
     if gaps := int(np.isnan(values).sum()):
         yield (
@@ -41,24 +120,27 @@ def about_data(series: Prepared, standardize: bool) -> Iterator[str]:
         yield f"the forecasts will fall towards 0, far from the mean of {names}; drop --no-centre"
 
 
-def about_repairs(draft: Draft, gaps: bool) -> Iterator[str]:
-    refit = f"G was fitted to the {'residuals of the states' if gaps else 'one-step errors'}"
-    if draft.unstable:
+def repair_warnings(candidate: Candidate, gaps: bool) -> Iterator[str]:
+    refit = "G was fitted to the " + ("residuals of the states" if gaps else "one-step errors")
+    if candidate.unstable:
         yield (
-            f"A was unstable, with a pole of size {draft.unstable:.4g}; its unstable poles were "
-            f"mirrored into the unit circle, and {refit}"
+            f"A was unstable, with a pole of size {candidate.unstable:.4g}; its unstable poles "
+            f"were mirrored into the unit circle, and {refit}"
         )
-    if draft.unsolvable:
+    if candidate.unsolvable:
         yield (
             "the Riccati equation has no solution, since these covariances belong to no process "
             f"of this order; A and C were kept, and {refit}"
         )
 
 
-def about_errors(
-    series: Prepared, draft: Draft, expected: Floats, statistics: Mapping[str, Mapping[str, Any]]
+def residual_warnings(
+    series: PreparedSeries,
+    candidate: Candidate,
+    expected: Floats,
+    statistics: Mapping[str, Mapping[str, Any]],
 ) -> Iterator[str]:
-    rows, order = len(complete(series.known)), len(draft.model.a)
+    rows, order = len(complete(series.known)), len(candidate.model.a)
     if rows < max(30, 10 * order):
         yield (
             f"{rows} rows are few for a model of order {order}: its figures are rough, and its "
@@ -66,7 +148,7 @@ def about_errors(
         )
     missed = (series.levels - expected)[series.difference :][: len(series.known)]
     missed = missed[1:][~np.isnan(missed[:-1]).any(1)]
-    claimed = np.diag(draft.model.noise)
+    claimed = np.diag(candidate.model.noise)
     exact = claimed < 1e-9 * np.nanvar(series.known, axis=0)
     if names := _those(series, exact):
         yield f"there is next to no noise in {names}, so the intervals mean little"
@@ -87,7 +169,7 @@ def about_errors(
         )
 
 
-def _those(series: Prepared, picked: Iterable[Any]) -> str:
+def _those(series: PreparedSeries, picked: Iterable[Any]) -> str:
     return listed(compress(series.table.columns, picked))
 
 

@@ -1,26 +1,51 @@
-"""`identify`: from data to a state-space model and its forecasts."""
+"""Keeping BLAS to one thread. On small matrices its threads gain nothing, and on a busy computer
+
+they spend many times longer waiting for one another than working.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
+import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, which must be there to be found)
+from threadpoolctl import ThreadpoolController
 
 from analogsim import limits
-from analogsim.estimation.realization import diagnostics, scoring
-from analogsim.estimation.realization.choosing import Search
-from analogsim.estimation.realization.outlook import Outlook
-from analogsim.estimation.realization.predicting import backcast
-from analogsim.estimation.realization.preparing import prepare, trimmed
-from analogsim.estimation.realization.reading import chosen, open_table
+from analogsim.estimation.realization import diagnostics
 from analogsim.estimation.realization.result import Realization
-from analogsim.estimation.realization.spacing import evenly
-from analogsim.estimation.realization.threads import one_thread
+from analogsim.estimation.realization.selection import OrderSelection
+from analogsim.estimation.realization.series import chosen, evenly, open_table, prepare, trimmed
+from analogsim.estimation.realization.state_space import Forecast, backcast
 from analogsim.io.tables.table import Reading
 from analogsim.model.errors import InputError, check_all, check_whole, out_of_range, unknown
 from analogsim.textfiles import file_error
+
+_LIBRARIES = ThreadpoolController()
+_lock, _limit, _callers = threading.Lock(), ExitStack(), 0
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep BLAS to one thread: on small matrices its threads only wait for one another. The limit
+    is on the whole process, so of several callers only the last to leave lifts it."""
+    global _callers
+    with _lock:
+        if not _callers:
+            _limit.enter_context(_LIBRARIES.limit(limits=1, user_api="blas"))
+        _callers += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _callers -= 1
+            if not _callers:
+                _limit.close()
+
 
 METHODS = ("aoki", "mittnik")
 
@@ -71,23 +96,25 @@ def identify(
     table, first = trimmed(table, difference)
     series = prepare(table, difference=difference, holdout=holdout, **changes)
     try:
-        search = Search(series.known)
-        hankel, draft = search.best(method, past, future, order, lambda part: tell(0.7 * part))
+        search = OrderSelection(series.known)
+        hankel, candidate = search.best(method, past, future, order, lambda part: tell(0.7 * part))
     except InputError as error:
         raise file_error(table.path, str(error)) from None
-    model = draft.model
+    model = candidate.model
     start = backcast(model, series.known)
-    predictor, passage = scoring.predict(series, model, start, lambda part: tell(0.7 + 0.3 * part))
-    expected, after = passage.expected, first + len(table.times)
-    outlook = Outlook(
-        series, predictor, passage.state, passage.covariance, steps, after, forecast_steps
+    predictor, predictions = diagnostics.predict(
+        series, model, start, lambda part: tell(0.7 + 0.3 * part)
     )
-    statistics = scoring.statistics(series, expected, len(model.a))
+    expected, after = predictions.expected, first + len(table.times)
+    outlook = Forecast(
+        series, predictor, predictions.state, predictions.covariance, steps, after, forecast_steps
+    )
+    statistics = diagnostics.error_statistics(series, expected, len(model.a))
     warnings = [
         *(f"{table.path}: {note}" for note in table.notes),
-        *diagnostics.about_data(series, standardize),
-        *diagnostics.about_repairs(draft, search.has_gaps),
-        *diagnostics.about_errors(series, draft, expected, statistics),
+        *diagnostics.data_warnings(series, standardize),
+        *diagnostics.repair_warnings(candidate, search.has_gaps),
+        *diagnostics.residual_warnings(series, candidate, expected, statistics),
     ]
     if search.criterion(None) < search.criterion(model):
         warnings.append(
@@ -111,10 +138,12 @@ def identify(
         arma=model.arma(),
         fitted=dict(zip(table.columns, series.restored(expected).T, strict=True)),
         statistics=statistics,
-        holdout=scoring.contest(series, expected, holdout, search.var_lags) if holdout else None,
+        holdout=diagnostics.holdout_scores(series, expected, holdout, search.var_lags)
+        if holdout
+        else None,
         forecast_t=outlook.times,
         forecast=outlook.forecast(),
-        repairs=("unstable",) * bool(draft.unstable) + ("riccati",) * draft.unsolvable,
+        repairs=("unstable",) * bool(candidate.unstable) + ("riccati",) * candidate.unsolvable,
         warnings=tuple(warnings),
         _outlook=outlook,
     )

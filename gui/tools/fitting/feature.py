@@ -116,7 +116,7 @@ class Overlay(QObject):
         self._show_pairs()
 
     def _matches(self, data: Table) -> dict[str, str]:
-        from analogsim.estimation.observing import observations
+        from analogsim.estimation.observations import observations
 
         if not table(self._editor.document, "blocks"):
             return {}

@@ -10,8 +10,7 @@ from analogsim.cli.printing import terminal
 from analogsim.cli.printing.tables import print_table
 
 if TYPE_CHECKING:
-    from analogsim.estimation.market.result import Market
-    from analogsim.estimation.market.scoring import Score
+    from analogsim.estimation.market.result import Market, Score
 
 _SERIES = "prices changes forecast variance stderr noise residuals residual_std outside in_pocket"
 _MOST_POCKETS, _LONGEST_NAME, _SIGNIFICANT = 5, 65, 0.05

@@ -1,14 +1,57 @@
-"""The filter's forward pass, compiled. It is one file for the sake of numba's cache.
+"""The Kalman filter and smoother recursions, compiled with numba once for each computer.
+
+numba's cache notices edits to a function's own file alone, so no compiled function may call one
+in another file. The cache moves to the user's folder where the package is read-only.
 
 Series are taken one at a time, with the exact diffuse start of Koopman and Durbin. Every test
 for zero compares a sum with its own terms, so that none depends on the units.
 """
 
-import numpy as np
+from __future__ import annotations
 
-from analogsim.estimation.filtering.arrays import Model, Record, State, Window
-from analogsim.estimation.filtering.compiling import compiled
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+
+from analogsim.estimation.filtering.arrays import (
+    FilterRecord,
+    FilterState,
+    NoiseWindow,
+    SystemMatrices,
+)
 from analogsim.model.system import Floats
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+_ENTRIES = {f"{__name__}.advance": "the filter", f"{__name__}.smooth": "the smoother"}
+
+
+def compiled(function: _Function) -> _Function:
+    try:
+        made = numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:  # there is nowhere to keep a cache
+        made = numba.njit(function, nogil=True, error_model="numpy")
+    return cast(_Function, made)
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Explains the wait. numba tells it only of what the cache lacks."""
+
+    def on_start(self, happening: Any) -> None:
+        function = happening.data["dispatcher"].py_func
+        if what := _ENTRIES.get(f"{function.__module__}.{function.__name__}"):
+            message = f"analogsim: compiling {what}, once for this computer (under a minute)…"
+            print(message, file=sys.stderr)
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
 
 _CANCELLED = 1e-11
 # An estimated noise is at least this part of the innovations' variance.
@@ -97,7 +140,7 @@ def _decorrelate(noise: Floats, rows: Floats, errors: Floats) -> None:
 
 @compiled
 def _weigh(
-    state: State, error: float, noise: float, scalars: Floats, vectors: Floats, work: Floats
+    state: FilterState, error: float, noise: float, scalars: Floats, vectors: Floats, work: Floats
 ) -> None:
     """Take in one value, whose row of the observation matrix is `vectors[0]`."""
     x, p, factor = state
@@ -128,7 +171,7 @@ def _weigh(
 
 
 @compiled
-def _estimate_noise(window: Window) -> None:
+def _estimate_noise(window: NoiseWindow) -> None:
     adapts_process, ring, counts, estimates = window
     length, excess, given = ring.shape[2], 0.0, 0.0
     for j in range(len(counts)):
@@ -245,13 +288,13 @@ def project(x: Floats, p: Floats, rows: Floats, floors: Floats, push: Floats) ->
 
 @compiled
 def advance(
-    model: Model,
-    state: State,
-    window: Window,
+    model: SystemMatrices,
+    state: FilterState,
+    window: NoiseWindow,
     rows: Floats,
     floors: Floats,
     observed: Floats,
-    record: Record,
+    record: FilterRecord,
     first: int,
     stop: int,
 ) -> int:
@@ -308,7 +351,7 @@ def advance(
 
         _copy(sensed, h)
         _decorrelate(noise, sensed, errors)
-        belief = State(x, p, factor if diffuse else factor[:0])
+        belief = FilterState(x, p, factor if diffuse else factor[:0])
         for j in range(series):
             if not np.isnan(errors[j]):
                 _copy(record.vectors[t, j, 0], sensed[j])
@@ -328,3 +371,84 @@ def advance(
         _copy(record.filtered[t], x)
         _copy(record.known[t], p)
     return stop
+
+
+@compiled
+def _add(out: Floats, weight: float, a: Floats, middle: Floats, b: Floats) -> None:
+    """out += weight · AᵀMB."""
+    row = np.empty(len(b))
+    for i in range(a.shape[1]):
+        for j in range(len(b)):
+            row[j] = 0.0
+            for k in range(len(a)):
+                row[j] += a[k, i] * middle[k, j]
+        for j in range(b.shape[1]):
+            for k in range(len(b)):
+                out[i, j] += weight * row[k] * b[k, j]
+
+
+@compiled
+def _back(r: Floats, n: Floats, l0: Floats, l1: Floats, orders: int) -> tuple[Floats, Floats]:
+    """Carry r and N back through L = l0 + l1/κ. Their rows are the powers of 1/κ."""
+    new_r, new_n = np.zeros(r.shape), np.zeros(n.shape)
+    for order in range(orders):
+        _add(new_n[order], 1.0, l0, n[order], l0)
+        if order:
+            _add(new_n[order], 1.0, l1, n[order - 1], l0)
+            _add(new_n[order], 1.0, l0, n[order - 1], l1)
+        if order == 2:
+            _add(new_n[2], 1.0, l1, n[0], l1)
+    for i in range(len(l0)):
+        for k in range(len(l0)):
+            new_r[0, i] += l0[k, i] * r[0, k]
+            new_r[1, i] += l0[k, i] * r[1, k] + l1[k, i] * r[0, k]
+    return new_r, new_n
+
+
+@compiled
+def smooth(transitions: Floats, record: FilterRecord) -> tuple[Floats, Floats]:
+    """Durbin and Koopman's smoother, which inverts no covariance. It gives the means and
+    covariances given all the data, with inf for a variance that stays diffuse."""
+    steps, size = record.filtered.shape
+    means, covariances = record.filtered.copy(), record.known.copy()
+    r, n, orders = np.zeros((2, size)), np.zeros((3, size, size)), 1
+    l0, l1, none = np.empty((size, size)), np.empty((size, size)), np.zeros((size, size))
+    for t in range(steps - 1, -1, -1):
+        p, out = record.known[t], covariances[t]
+        wide = record.diffuse[t] if len(record.diffuse) else none
+        _add(out, -1.0, p, n[0], p)
+        settled = np.zeros((size, size))
+        if orders > 1:
+            _add(out, -1.0, wide, n[1], p)
+            _add(out, -1.0, p, n[1], wide)
+            _add(out, -1.0, wide, n[2], wide)
+            _add(settled, 1.0, wide, n[1], wide)
+        for i in range(size):
+            unknown = wide[i, i] - settled[i, i] > 1e-8 * wide[i, i]
+            out[i, i] = np.inf if unknown else max(out[i, i], 0.0)
+            for k in range(size):
+                means[t, i] += p[i, k] * r[0, k] + wide[i, k] * r[1, k]
+        for i in range(size):  # so that earlier steps learn what the constraints taught this one
+            r[0, i] += record.pushes[t, i]
+
+        for j in range(record.scalars.shape[1] - 1, -1, -1):
+            scalars, vectors = record.scalars[t, j], record.vectors[t, j]
+            error, variance, width, c = scalars[0], scalars[1], scalars[2], vectors[0]
+            if width == 0 and variance == 0:
+                continue
+            order, spread = (1, width) if width else (0, variance)
+            orders = 3 if width else orders
+            for i in range(size):
+                gain = vectors[1 + order, i] / spread
+                for k in range(size):
+                    l0[i, k] = (i == k) - gain * c[k]
+                    l1[i, k] = order * (gain * variance - vectors[1, i]) / spread * c[k]
+            r, n = _back(r, n, l0, l1, orders)
+            for i in range(size):
+                r[order, i] += c[i] * error / spread
+                for k in range(size):
+                    n[order, i, k] += c[i] * c[k] / spread
+                    n[2, i, k] -= order * c[i] * c[k] * variance / spread**2
+        if t:
+            r, n = _back(r, n, transitions[(t - 1) % len(transitions)], none, orders)
+    return means, covariances

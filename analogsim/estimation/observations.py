@@ -1,4 +1,4 @@
-"""Matching the columns of a table to the signals of a patch."""
+"""Matching a table's columns to a patch's signals, and the solver tolerance that the data need."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ _FAR_SPANS = 3
 
 
 class Observations(NamedTuple):
+    """The data, matched to the signals of a patch."""
+
     signals: tuple[str, ...]
     times: Floats
     values: Floats
@@ -32,7 +34,7 @@ class Observations(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def unhalting(patch: Patch) -> Patch:
+def without_halting(patch: Patch) -> Patch:
     """A patch is scaled for its guess, so a run that follows the data may well overload."""
     return patch.replace(run={"on_overload": "warn"}) if patch.run.on_overload == "halt" else patch
 
@@ -130,3 +132,29 @@ def _pairs(patch: Patch, table: Table, observe: Mapping[str, str]) -> dict[str, 
         message = f"no column is named like a signal ({names}); pair them, as in {example}"
         raise file_error(table.path, message)
     return pairs
+
+
+ROUGH, FINE = 1e-9, 1e-12
+"""The solver's tolerance while exploring, and for the answer."""
+RESOLVED = 1e3
+"""An error under this many tolerances may be the solver's own."""
+
+
+def sizes_of(values: Floats) -> Floats:
+    sizes = np.nanmax(abs(values), axis=0)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def least_variances(values: Floats) -> Floats:
+    """A fitted variance is kept above this, so that the solver's own errors count for nothing."""
+    return (RESOLVED * FINE * sizes_of(values)) ** 2
+
+
+def fineness_of(seen: Observations) -> float:
+    """Tightens tolerances, for a patch that is scaled for far larger values than the data's."""
+    scales = np.array([abs(seen.patch.blocks[name].scale) for name in seen.signals])
+    return min(1.0, 10 * float((sizes_of(seen.values) / scales).min()))
+
+
+def tolerance(patch: Patch, wanted: float, fineness: float) -> float:
+    return max(min(wanted, patch.run.tol) * fineness, 1e-15)

@@ -1,4 +1,4 @@
-"""One local search, by scipy's least squares. A trial that fails is just a bad point."""
+"""One local search, by scipy's least squares. A trial that fails counts as a bad point."""
 
 from __future__ import annotations
 
@@ -8,16 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares, leastsq
 
-from analogsim.estimation.fitting.executor import Bench
-from analogsim.estimation.fitting.objectives import Criterion, Likelihood, Mask
-from analogsim.estimation.precision import FINE, ROUGH
+from analogsim.estimation.fitting.executor import TrialRunner
+from analogsim.estimation.fitting.objectives import Likelihood, Mask, Objective
+from analogsim.estimation.observations import FINE, ROUGH
 from analogsim.model.system import Floats
 from analogsim.solver.tracker import TrialError
 
 _WILDEST = 1e100
 
 
-class Point(NamedTuple):
+class SearchPoint(NamedTuple):
+    """A point that a search reached, and its cost."""
+
     x: Floats
     cost: float
     converged: bool = True
@@ -25,7 +27,9 @@ class Point(NamedTuple):
     """Of the terms, by the coordinates that moved, if the search left precise ones here."""
 
 
-class Care(NamedTuple):
+class Accuracy(NamedTuple):
+    """The tolerances, difference step and iteration limit of a local search."""
+
     tol: float
     step: float
     """Of differences, as a part of each value."""
@@ -35,31 +39,36 @@ class Care(NamedTuple):
     rounds: int
 
 
-EXPLORING = Care(ROUGH, 1e-6, False, 1e-3, 60)
-PROFILING = Care(FINE, 1e-6, False, 1e-2, 40)
-SETTLING = Care(FINE, 1e-7, False, 1e-9, 300)
-POLISHING = Care(FINE, 2e-5, True, 1e-10, 300)
+EXPLORING = Accuracy(ROUGH, 1e-6, False, 1e-3, 60)
+PROFILING = Accuracy(FINE, 1e-6, False, 1e-2, 40)
+SETTLING = Accuracy(FINE, 1e-7, False, 1e-9, 300)
+POLISHING = Accuracy(FINE, 2e-5, True, 1e-10, 300)
 
 
-def tried(criterion: Criterion, x: Floats, tol: float, bench: Bench) -> Floats | None:
+def try_terms(objective: Objective, x: Floats, tol: float, runner: TrialRunner) -> Floats | None:
     try:
-        terms = criterion.terms(bench, x, tol)
+        terms = objective.terms(runner, x, tol)
     except TrialError:
         return None
     return terms if abs(terms).max() < _WILDEST else None
 
 
-def cost_at(criterion: Criterion, x: Floats, tol: float, bench: Bench) -> float:
-    terms = tried(criterion, x, tol, bench)
-    cost = math.inf if terms is None else criterion.cost(terms)
+def cost_at(objective: Objective, x: Floats, tol: float, runner: TrialRunner) -> float:
+    terms = try_terms(objective, x, tol, runner)
+    cost = math.inf if terms is None else objective.cost(terms)
     return math.inf if math.isnan(cost) else cost
 
 
 def slopes_at(
-    criterion: Criterion, x: Floats, terms: Floats, moving: Mask, care: Care, bench: Bench
+    objective: Objective,
+    x: Floats,
+    terms: Floats,
+    moving: Mask,
+    accuracy: Accuracy,
+    runner: TrialRunner,
 ) -> Floats:
     """The terms' derivatives. One that is lost in the solver's error is 0."""
-    lows, highs, usual = criterion.limits.tolist()
+    lows, highs, usual = objective.limits.tolist()
     slopes = np.zeros((int(moving.sum()), len(terms)))
 
     def difference(index: int, step: float) -> tuple[Floats, float]:
@@ -68,49 +77,51 @@ def slopes_at(
             moved = x.copy()
             moved[index] = value
             inside = lows[index] <= value <= highs[index]
-            if inside and (there := tried(criterion, moved, care.tol, bench)) is not None:
+            if inside and (there := try_terms(objective, moved, accuracy.tol, runner)) is not None:
                 ends.append((there, value))
-            if ends and not care.central:
+            if ends and not accuracy.central:
                 break
         (one, at), (other, other_at) = [*ends, (terms, x[index]), (terms, math.inf)][:2]
         return one - other, at - other_at
 
     for row, index in enumerate(np.flatnonzero(moving).tolist()):
-        size = abs(x[index]) if index < len(criterion.free) else max(abs(x[index]), 1)
+        size = abs(x[index]) if index < len(objective.free) else max(abs(x[index]), 1)
         # Near 0, a step in proportion to the value would change nothing.
         for reach in (size, usual[index]) if usual[index] > 10 * size else (size,):
-            step = min(care.step * (reach or usual[index]), (highs[index] - lows[index]) / 4)
+            step = min(accuracy.step * (reach or usual[index]), (highs[index] - lows[index]) / 4)
             change, width = difference(index, step)
-            if (effect := abs(change / criterion.levels).max()) > 1e-3 * care.step:
+            if (effect := abs(change / objective.levels).max()) > 1e-3 * accuracy.step:
                 break
-        if effect > (FINE if care.central else 1e-14):
+        if effect > (FINE if accuracy.central else 1e-14):
             slopes[row] = change / width
     return slopes.T
 
 
-def descend(criterion: Criterion, start: Floats, moving: Mask, care: Care, bench: Bench) -> Point:
+def descend(
+    objective: Objective, start: Floats, moving: Mask, accuracy: Accuracy, runner: TrialRunner
+) -> SearchPoint:
     """The least cost near `start`, with only the `moving` coordinates changed."""
-    start = np.clip(start, *criterion.limits[:2])
+    start = np.clip(start, *objective.limits[:2])
     with np.errstate(all="ignore"):
-        terms = tried(criterion, start, care.tol, bench)
-        if terms is None or not math.isfinite(cost := criterion.cost(terms)):
-            return Point(start, math.inf, False)
+        terms = try_terms(objective, start, accuracy.tol, runner)
+        if terms is None or not math.isfinite(cost := objective.cost(terms)):
+            return SearchPoint(start, math.inf, False)
         if not moving.any():
-            return Point(start, cost)
-        return _Descent(criterion, Point(start, cost), terms, moving, care, bench).run()
+            return SearchPoint(start, cost)
+        return _Descent(objective, SearchPoint(start, cost), terms, moving, accuracy, runner).run()
 
 
-def polish(criterion: Criterion, start: Floats, moving: Mask, bench: Bench) -> Point:
-    point = descend(criterion, start, moving, POLISHING, bench)
+def polish(objective: Objective, start: Floats, moving: Mask, runner: TrialRunner) -> SearchPoint:
+    point = descend(objective, start, moving, POLISHING, runner)
     # The bounded search keeps strictly inside, so it only ever comes near a bound.
-    low, high, usual = criterion.limits
+    low, high, usual = objective.limits
     for bounds in (low, high):
         for index in np.flatnonzero(moving & (abs(point.x - bounds) < 1e-3 * usual)):
             x = point.x.copy()
             x[index] = bounds[index]
-            cost = cost_at(criterion, x, FINE, bench)
-            if math.isfinite(cost) and criterion.deviance(cost, point.cost) < 1e-8:
-                point = Point(x, cost, point.converged)
+            cost = cost_at(objective, x, FINE, runner)
+            if math.isfinite(cost) and objective.deviance(cost, point.cost) < 1e-8:
+                point = SearchPoint(x, cost, point.converged)
     return point
 
 
@@ -119,30 +130,35 @@ class _Descent:
 
     def __init__(
         self,
-        criterion: Criterion,
-        start: Point,
+        objective: Objective,
+        start: SearchPoint,
         terms: Floats,
         moving: Mask,
-        care: Care,
-        bench: Bench,
+        accuracy: Accuracy,
+        runner: TrialRunner,
     ) -> None:
-        self.criterion, self.moving, self.care, self.bench = criterion, moving, care, bench
+        self.objective, self.moving, self.accuracy, self.runner = (
+            objective,
+            moving,
+            accuracy,
+            runner,
+        )
         self.start = self.best = start
-        usual, own = criterion.limits[2], np.arange(len(moving)) < len(criterion.free)
+        usual, own = objective.limits[2], np.arange(len(moving)) < len(objective.free)
         self.units = np.where(own & (start.x != 0), abs(start.x), usual)[moving]
-        self.low, self.high = criterion.limits[:2, moving] / self.units
-        self.bounded = bool(np.isfinite(criterion.limits[:2, moving]).any())
+        self.low, self.high = objective.limits[:2, moving] / self.units
+        self.bounded = bool(np.isfinite(objective.limits[:2, moving]).any())
         self.first = start.x[moving] / self.units
         self._terms: tuple[bytes, Floats | None] = self.first.tobytes(), terms
         self._jacobian = b"", np.empty(0)
         self._slopes: tuple[Floats, Floats | None] = start.x, None
-        self._bad = 10 * abs(criterion.residuals(terms)) + 1e-150
+        self._bad = 10 * abs(objective.residuals(terms)) + 1e-150
 
-    def run(self) -> Point:
-        care = self.care
+    def run(self) -> SearchPoint:
+        accuracy = self.accuracy
         # The cost that scipy sees is about 100 for each value of a likelihood.
-        per_deviance = self.criterion.count * (100 if isinstance(self.criterion, Likelihood) else 1)
-        ftol = max(care.settled / per_deviance, 4e-16)
+        per_deviance = self.objective.count * (100 if isinstance(self.objective, Likelihood) else 1)
+        ftol = max(accuracy.settled / per_deviance, 4e-16)
         if not self.bounded and len(self._bad) >= len(self.first):
             # MINPACK, as in the paper. It has no bounds, but a tenth of the overhead.
             status = leastsq(
@@ -152,7 +168,7 @@ class _Descent:
                 full_output=True,
                 ftol=ftol,
                 xtol=1e-11,
-                maxfev=care.rounds,
+                maxfev=accuracy.rounds,
             )[-1]
             return self._ended(status != 5)
         # Its first step is as long as its start is far from 0, so the start is put at 1.
@@ -175,29 +191,31 @@ class _Descent:
             ftol=ftol,
             xtol=1e-11,
             gtol=None,
-            max_nfev=care.rounds,
+            max_nfev=accuracy.rounds,
             callback=self._stop_if_flat,
         )
         return self._ended(found.status != 0)
 
     def residuals(self, z: Floats) -> Floats:
         terms = self._terms_at(z)
-        return self._bad if terms is None else self.criterion.residuals(terms)
+        return self._bad if terms is None else self.objective.residuals(terms)
 
     def jacobian(self, z: Floats) -> Floats:
         if self._jacobian[0] != z.tobytes():
-            criterion, terms = self.criterion, self._terms_at(z)
+            objective, terms = self.objective, self._terms_at(z)
             matrix = np.zeros((len(self._bad), len(z)))
             if terms is not None:
-                slopes = slopes_at(criterion, self._x(z), terms, self.moving, self.care, self.bench)
+                slopes = slopes_at(
+                    objective, self._x(z), terms, self.moving, self.accuracy, self.runner
+                )
                 self._slopes = self._x(z), slopes
-                matrix = criterion.jacobian(terms, slopes * self.units)
+                matrix = objective.jacobian(terms, slopes * self.units)
             self._jacobian = z.tobytes(), np.where(np.isfinite(matrix), matrix, 0)
         return self._jacobian[1]
 
-    def _ended(self, converged: bool) -> Point:
+    def _ended(self, converged: bool) -> SearchPoint:
         x, slopes = self._slopes
-        near = self.care.central and (abs(x - self.best.x) <= 1e-6 * abs(x)).all()
+        near = self.accuracy.central and (abs(x - self.best.x) <= 1e-6 * abs(x)).all()
         return self.best._replace(converged=converged, slopes=slopes if near else None)
 
     def _stop_if_flat(self, _: object) -> None:
@@ -207,20 +225,20 @@ class _Descent:
     def _x(self, z: Floats) -> Floats:
         x = self.start.x.copy()
         x[self.moving] = z * self.units
-        return np.asarray(x.clip(*self.criterion.limits[:2]) if self.bounded else x)
+        return np.asarray(x.clip(*self.objective.limits[:2]) if self.bounded else x)
 
     def _terms_at(self, z: Floats) -> Floats | None:
         if self._terms[0] != z.tobytes():
             x = self._x(z)
             terms = (
-                tried(self.criterion, x, self.care.tol, self.bench)
+                try_terms(self.objective, x, self.accuracy.tol, self.runner)
                 if np.isfinite(x).all()
                 else None
             )
-            cost = math.nan if terms is None else self.criterion.cost(terms)
+            cost = math.nan if terms is None else self.objective.cost(terms)
             self._terms = z.tobytes(), terms if math.isfinite(cost) else None
             if cost < self.best.cost:
-                self.best = Point(x, cost)
-                if self.bench.watch:
-                    self.bench.watch(x)
+                self.best = SearchPoint(x, cost)
+                if self.runner.watch:
+                    self.runner.watch(x)
         return self._terms[1]

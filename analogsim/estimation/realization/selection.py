@@ -1,29 +1,103 @@
-"""Choosing the lags and the order, and finishing the model that is chosen."""
+"""Choosing the lags and the order of the model, with vector autoregressions as a guide."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from analogsim import limits
-from analogsim.estimation.realization.autoregression import Regressions, longest_lag, stretches
-from analogsim.estimation.realization.gains import polished
 from analogsim.estimation.realization.hankel import (
     Aoki,
-    Draft,
+    Candidate,
     Hankel,
     Mittnik,
     canonical_correlations,
+    polished,
 )
-from analogsim.estimation.realization.model import Model, covariances, positive
-from analogsim.estimation.realization.predicting import errors
-from analogsim.estimation.realization.preparing import complete
+from analogsim.estimation.realization.series import complete
+from analogsim.estimation.realization.state_space import (
+    InnovationModel,
+    covariances,
+    errors,
+    positive,
+)
 from analogsim.io.tables.table import Floats
 from analogsim.model.errors import InputError
+
+_VALUES_AT_ONCE = 500_000
+_RIDGE = 1e-13  # a series with no noise has lags that follow exactly from one another
+_MOST_LAGS, _MOST_REGRESSORS = 26, 160
+
+
+def stretches(rows: Floats, lags: int) -> int:
+    """How many rows have no gap, and none in the `lags` rows before them."""
+    gaps = np.append(0, np.isnan(rows).any(1).cumsum())
+    return int((gaps[lags + 1 :] == gaps[: -lags - 1]).sum())
+
+
+def longest_lag(rows: Floats) -> int:
+    """The most lags worth trying: 26 at most, and few enough to leave 4 rows for each weight."""
+    series = rows.shape[1]
+    most = min(_MOST_LAGS, _MOST_REGRESSORS // series)
+    return next((k for k in range(most, 1, -1) if stretches(rows, k) >= 4 * k * series), 1)
+
+
+@dataclass(frozen=True)
+class Regressions:
+    """Vector autoregressions of every length up to some number of lags, on the same rows."""
+
+    moments: Floats
+    """Of y[t], y[t−1] and so on, side by side."""
+    series: int
+    count: int
+
+    @classmethod
+    def of(cls, rows: Floats, lags: int) -> Regressions:
+        series = rows.shape[1]
+        width = series * (lags + 1)
+        windows = sliding_window_view(rows[::-1].ravel(), width)[::series]
+        moments, count, stride = np.zeros((width, width)), 0, _VALUES_AT_ONCE // width
+        gappy = np.isnan(rows).any()
+        for first in range(0, len(windows), stride):
+            part = windows[first : first + stride]
+            part = part[~np.isnan(part).any(1)] if gappy else part.copy()
+            moments, count = moments + part.T @ part, count + len(part)
+        return cls(moments / count, series, count)
+
+    def fit(self, lags: int) -> tuple[Floats, Floats]:
+        """The weights [M₁ M₂ …], and the covariance of what they leave."""
+        now, past = slice(self.series), slice(self.series, self.series * (lags + 1))
+        sizes = np.diag(self.moments).reshape(-1, self.series).max(0)
+        sizes = np.where(sizes > 0, sizes, 1)
+        gram = self.moments[past, past] + _RIDGE * np.diag(np.tile(sizes, lags))
+        weights = np.linalg.solve(gram, self.moments[past, now]).T
+        left = self.moments[now, now] - weights @ self.moments[past, now]
+        return weights, positive(left, sizes)
+
+    def misfit(self, lags: int) -> float:
+        return float(np.linalg.slogdet(self.fit(lags)[1])[1])
+
+    def best_lags(self) -> int:
+        """By Akaike's criterion, as Hurvich and Tsai correct it for short series."""
+
+        def criterion(lags: int) -> float:
+            spare = max(self.count - self.series * (lags + 1) - 1, 1)
+            return self.misfit(lags) + self.series * (self.count + self.series * lags) / spare
+
+        return min(range(1, len(self.moments) // self.series), key=criterion)
+
+
+def as_model(weights: Floats, noise: Floats) -> InnovationModel:
+    """An autoregression in innovation form, whose state is the last rows."""
+    series, size = weights.shape
+    latest = np.eye(size, series)
+    return InnovationModel(np.eye(size, k=-series) + latest @ weights, latest, weights, noise)
+
 
 _MOST_CHOSEN_ORDER = 30
 # Candidates are compared on the latest rows. Gaps call for the filter, which is slower.
@@ -32,8 +106,9 @@ _JUDGED_ROWS, _JUDGED_WITH_GAPS = 10_000, 2_000
 _WORTH = 0.02
 
 
-class Search:
-    """`rows` are centred, with nan for a gap. Its errors do not yet name the file."""
+class OrderSelection:
+    """Chooses a model for `rows`, which are centred, with nan for a gap. Its errors do not yet name
+    the file."""
 
     def __init__(self, rows: Floats) -> None:
         self._rows, self._series = rows, int(rows.shape[1])
@@ -67,7 +142,7 @@ class Search:
         future: int | None,
         order: int | None,
         progress: Callable[[float], None],
-    ) -> tuple[Hankel, Draft]:
+    ) -> tuple[Hankel, Candidate]:
         """What is None is chosen: by canonical correlations, and then by the one-step errors."""
         needed = -(-(order or 1) // self._series)
         if order and (given := min(past or needed, future or needed)) < needed:
@@ -117,7 +192,7 @@ class Search:
         penalty = 2 * self._series * math.log(count) / count
         return int(np.argmin(cut**2 + penalty * np.arange(len(cut)))) + 1
 
-    def criterion(self, model: Model | None) -> float:
+    def criterion(self, model: InnovationModel | None) -> float:
         """Schwarz's: lower is better. None stands for white noise."""
         missed = self._judged if model is None else errors(model, self._judged)
         misfit = np.linalg.slogdet(self._spread(missed[self._longest :]))[1]
@@ -178,16 +253,16 @@ class Search:
                 "columns in the Hankel matrix; set fewer --lags, or a lower --order"
             )
 
-    def _finished(self, hankel: Hankel, order: int) -> Draft:
+    def _finished(self, hankel: Hankel, order: int) -> Candidate:
         """Where the Riccati equation has not given the innovations' covariance, the errors do."""
-        draft = hankel.realize(order)
-        if isinstance(hankel, Aoki) and not draft.repaired:
-            return draft
-        model, skip = draft.model, min(hankel.lags[0], len(self._rows) // 2)
-        if draft.repaired and not self.has_gaps:
+        candidate = hankel.realize(order)
+        if isinstance(hankel, Aoki) and not candidate.repaired:
+            return candidate
+        model, skip = candidate.model, min(hankel.lags[0], len(self._rows) // 2)
+        if candidate.repaired and not self.has_gaps:
             model = polished(model, self._judged, min(skip, len(self._judged) // 2))
         missed = errors(model, self._rows)
         # The error that follows a gap is of more than one step.
         single = ~np.isnan(self._rows[skip - 1 : -1]).any(1) & ~np.isnan(missed[skip:]).any(1)
         missed = missed[skip:][single] if single.sum() > self._series else missed
-        return replace(draft, model=replace(model, noise=self._spread(missed)))
+        return replace(candidate, model=replace(model, noise=self._spread(missed)))
