@@ -12,8 +12,8 @@ from analogsim.language.mistakes import Mistakes
 from analogsim.language.model import Lag, Model
 from analogsim.language.parser import Written
 from analogsim.model.expression import Expression
-from analogsim.model.parser import ExpressionError, Step, Token
 from analogsim.model.parts import Param, RunSettings
+from analogsim.model.syntax import ExpressionError, Token
 
 
 class CircleError(Exception):
@@ -200,7 +200,7 @@ class _Assembler:
             raise _UnreadError
         if stem in draft.lags:
             of, length, _ = draft.lags[stem]
-            then = Expression("", (*start.steps, *self._at_start(length).steps, Step("sub")))
+            then = start - self._at_start(length)
             return self._history(of).substituted({"t": then})
         if stem in draft.formulas:
             return self._at_start(draft.formulas[stem])

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analogsim.model.errors import InputError, Problem
-from analogsim.model.parser import ExpressionError
+from analogsim.model.syntax import ExpressionError
 
 _MOST = 200
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 from analogsim.language.rearranging import lag_of
 from analogsim.language.tokens import bracketed, with_products
 from analogsim.model.errors import shorten, suggestion
-from analogsim.model.expression import Expression
+from analogsim.model.expression import Expression, Parser
 from analogsim.model.operations import FUNCTIONS
-from analogsim.model.parser import ExpressionError, Parser, Step, Token
+from analogsim.model.syntax import ExpressionError, Token
 
 _ADVICE = {
     "=": "give each equation a line of its own, and compare with ==",
@@ -99,24 +99,22 @@ class EquationParser(Parser):
         self.faults: list[ExpressionError] = []
 
     def expression(self) -> Expression:
-        return Expression.from_steps(self.whole())
+        return self.whole()
 
-    def _name(self, token: Token) -> None:
+    def _name(self, token: Token) -> Expression:
         name, scope = token.text, self._scope
         if name == "e" and name not in scope and self.next.text == "^":
             self.tokens.pop()
-            self._exponent()
-            self.steps.append(Step("exp"))
-        elif self.next.text == "(" and name in scope and not self._is_call(token):
-            self._at_a_time(token)
-        elif self.next.text == "(" and (name.endswith("'") or self._looks_like_time(token)):
+            return Expression("exp", (self._exponent(),), None, token.column)
+        if self.next.text == "(" and name in scope and not self._is_call(token):
+            return self._at_a_time(token)
+        if self.next.text == "(" and (name.endswith("'") or self._looks_like_time(token)):
             self._check(token)
-            self._at_a_time(token)
-        elif self.next.text == "(" or name == "pi":
-            super()._name(token)
-        else:
-            self._check(token)
-            self._use(name, token)
+            return self._at_a_time(token)
+        if self.next.text == "(" or name == "pi":
+            return super()._name(token)
+        self._check(token)
+        return self._use(name, token)
 
     def _inside(self) -> list[str]:
         ahead = self.tokens[:-40:-1]
@@ -142,16 +140,16 @@ class EquationParser(Parser):
         if fault := self._scope.fault(token.text):
             self.faults.append(ExpressionError(fault, token.column))
 
-    def _use(self, name: str, token: Token) -> None:
-        self.steps.append(Step("name", name))
+    def _use(self, name: str, token: Token) -> Expression:
         self.uses.append(token._replace(text=name))
+        return Expression("name", (), name, token.column)
 
-    def _at_a_time(self, token: Token) -> None:
-        name, scope, first, used = token.text, self._scope, len(self.steps), len(self.uses)
+    def _at_a_time(self, token: Token) -> Expression:
+        name, scope, used = token.text, self._scope, len(self.uses)
         self._check(token)
-        count = self._arguments()
-        moment = Expression.from_steps(self.steps[first:])
-        del self.steps[first:], self.uses[used:]
+        args = self._arguments()
+        moment, count = args[0], len(args)
+        del self.uses[used:]
         if name.rstrip("'") in scope.excused:
             return self._use(name, token)
         product = f"for a product, write {name}*(…)"

@@ -18,8 +18,8 @@ from analogsim.language.rearranging import solved_for
 from analogsim.language.statements import NO_JUMPS, Kind, Statement, finite, number, statements
 from analogsim.model.errors import InputError
 from analogsim.model.expression import Expression
-from analogsim.model.parser import ExpressionError, Step, Token
 from analogsim.model.parts import Param
+from analogsim.model.syntax import ExpressionError, Token
 from analogsim.textfiles import unix_newlines
 
 _LONGEST_LABEL = 40
@@ -144,8 +144,7 @@ class _Reader:
         value, _ = self._expression(statement.right, statement.end)
         if statement.kind is Kind.BALANCE:
             left, _ = self._expression(statement.left, statement.equals.column)
-            gap = Expression("", (*left.steps, *value.steps, Step("sub")))
-            if (solved := solved_for(name, gap)) is None:
+            if (solved := solved_for(name, left - value)) is None:
                 message = f"this cannot be solved for {name}; write it as {name} = …"
                 raise ExpressionError(message, statement.subject.column)
             value = solved

@@ -3,88 +3,77 @@
 from __future__ import annotations
 
 from analogsim.model.expression import Expression
-from analogsim.model.parser import Step
 
-Steps = list[Step]
-_ONE = [Step("number", 1.0)]
+Term = Expression | None
+"""None stands for 0, and drops out of a sum."""
+_ZERO, _ONE = Expression.of(0), Expression.of(1)
 
 
 def solved_for(name: str, expression: Expression) -> Expression | None:
     """The value of `name` that makes the expression 0, if it is linear in that name."""
-    if (parts := _split(expression, name)) is None or not parts[0]:
+    slope, rest = _split(expression, name) or (None, None)
+    if slope is None:
         return None
-    slope, rest = parts
-    value = _negated(rest) or [Step("number", 0.0)]
-    return Expression.from_steps(value if slope == _ONE else [*value, *slope, Step("div")])
+    value = _negated(rest) or _ZERO
+    return value if slope == _ONE else value / slope
 
 
 def lag_of(moment: Expression) -> Expression | None:
     """How long before t a moment is, if it is written as t with something added or taken."""
-
-    def combine(op: str, args: list[list[tuple[bool, Steps]]]) -> list[tuple[bool, Steps]]:
-        if op in ("add", "sub"):
-            args[0] += [(added == (op == "add"), term) for added, term in args[1]]
-            return args[0]
-        if op == "neg":
-            return [(not added, term) for added, term in args[0]]
-        return [(True, [*(step for terms in args for step in _total(terms)), Step(op)])]
-
-    terms = moment.fold(
-        lambda number: [(True, [Step("number", number)])],
-        lambda name: [(True, [Step("name", name)])],
-        combine,
-    )
-    now = (True, [Step("name", "t")])
-    if now not in terms:
+    terms, pending = [], [(True, moment)]
+    while pending:
+        added, node = pending.pop()
+        if node.op in ("add", "sub", "neg"):
+            pending.append((added == (node.op == "add"), node.args[-1]))
+            pending += [(added, left) for left in node.args[:-1]]
+        else:
+            terms.append((added, node))
+    if (now := (True, Expression.named("t"))) not in terms:
         return None
     terms.remove(now)
-    steps = _total([(not added, term) for added, term in terms])
-    return Expression.from_steps(steps or [Step("number", 0.0)])
-
-
-def _total(terms: list[tuple[bool, Steps]]) -> Steps:
-    total: Steps = []
+    length: Term = None
     for added, term in terms:
-        total = _joined(total, term, "add" if added else "sub")
-    return total
+        length = _joined("sub" if added else "add", length, term)
+    return length or _ZERO
 
 
-def _negated(steps: Steps) -> Steps:
-    return steps[:-1] if not steps or steps[-1].op == "neg" else [*steps, Step("neg")]
+def _negated(term: Term) -> Term:
+    return term and (term.args[0] if term.op == "neg" else -term)
 
 
-def _joined(left: Steps, right: Steps, op: str) -> Steps:
-    """A sum or a difference, in which no steps stand for 0. It may change `left`."""
-    if not left:
-        return list(right) if op == "add" else _negated(right)
-    left += [*right, Step(op)] if right else []
-    return left
+def _joined(op: str, left: Term, right: Term) -> Term:
+    """A sum or a difference."""
+    if left and right:
+        return Expression.call(op, left, right)
+    return left or (right if op == "add" else _negated(right))
 
 
-def _split(expression: Expression, name: str) -> tuple[Steps, Steps] | None:
+def _split(expression: Expression, name: str) -> tuple[Term, Term] | None:
     """The slope and the rest for which the expression is slope·name + rest."""
 
-    def combine(op: str, args: list[tuple[Steps, Steps] | None]) -> tuple[Steps, Steps] | None:
+    def combine(op: str, args: list[tuple[Term, Term] | None]) -> tuple[Term, Term] | None:
         parts = [arg for arg in args if arg is not None]
         if len(parts) < len(args):
             return None
         (slope, rest), (other_slope, other) = parts[0], parts[-1]
         if op in ("add", "sub"):
-            return _joined(slope, other_slope, op), _joined(rest, other, op)
+            return _joined(op, slope, other_slope), _joined(op, rest, other)
         if not any(slope for slope, _ in parts):
-            zero = [Step("number", 0.0)]
-            return [], [*(step for _, rest in parts for step in rest or zero), Step(op)]
+            return None, Expression.call(op, *(rest or _ZERO for _, rest in parts))
         if op == "neg":
             return _negated(slope), _negated(rest)
         if op == "mul" and not slope:
             (slope, rest), (other_slope, other) = parts[1], parts[0]
-        if op not in ("mul", "div") or other_slope:
+        if op not in ("mul", "div") or other_slope or not slope:
             return None
-        factor = [*(other or [Step("number", 0.0)]), Step(op)]
-        slope = factor[:-1] if op == "mul" and slope == _ONE else slope + factor
-        return slope, rest and rest + factor
+        factor = other or _ZERO
+        slope = factor if op == "mul" and slope == _ONE else Expression.call(op, slope, factor)
+        return slope, rest and Expression.call(op, rest, factor)
 
-    def leaf(used: str) -> tuple[Steps, Steps] | None:
-        return (list(_ONE), []) if used == name else ([], [Step("name", used)])
+    def leaf(used: str) -> tuple[Term, Term] | None:
+        return (_ONE, None) if used == name else (None, Expression.named(used))
 
-    return expression.fold(lambda n: ([], [Step("number", n)] if n else []), leaf, combine)
+    def number(value: float) -> tuple[Term, Term] | None:
+        return None, Expression("number", (), value) if value else None
+
+    return expression.fold(number, leaf, combine)

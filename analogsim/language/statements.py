@@ -11,9 +11,9 @@ from itertools import takewhile
 from analogsim.language.mistakes import Mistakes
 from analogsim.language.parser import Scope
 from analogsim.language.tokens import OTHER_NAMES, Line, bracketed, with_primes, with_products
-from analogsim.model.expression import Expression
+from analogsim.model.expression import Expression, Parser
 from analogsim.model.operations import FUNCTIONS
-from analogsim.model.parser import KEYWORDS, ExpressionError, Parser, Token
+from analogsim.model.syntax import KEYWORDS, ExpressionError, Token
 from analogsim.patch.netlist import name_fault
 
 HIGHEST_ORDER = 100
@@ -88,8 +88,7 @@ def statements(lines: Sequence[Line], scope: Scope, mistakes: Mistakes) -> list[
 
 def number(tokens: Sequence[Token], end: int, what: str) -> float:
     """The value of an expression of numbers alone."""
-    steps = Parser([*with_products(tokens, (), ()), Token("end", "", end)]).whole()
-    expression = Expression("", steps)
+    expression = Parser([*with_products(tokens, (), ()), Token("end", "", end)]).whole()
     if expression.names:
         name = next(token for token in tokens if token.text in expression.names)
         raise ExpressionError(f"{what} must be a number, and can use no names", name.column)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from analogsim import limits
 from analogsim.model.operations import FUNCTIONS
-from analogsim.model.parser import KEYWORDS, NUMBER, ExpressionError, Token
+from analogsim.model.syntax import KEYWORDS, NUMBER, ExpressionError, Token
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _PRIMES = {"'": 1, "′": 1, "’": 1, "‘": 1, "´": 1, "`": 1, "ʹ": 1, "ʼ": 1}

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from analogsim.language.statements import number
 from analogsim.language.tokens import Line, lines
-from analogsim.model.parser import ExpressionError, Token
+from analogsim.model.syntax import ExpressionError, Token
 
 
 def with_values(text: str, values: Mapping[str, float]) -> str:

@@ -1,20 +1,28 @@
-"""Arithmetic written as text. It is parsed into postfix steps and never executed."""
+"""Arithmetic as an immutable tree, and the parser that reads it. Text is never executed.
+
+A long sum is as deep as it is long, so nothing here recurses on a tree.
+"""
 
 from __future__ import annotations
 
+import math
 import operator
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any, Final, TypeVar
 
 import numpy as np
 
-from analogsim import limits
-from analogsim.model.operations import VOCABULARY
-from analogsim.model.parser import (
-    Parser,
-    Step,
+from analogsim import limits, wording
+from analogsim.model.errors import unknown
+from analogsim.model.operations import FUNCTIONS, VOCABULARY
+from analogsim.model.syntax import (
+    INFIX,
+    KEYWORDS,
+    MEANT,
+    ExpressionError,
+    Level,
+    Token,
     spell_name,
     spell_number,
     spell_operation,
@@ -32,54 +40,155 @@ _ARITHMETIC: dict[str, Callable[..., float]] = {
 }
 
 
-@dataclass(frozen=True)
 class Expression:
-    text: str
-    steps: tuple[Step, ...]
+    """A node: a "number" or a "name" with its `value`, or an operation on `args`.
+
+    Expressions of the same structure are equal, however and wherever they were written.
+    """
+
+    __slots__ = ("_hash", "_names", "_postfix", "_text", "args", "offset", "op", "size", "value")
+
+    def __init__(
+        self,
+        op: str,
+        args: tuple[Expression, ...] = (),
+        value: Any = None,
+        offset: int | None = None,
+    ) -> None:
+        self.op: Final = op
+        self.args: Final = args
+        self.value: Final = value
+        self.offset: Final = offset
+        """Where its number, name, operator or function stands in the source. None if built."""
+        size = 1
+        for arg in args:
+            size += arg.size
+        self.size: Final[int] = size
+        """The count of nodes, with a shared one counted at each use."""
+        self._text: str | None = None
+        self._hash: int | None = None
+        self._names: tuple[str, ...] | None = None
+        self._postfix: list[tuple[str, Any]] | None = None
 
     @staticmethod
     def parse(text: str) -> Expression:
-        return Expression(text, Parser(tokens_of(text)).whole())
+        return Parser(tokens_of(text)).whole().written_as(text)
 
     @staticmethod
     def of(number: float) -> Expression:
-        return Expression(repr(number), (Step("number", float(number)),))
+        made = Expression("number", (), float(number))
+        made._text = repr(number)
+        return made
 
     @staticmethod
     def named(name: str) -> Expression:
-        return Expression(name, (Step("name", name),))
+        return Expression("name", (), name)
 
     @staticmethod
-    def from_steps(steps: Iterable[Step]) -> Expression:
-        """The expression that these steps make, spelled with no more brackets than it needs."""
-        bare = Expression("", tuple(steps))
-        text, _ = bare.fold(spell_number, spell_name, spell_operation)
-        return Expression(text, bare.steps)
+    def call(op: str, *args: Expression | float) -> Expression:
+        """An operation of the table. The arguments of "if" are then, test and else."""
+        nodes = (a if isinstance(a, Expression) else Expression.of(a) for a in args)
+        return Expression(op, tuple(nodes))
+
+    def __add__(self, other: Expression | float) -> Expression:
+        return Expression.call("add", self, other)
+
+    def __radd__(self, other: float) -> Expression:
+        return Expression.call("add", other, self)
+
+    def __sub__(self, other: Expression | float) -> Expression:
+        return Expression.call("sub", self, other)
+
+    def __rsub__(self, other: float) -> Expression:
+        return Expression.call("sub", other, self)
+
+    def __mul__(self, other: Expression | float) -> Expression:
+        return Expression.call("mul", self, other)
+
+    def __rmul__(self, other: float) -> Expression:
+        return Expression.call("mul", other, self)
+
+    def __truediv__(self, other: Expression | float) -> Expression:
+        return Expression.call("div", self, other)
+
+    def __rtruediv__(self, other: float) -> Expression:
+        return Expression.call("div", other, self)
+
+    def __neg__(self) -> Expression:
+        return Expression("neg", (self,))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Expression):
+            return NotImplemented
+        return self is other or (self.size == other.size and self._flat() == other._flat())
+
+    def __hash__(self) -> int:
+        if self._hash is None:
+            self._hash = hash(tuple(self._flat()))
+        return self._hash
+
+    def __repr__(self) -> str:
+        return f"Expression.parse({self.text!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        nodes = [(node.op, len(node.args), node.value, node.offset) for node in self.walk()]
+        return _unpickled, (nodes, self._text)
+
+    @property
+    def text(self) -> str:
+        """As it was written, or else spelled with no more brackets than it needs."""
+        if self._text is None:
+            self._text = self.fold(spell_number, spell_name, spell_operation)[0]
+        return self._text
+
+    def written_as(self, text: str | None) -> Expression:
+        """An equal expression with this text. With None, it is spelled afresh."""
+        twin = Expression(self.op, self.args, self.value, self.offset)
+        twin._text = text
+        return twin
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        if self._names is None:
+            self._names = tuple({value: None for op, value in self._flat() if op == "name"})
+        return self._names
+
+    @property
+    def is_condition(self) -> bool:
+        return self.op in VOCABULARY and VOCABULARY[self.op].boolean
+
+    def walk(self) -> list[Expression]:
+        """Every node, each after its arguments."""
+        nodes, pending = [], [self]
+        while pending:
+            nodes.append(node := pending.pop())
+            pending += node.args
+        nodes.reverse()
+        return nodes
+
+    def _flat(self) -> list[tuple[str, Any]]:
+        if self._postfix is None:
+            self._postfix = [(node.op, node.value) for node in self.walk()]
+        return self._postfix
+
+    def rewritten(self, change: Callable[[Expression], Expression]) -> Expression:
+        """The tree with `change` made to each node, from the leaves up."""
+        stack: list[Expression] = []
+        for node in self.walk():
+            if count := len(node.args):
+                rebuilt = Expression(node.op, tuple(stack[-count:]), node.value, node.offset)
+                stack[-count:] = [change(rebuilt)]
+            else:
+                stack.append(change(node))
+        if stack[0].size > limits.EXPRESSION_TERMS:
+            raise too_long()
+        return stack[0].written_as(None)
 
     def substituted(self, meanings: Mapping[str, Expression]) -> Expression:
         """The expression with others written out in place of some of its names."""
         if not any(name in meanings for name in self.names):
             return self
-        steps: list[Step] = []
-        for step in self.steps:
-            replaced = step.op == "name" and step.value in meanings
-            steps += meanings[step.value].steps if replaced else [step]
-            if len(steps) > limits.EXPRESSION_TERMS:
-                raise too_long()
-        return Expression.from_steps(steps)
-
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(step.value for step in self.steps if step.op == "name"))
-
-    @cached_property
-    def _is_arithmetic(self) -> bool:
-        return all(step.op in ("number", "name", "neg", *_ARITHMETIC) for step in self.steps)
-
-    @property
-    def is_condition(self) -> bool:
-        last = self.steps[-1].op
-        return last in VOCABULARY and VOCABULARY[last].boolean
+        return self.rewritten(lambda n: meanings.get(n.value, n) if n.op == "name" else n)
 
     def fold(
         self,
@@ -89,7 +198,7 @@ class Expression:
     ) -> T:
         """Work the expression out with any kind of value."""
         stack: list[T] = []
-        for op, value in self.steps:
+        for op, value in self._flat():
             if op == "number":
                 stack.append(number(value))
             elif op == "name":
@@ -101,27 +210,144 @@ class Expression:
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """The value for numbers or arrays. What is undefined comes out as nan or inf."""
-        if len(self.steps) == 1:
-            op, value = self.steps[0]
-            return value if op == "number" else values[value]
-        if self._is_arithmetic and (result := self._in_floats(values)) is not None:
+        if not self.args:
+            return self.value if self.op == "number" else values[self.value]
+        if (result := self._in_floats(values)) is not None:
             return result
         with np.errstate(all="ignore"):
             return self.fold(float, values.__getitem__, lambda op, x: VOCABULARY[op].value(*x))
 
     def _in_floats(self, values: Mapping[str, Any]) -> float | None:
-        """Several times quicker than numpy, which is left the arrays and divisions by zero."""
+        """Several times quicker than numpy, which is left arrays, functions and division by 0."""
         stack: list[float] = []
-        for op, value in self.steps:
+        for op, value in self._postfix or self._flat():
             if op == "number":
-                stack.append(float(value))
-            elif op == "name" and type(values[value]) is float:
-                stack.append(values[value])
-            elif op == "name" or (op == "div" and not stack[-1]):
-                return None
+                stack.append(value)
+            elif op == "name" and type(number := values[value]) is float:
+                stack.append(number)
+            elif op in _ARITHMETIC and (op != "div" or stack[-1]):
+                right = stack.pop()
+                stack[-1] = _ARITHMETIC[op](stack[-1], right)
             elif op == "neg":
                 stack[-1] = -stack[-1]
             else:
-                right = stack.pop()
-                stack[-1] = _ARITHMETIC[op](stack[-1], right)
+                return None
         return stack[0]
+
+
+def _unpickled(nodes: list[tuple[str, int, Any, int | None]], text: str | None) -> Expression:
+    stack: list[Expression] = []
+    for op, count, value, offset in nodes:
+        first = len(stack) - count
+        stack[first:] = [Expression(op, tuple(stack[first:]), value, offset)]
+    return stack[0].written_as(text)
+
+
+class Parser:
+    """Precedence climbing, with Python's precedence. The last token is of the kind "end"."""
+
+    def __init__(self, tokens: Sequence[Token]) -> None:
+        self.tokens = list(reversed(tokens))
+        self.depth = 0
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[-1]
+
+    def whole(self) -> Expression:
+        tree = self._expression(Level.IF)
+        if self.next.kind != "end":
+            raise self._wanted("an operator")
+        return tree
+
+    def _expression(self, weakest: int) -> Expression:
+        tokens = self.tokens
+        if self.depth > limits.NESTING:
+            message = f"it is nested deeper than the limit of {limits.NESTING}; split it up"
+            raise ExpressionError(message, self.next.column)
+        self.depth += 1
+        if tokens[-1].text == "not" and weakest > Level.NOT:
+            raise ExpressionError("put brackets round this not and its condition", self.next.column)
+        tree, compared = self._operand(), None
+        while (infix := INFIX.get(tokens[-1].text)) and infix[0] >= weakest:
+            (level, op), column = infix, tokens.pop().column
+            if level == Level.IF:
+                test = self._expression(Level.OR)
+                self._take("else")
+                tree = Expression(op, (tree, test, self._expression(Level.IF)), None, column)
+            else:
+                right = self._exponent() if level == Level.POWER else self._expression(level + 1)
+                if compared and level == Level.COMPARE:  # a < b < c is a < b and b < c
+                    op, right = "and", Expression(op, (compared, right), None, column)
+                    compared = right.args[1]
+                else:
+                    compared = right if level == Level.COMPARE else None
+                tree = Expression(op, (tree, right), None, column)
+            if tree.size > limits.EXPRESSION_TERMS:
+                raise too_long(self.next.column)
+        self.depth -= 1
+        return tree
+
+    def _operand(self) -> Expression:
+        kind, text, column = self.tokens[-1]
+        if kind == "name" and text not in KEYWORDS:
+            return self._name(self.tokens.pop())
+        if kind != "number" and text not in ("(", "-", "+", "not"):
+            raise self._wanted("a number, a name or a bracket")
+        self.tokens.pop()
+        if kind == "number":
+            if math.isinf(number := float(text.replace("_", ""))):
+                raise ExpressionError(f"{text[:20]} is too large a number", column)
+            return Expression("number", (), number, column)
+        if text == "(":
+            inside = self._expression(Level.IF)
+            self._take(")")
+            return inside
+        if text == "not":
+            return Expression("not", (self._expression(Level.NOT),), None, column)
+        operand = self._expression(Level.SIGN)
+        return Expression("neg", (operand,), None, column) if text == "-" else operand
+
+    def _exponent(self) -> Expression:
+        return self._expression(Level.SIGN)
+
+    def _name(self, token: Token) -> Expression:
+        if self.tokens[-1].text == "(":
+            return self._call(token)
+        if token.text == "pi":
+            return Expression("number", (), math.pi, token.column)
+        return Expression("name", (), token.text, token.column)
+
+    def _arguments(self) -> list[Expression]:
+        """Read from an opening bracket to its closing one."""
+        args: list[Expression] = []
+        while not args or self.next.text == ",":
+            self.tokens.pop()
+            args.append(self._expression(Level.IF))
+        self._take(")")
+        return args
+
+    def _call(self, function: Token) -> Expression:
+        if function.text not in FUNCTIONS:
+            raise ExpressionError(unknown("function", function.text, FUNCTIONS), function.column)
+        return self._applied(function, self._arguments())
+
+    def _applied(self, function: Token, args: list[Expression]) -> Expression:
+        _, name, column = function
+        arity, any_number = VOCABULARY[name].arity, name in ("min", "max")
+        if len(args) < arity or (len(args) > arity and not any_number):
+            wanted = f"{wording.count(arity, 'argument')}{' or more' * any_number}"
+            raise ExpressionError(f"{name} takes {wanted}, not {len(args)}", column)
+        if any_number:
+            return reduce(lambda b, a: Expression(name, (a, b), None, column), reversed(args))
+        return Expression(name, tuple(args), None, column)
+
+    def _take(self, text: str) -> None:
+        if self.next.text != text:
+            raise self._wanted(repr(text))
+        self.tokens.pop()
+
+    def _wanted(self, what: str) -> ExpressionError:
+        found = "the end" if self.next.kind == "end" else repr(self.next.text[:20])
+        advice = f"; write {MEANT[self.next.text]}" if self.next.text in MEANT else ""
+        return ExpressionError(f"expected {what} but found {found}{advice}", self.next.column)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from analogsim.model.errors import Place, Problem, shorten, unknown
 from analogsim.model.expression import Expression
-from analogsim.model.parser import ExpressionError
 from analogsim.model.primitive import Rule
+from analogsim.model.syntax import ExpressionError
 
 T = TypeVar("T")
 

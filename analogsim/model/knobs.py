@@ -150,6 +150,6 @@ def _fault(key: Key, value: Any, written: object) -> str | None:
     if math.isfinite(value) and (key.rule is None or key.rule.holds(value)):
         return None
     wanted = key.rule.wording if key.rule and math.isfinite(value) else "a finite number"
-    if isinstance(written, Expression) and written.steps[1:] + written.names:
+    if isinstance(written, Expression) and written.op != "number":
         return f"{key.name} = {shorten(written.text)} comes to {value:g}: it must be {wanted}"
     return f"{key.name} = {value:g}: it must be {wanted}"

@@ -15,9 +15,9 @@ from analogsim.model import fields
 from analogsim.model.errors import Problem
 from analogsim.model.expression import Expression
 from analogsim.model.fields import Fields, MistakeError, Unknown
-from analogsim.model.parser import NAME, NUMBER
 from analogsim.model.parts import Block
 from analogsim.model.primitive import REFERENCES, BlockType, Input, Key, Kind, Rule
+from analogsim.model.syntax import NAME, NUMBER
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.blocks.macros import LOGIC_WIRE, WIRE
 

@@ -15,7 +15,7 @@ from analogsim import limits
 from analogsim.model import fields
 from analogsim.model.errors import InputError, Problem, suggestion, unknown
 from analogsim.model.fields import Fields, MistakeError
-from analogsim.model.parser import NAME
+from analogsim.model.syntax import NAME
 from analogsim.patch.blocks.macros import WIRE
 from analogsim.patch.documents import dotted
 from analogsim.patch.renaming import renamed_in_block

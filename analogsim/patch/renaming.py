@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Container, Mapping
 from typing import Any
 
-from analogsim.model.parser import rename_in
 from analogsim.model.primitive import Kind
+from analogsim.model.syntax import rename_in
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.blocks.macros import WIRE
 from analogsim.patch.documents import Document

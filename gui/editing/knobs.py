@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from analogsim.model.expression import Expression
-from analogsim.model.parser import ExpressionError
+from analogsim.model.syntax import ExpressionError
 from analogsim.patch.netlist import Document
 from analogsim.rounding import round_up
 

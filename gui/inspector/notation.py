@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from analogsim.model.parser import NUMBER
 from analogsim.model.primitive import JACKS, Kind
+from analogsim.model.syntax import NUMBER
 from analogsim.patch.toml_writer import spell
 
 

@@ -1,5 +1,6 @@
 """Equations as people write them, and their mistakes."""
 
+import pickle
 import random
 
 import pytest
@@ -173,8 +174,16 @@ def test_what_grows_too_long_when_written_out_is_refused(monkeypatch):
 
 @pytest.mark.parametrize("text", [*FORMULAS, "(a^b)^c - (a - b) - -a^-b", "(a < b) < (not c)"])
 def test_an_expression_is_spelled_so_as_to_read_the_same(text):
-    steps = Expression.parse(text).steps
-    assert Expression.parse(Expression.from_steps(steps).text).steps == steps
+    tree = Expression.parse(text)
+    assert Expression.parse(tree.written_as(None).text) == tree
+
+
+def test_a_very_deep_expression_needs_no_recursion():
+    deep = Expression.parse("+".join(["a"] * 20_000))
+    copy = pickle.loads(pickle.dumps(deep))
+    assert (copy, hash(copy), repr(copy)) == (deep, hash(deep), repr(deep))
+    assert (2 * copy - 1).substituted({"a": Expression.of(1)}).evaluate({}) == 39_999
+    assert (copy.size, copy.args[1].offset) == (39_999, 39_998)
 
 
 def mangled(seed):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from analogsim.model.expression import Expression
-from analogsim.model.parser import ExpressionError, rename_in
+from analogsim.model.syntax import ExpressionError, rename_in
 
 VALUES = {"a": 1.5, "b": -2.0, "c": 0.0}
 OPERATORS = ["+", "-", "*", "/", "**", "<", "<=", ">", ">=", "==", "!="]

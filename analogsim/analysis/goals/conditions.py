@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from analogsim.analysis.names import name_meant
 from analogsim.model.errors import InputError, shorten, unknown
-from analogsim.model.expression import Expression
+from analogsim.model.expression import Expression, Parser
 from analogsim.model.operations import FUNCTIONS
-from analogsim.model.parser import KEYWORDS, ExpressionError, Parser, Step, Token, tokens_of
+from analogsim.model.syntax import KEYWORDS, ExpressionError, Token, tokens_of
 from analogsim.patch.netlist import Patch
 
 _SENSES = {"=": 0, "==": 0, "<": 1, "<=": 1, "≤": 1, ">": -1, ">=": -1, "≥": -1}
@@ -44,8 +44,7 @@ class Condition:
     @cached_property
     def miss(self) -> Expression:
         """left − right; turned round for ≥, so that above 0 is too far."""
-        first, second = (self.right, self.left) if self.sense < 0 else (self.left, self.right)
-        return Expression.from_steps([*first.steps, *second.steps, Step("sub")])
+        return self.right - self.left if self.sense < 0 else self.left - self.right
 
 
 class Notation:
@@ -77,10 +76,10 @@ class Notation:
     def state(self, text: str) -> Expression:
         """A condition on the signals at any one moment, such as x > 2."""
         try:
-            state = _of_signals(self.patch, Expression(text, Parser(self._tokens(text)).whole()))
+            state = _of_signals(self.patch, Parser(self._tokens(text)).whole().written_as(text))
             if not state.is_condition or not any(n in self.patch.blocks for n in state.names):
                 raise ExpressionError("it must compare a signal, as in x > 2", 0)
-            if any(step.op in ("eq", "ne") for step in state.steps):
+            if any(node.op in ("eq", "ne") for node in state.walk()):
                 raise ExpressionError("a signal is equal for no time at all; use < or >", 0)
         except ExpressionError as error:
             raise InputError(f"the condition {shorten(text)}: {error}") from None
@@ -134,7 +133,7 @@ class Notation:
         return found
 
     def _side(self, tokens: Sequence[Token], words: Iterable[str] = ()) -> Expression:
-        side = Expression.from_steps(_Parser([*tokens, Token("end", "", 0)], self).whole())
+        side = _Parser([*tokens, Token("end", "", 0)], self).whole()
         known = {*self.readings, *words, *self.patch.params}
         for name in (name for name in side.names if name not in known):
             if name in self.patch.blocks:
@@ -168,25 +167,22 @@ class _Parser(Parser):
         super().__init__(tokens)
         self._notation, self._patch = notation, notation.patch
 
-    def _call(self, function: Token) -> None:
-        name, first = function.text, len(self.steps)
+    def _call(self, function: Token) -> Expression:
+        name = function.text
         if name not in self._patch.blocks and name not in _OVER_THE_RUN:
             if name not in FUNCTIONS:
                 raise ExpressionError(unknown("signal", name, self._patch.blocks), function.column)
             return super()._call(function)
-        count = self._arguments()
-        if count > 1 and name in ("max", "min"):
-            self.steps += [Step(name)] * (count - 1)
-            return None
-        if count > 1:
-            raise ExpressionError(f"{name} takes 1 argument, not {count}", function.column)
-        argument = Expression.from_steps(self.steps[first:])
+        argument, *more = self._arguments()
+        if more and name in ("max", "min"):
+            return self._applied(function, [argument, *more])
+        if more:
+            raise ExpressionError(f"{name} takes 1 argument, not {1 + len(more)}", function.column)
         if name in self._patch.blocks:
             reading = Reading("at", Expression.named(name), self._time(argument))
         else:
             reading = Reading(name, _of_signals(self._patch, argument), self._notation.end)
-        self.steps[first:] = [Step("name", self._notation.name_of(reading))]
-        return None
+        return Expression.named(self._notation.name_of(reading))
 
     def _time(self, time: Expression) -> Expression:
         patch, run = self._patch, self._patch.run

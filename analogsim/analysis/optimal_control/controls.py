@@ -105,8 +105,7 @@ def _vary(document: Document, patch: Patch, controls: Mapping[str, Control]) -> 
             elif key == "value":
                 table[key] = setting.substituted(signals).text
             elif key in ("k", "rate"):
-                product = Expression.parse(f"({setting.substituted(signals).text}) * ({total})")
-                value = Expression.from_steps(product.steps).text
+                value = (setting.substituted(signals) * Expression.parse(total)).text
                 # The pot stays, at 1, since it can overload and a formula cannot.
                 source = add_block(document, f"{name}_product", type="formula", value=value)
                 table |= {"in": source, key: 1}

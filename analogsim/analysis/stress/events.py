@@ -13,7 +13,6 @@ from analogsim.analysis.rewiring import add_block, add_formula, weighted_sum
 from analogsim.analysis.running import Runner
 from analogsim.analysis.stress.injections import Injection, Rig, stocks_of
 from analogsim.model.expression import Expression
-from analogsim.model.parser import Step
 from analogsim.model.system import Floats
 from analogsim.patch.netlist import Patch
 
@@ -148,10 +147,11 @@ class Passing(Event):
     def __init__(self, patch: Patch, rig: Rig, state: Expression) -> None:
         self._name = add_formula(rig.document, patch, "watch", state)
         self._signal = next(name for name in state.names if name in patch.blocks)
-        self._gauge, (*sides, last) = "", state.steps
-        if last.op in ("gt", "ge", "lt", "le"):
-            margin = [*sides, Step("sub"), *[Step("neg")] * (last.op in ("lt", "le"))]
-            self._gauge = add_formula(rig.document, patch, "gauge", Expression.from_steps(margin))
+        self._gauge = ""
+        if state.op in ("gt", "ge", "lt", "le"):
+            gap = Expression.call("sub", *state.args)
+            margin = -gap if state.op in ("lt", "le") else gap
+            self._gauge = add_formula(rig.document, patch, "gauge", margin)
 
     def look(self, runner: Runner, knobs: Mapping[str, float]) -> Sighting:
         name, start = self._name, runner.patch.run.start

@@ -44,7 +44,7 @@ def number(text: str) -> float:
     if not isinstance(value := number_or_text(text), str):
         return value
     from analogsim.model.expression import Expression
-    from analogsim.model.parser import ExpressionError
+    from analogsim.model.syntax import ExpressionError
 
     with suppress(ExpressionError):
         if not (expression := Expression.parse(text)).names:

@@ -15,8 +15,8 @@ from analogsim.hardware.mapping.network import REFERENCE, Network, Node, Sum, Te
 from analogsim.io.tables.table import read_table
 from analogsim.model.errors import InputError
 from analogsim.model.expression import Expression
-from analogsim.model.parser import NAME, rename_in
 from analogsim.model.primitive import REFERENCES, Input, Kind
+from analogsim.model.syntax import NAME, rename_in
 from analogsim.patch.documents import Document, dotted
 from analogsim.patch.netlist import Patch
 from analogsim.patch.renaming import fresh

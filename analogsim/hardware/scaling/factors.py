@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from analogsim.model.expression import Expression
-from analogsim.model.parser import NAME, NUMBER, rename_in
+from analogsim.model.syntax import NAME, NUMBER, rename_in
 from analogsim.rounding import round_up, tidy
 
 # The ratio of any two of these is a short decimal, so pots come out round too.

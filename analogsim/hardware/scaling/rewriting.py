@@ -14,7 +14,6 @@ from analogsim.hardware.scaling.rules import Law, jacks, merged, rule_of
 from analogsim.io.tables.table import read_table
 from analogsim.model.errors import InputError, Problem
 from analogsim.model.expression import Expression
-from analogsim.model.parser import Step
 from analogsim.model.parts import Block, Expectation
 from analogsim.model.primitive import REFERENCES, Input
 from analogsim.patch.block_reader import COMMON, spell_input
@@ -65,8 +64,7 @@ class _Writer:
                 if exponent.names:
                     rise = Expression.parse(f"{tidy(divisor)} ** ({exponent.text})")
                     gain = Expression.parse(str(times(table.get("gain", 1), changes.pop("gain"))))
-                    whole = Expression.from_steps([*gain.steps, *rise.steps, Step("mul")])
-                    table["gain"] = whole.text
+                    table["gain"] = (gain * rise).text
                 else:
                     changes["gain"] *= divisor ** float(exponent.evaluate({}))
         for key, change in changes.items():

@@ -10,9 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Container
 from functools import cache, reduce
 from itertools import combinations
-from typing import NamedTuple
 
-from analogsim import limits
 from analogsim.hardware.synthesis.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.network import (
     REFERENCE,
@@ -24,7 +22,6 @@ from analogsim.hardware.synthesis.network import (
     scaled,
 )
 from analogsim.model.expression import Expression
-from analogsim.model.parser import Step, too_long
 
 # For each operation that is undefined somewhere: the argument at risk, and a safe value for it.
 _RISKS = {"div": (1, 1.0), "asin": (0, 0.0), "acos": (0, 0.0)}
@@ -32,54 +29,41 @@ _RISKS |= dict.fromkeys(("pow", "sqrt", "log", "log10"), (0, 1.0))
 _MARK = "at risk"
 
 
-class _Piece(NamedTuple):
-    steps: list[Step]
-    varies: bool
-
-
 def guarded(expression: Expression, parameters: Container[str]) -> Expression:
-    def apply(op: str, args: list[_Piece]) -> _Piece:
-        if op in _RISKS and not (op == "pow" and _is_natural(args[1].steps)):
+    def varies(node: Expression) -> bool:
+        return any(name not in parameters for name in node.names)
+
+    def only(branch: Expression, test: Expression, when: bool) -> Expression:
+        """The branch, made safe except while the test comes out as `when`."""
+        wanted = test if when else Expression.call("not", test)
+
+        def guard(node: Expression) -> Expression:
+            # What is fixed must have a value throughout, unless the test is fixed as well.
+            if node.op != _MARK or (not node.value[1] and varies(test)):
+                return node
+            safe = Expression.call("if", node.args[0], wanted, node.value[0])
+            return Expression(_MARK, (safe,), node.value)
+
+        return branch.rewritten(guard)
+
+    def mark(node: Expression) -> Expression:
+        op, args = node.op, list(node.args)
+        if op in _RISKS and not (op == "pow" and args[1].op == "number" and args[1].value % 1 == 0):
             index, safe = _RISKS[op]
-            if any(step.op == "name" for step in args[index].steps):
-                args[index].steps.append(Step(_MARK, (safe, args[index].varies)))
-        if op == "if":
-            args[0], args[2] = _only(args[0], args[1], True), _only(args[2], args[1], False)
+            if args[index].names:
+                args[index] = Expression(_MARK, (args[index],), (safe, varies(args[index])))
+        elif op == "if":
+            args[0], args[2] = only(args[0], args[1], True), only(args[2], args[1], False)
         elif op in ("and", "or"):
-            args[1] = _only(args[1], args[0], op == "and")
-        steps = args[0].steps
-        steps += [*(step for arg in args[1:] for step in arg.steps), Step(op)]
-        return _Piece(steps, any(arg.varies for arg in args))
+            args[1] = only(args[1], args[0], op == "and")
+        return Expression(op, tuple(args), node.value)
 
-    if not any(step.op in ("if", "and", "or") for step in expression.steps):
+    if not any(node.op in ("if", "and", "or") for node in expression.walk()):
         return expression
-    whole = expression.fold(
-        lambda number: _Piece([Step("number", number)], False),
-        lambda name: _Piece([Step("name", name)], name not in parameters),
-        apply,
-    )
-    return Expression(expression.text, tuple(step for step in whole.steps if step.op != _MARK))
+    return expression.rewritten(mark).rewritten(lambda n: n.args[0] if n.op == _MARK else n)
 
 
-def _is_natural(steps: list[Step]) -> bool:
-    return len(steps) == 1 and steps[0].op == "number" and steps[0].value % 1 == 0
-
-
-def _only(branch: _Piece, test: _Piece, when: bool) -> _Piece:
-    """The branch, made safe except while the test comes out as `when`."""
-    steps: list[Step] = []
-    for step in branch.steps:
-        # What is fixed must have a value throughout, unless the test is fixed as well.
-        if step.op == _MARK and (step.value[1] or not test.varies):
-            steps += [*test.steps, *[Step("not")] * (not when)]
-            steps += [Step("number", step.value[0]), Step("if")]
-            if len(steps) > limits.EXPRESSION_TERMS:
-                raise too_long()
-        steps.append(step)
-    return _Piece(steps, branch.varies)
-
-
-Value = list[Step] | Sum | Logic
+Value = Expression | Sum | Logic
 """What is fixed stays an expression of the parameters for as long as it can."""
 
 _HIGHEST_DEGREE = 64
@@ -96,11 +80,11 @@ def _recipe(text: str) -> Expression:
     return guarded(Expression.parse(text), ())
 
 
-def fixed(value: Value) -> list[Step] | None:
-    """The steps of a value that does not vary."""
+def fixed(value: Value) -> Expression | None:
+    """The expression of a value that does not vary."""
     if isinstance(value, dict) and value.keys() <= {REFERENCE}:
-        return value.get(REFERENCE, Coefficient(0.0)).steps
-    return value if isinstance(value, list) else None
+        return value.get(REFERENCE, Coefficient(0.0)).expression
+    return value if isinstance(value, Expression) else None
 
 
 def _may_rest(total: Sum) -> bool:
@@ -120,7 +104,7 @@ def _less_a_hair(gap: Sum) -> Sum:
     """Scaling rounds, which must not lift a signal over a threshold that it rests on."""
     if (level := gap.get(REFERENCE)) is None:
         return gap
-    hair = Coefficient(-_HAIR) * Coefficient.of([*level.steps, Step("abs")])
+    hair = Coefficient(-_HAIR) * Coefficient.of(Expression.call("abs", level.expression))
     return {**gap, REFERENCE: level + hair}
 
 
@@ -135,28 +119,31 @@ class Arithmetic:
     def work_out(self, expression: Expression, look_up: Callable[[str], Value]) -> Value:
         def name(text: str) -> Value:
             value = look_up(text)
-            return value if isinstance(value, Logic) else value.copy()  # sums grow in place
+            return value.copy() if isinstance(value, dict) else value  # sums grow in place
 
-        return expression.fold(lambda number: [Step("number", number)], name, self._apply)
+        return expression.fold(lambda number: Expression("number", (), number), name, self._apply)
 
     def sum(self, value: Value) -> Sum:
         if isinstance(value, Logic):
             return self.network.relay(value, {REFERENCE: ONE}, {})
-        return scaled({REFERENCE: ONE}, Coefficient.of(value)) if isinstance(value, list) else value
+        return (
+            scaled({REFERENCE: ONE}, Coefficient.of(value))
+            if isinstance(value, Expression)
+            else value
+        )
 
     def _truth(self, value: Value) -> Logic:
-        if (steps := fixed(value)) is not None:
-            return self.network.positive(self.sum([*steps, Step("number", 0.0), Step("ne")]))
+        if (constant := fixed(value)) is not None:
+            return self.network.positive(self.sum(Expression.call("ne", constant, 0)))
         return value if isinstance(value, Logic) else self._compare("ne", self.sum(value))
 
     def _follow(self, recipe: str, a: Value, b: Value) -> Value:
         return self.work_out(_recipe(recipe), {"a": a, "b": b}.__getitem__)
 
     def _apply(self, op: str, args: list[Value]) -> Value:
-        if all(fixed(arg) is not None for arg in args):
-            steps = fixed(args[0]) or []
-            steps += [*(step for arg in args[1:] for step in fixed(arg) or ()), Step(op)]
-            return steps
+        constants = [constant for arg in args if (constant := fixed(arg))]
+        if len(constants) == len(args):
+            return Expression.call(op, *constants)
         first, last = args[0], args[-1]
         match op:
             case "not":
@@ -198,12 +185,11 @@ class Arithmetic:
         return ~result if op in ("ge", "le", "eq") else result
 
     def _choose(self, test: Value, then: Sum, otherwise: Sum) -> Sum:
-        if (steps := fixed(test)) is None:
+        if (constant := fixed(test)) is None:
             return self.network.relay(self._truth(test), then, otherwise)
-        one, zero = Step("number", 1.0), Step("number", 0.0)
         return add_to(
-            scaled(then, Coefficient.of([one, *steps, zero, Step("if")])),
-            scaled(otherwise, Coefficient.of([zero, *steps, one, Step("if")])),
+            scaled(then, Coefficient.of(Expression.call("if", 1, constant, 0))),
+            scaled(otherwise, Coefficient.of(Expression.call("if", 0, constant, 1))),
         )
 
     def _limit(self, side: str, a: Value, b: Value) -> Sum:
@@ -213,7 +199,7 @@ class Arithmetic:
         if (bound := fixed(b)) is None:
             inputs[side] = self.network.single(self.sum(b))
         else:
-            settings[side] = Expression.from_steps(bound)
+            settings[side] = bound
         return {self.network.element("limiter", inputs, (), "", **settings): ONE}
 
     def _multiply(self, a: Sum, b: Sum) -> Sum:
@@ -253,13 +239,13 @@ class Arithmetic:
     def _power(self, base: Value, exponent: Value) -> Value:
         if fixed(base) is not None:
             return self._follow("exp(b*log(a))", base, exponent)
-        if (steps := fixed(exponent)) is None:
+        if (constant := fixed(exponent)) is None:
             inputs = {
                 "in": self.sum(base),
                 "exponent": dict([self.network.term(self.sum(exponent))]),
             }
             return {self.network.element("function", inputs, function="pow"): ONE}
-        power = Coefficient.of(steps)
+        power = Coefficient.of(constant)
         if power.factors or abs(power.number) > _HIGHEST_DEGREE or power.number % 0.5:
             inputs = {"in": self.network.single(self.sum(base))}
             return {
@@ -279,7 +265,7 @@ class Arithmetic:
         for function, part in pair.items():
             other, weight = ("cos", speed) if function == "sin" else ("sin", -speed)
             part.inputs["in"] = {pair[other]: weight}
-            part.settings["initial"] = Expression.from_steps([*phase.steps, Step(function)])
+            part.settings["initial"] = Expression.call(function, phase.expression)
             part.hint = f"{function}_t"
         return pair
 

@@ -21,7 +21,6 @@ from analogsim.hardware.synthesis.network import (
 from analogsim.language.mistakes import Mistakes
 from analogsim.language.model import Model
 from analogsim.model.expression import Expression
-from analogsim.model.parser import Step
 
 _MEMORY = ("integrator", "delay")
 
@@ -57,7 +56,7 @@ class _Builder:
         self.roots: list[Part] = []
         start = scaled({REFERENCE: ONE}, Coefficient(model.start))
         self.values: dict[str, Value] = {"t": add_to({self.arithmetic.clock: ONE}, start)}
-        self.values |= {name: [Step("name", name)] for name in model.params}
+        self.values |= {name: Expression.named(name) for name in model.params}
 
     def build(self) -> tuple[list[Part], list[Tap]]:
         model, network = self.model, self.network
@@ -93,8 +92,8 @@ class _Builder:
     def _work_out_formulas(self) -> None:
         model, formulas = self.model, self.model.formulas
         for name, constant in model.constants.items():
-            self.values[name] = list(constant.steps)
-            self.network.taps.append(Tap(name, REFERENCE, Coefficient.of(constant.steps)))
+            self.values[name] = constant
+            self.network.taps.append(Tap(name, REFERENCE, Coefficient.of(constant)))
         varying = {name: None for name in formulas if name not in model.constants}
         needs = {name: [n for n in formulas[name].names if n in varying] for name in varying}
         used = {n for names in needs.values() for n in names} | {g.of for g in model.lags.values()}

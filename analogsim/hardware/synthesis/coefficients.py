@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import mul
 
 from analogsim.model.expression import Expression
-from analogsim.model.parser import Step
-
-_Folded = tuple[list[Step], "Coefficient"]
 
 
 @dataclass(frozen=True)
@@ -19,23 +17,22 @@ class Coefficient:
     factors: tuple[tuple[Expression, int], ...] = ()
 
     @staticmethod
-    def of(steps: Sequence[Step]) -> Coefficient:
+    def of(expression: Expression) -> Coefficient:
         """Products and quotients are taken apart, so that like terms can be told."""
-
-        def apply(op: str, args: list[_Folded]) -> _Folded:
-            steps, first, last = args[0][0], args[0][1], args[-1][1]
-            steps += [*(step for more, _ in args[1:] for step in more), Step(op)]
-            if op == "neg":
-                return steps, -first
-            if op in ("mul", "div"):
-                return steps, first * (last if op == "mul" else last.inverse)
-            return steps, _whole(steps)
-
-        return Expression("", tuple(steps)).fold(
-            lambda number: ([Step("number", number)], Coefficient(number)),
-            lambda name: ([Step("name", name)], _whole([Step("name", name)])),
-            apply,
-        )[1]
+        nodes, pending = [], [expression]
+        while pending:
+            nodes.append(node := pending.pop())
+            pending += node.args if node.op in ("neg", "mul", "div") else ()
+        stack: list[Coefficient] = []
+        for node in reversed(nodes):
+            if node.op == "neg":
+                stack[-1] = -stack[-1]
+            elif node.op in ("mul", "div"):
+                last = stack.pop()
+                stack[-1] *= last if node.op == "mul" else last.inverse
+            else:
+                stack.append(_whole(node))
+        return stack[0]
 
     @property
     def inverse(self) -> Coefficient:
@@ -59,10 +56,10 @@ class Coefficient:
         if self.number < 0:
             return -(-self + -other) if other.number < 0 else other + self
         op, size = ("sub", -other) if other.number < 0 else ("add", other)
-        return _whole([*self.steps, *size.steps, Step(op)])
+        return _whole(Expression.call(op, self.expression, size.expression))
 
     @property
-    def steps(self) -> list[Step]:
+    def expression(self) -> Expression:
         # 0.1 × 3 is written 0.3, and 1/10 as well as 1/3 are found again as divisors.
         number, divisor = abs(float(f"{self.number:.15g}")), 1.0
         if number != abs(self.number) and len(repr(number)) > 12:
@@ -71,29 +68,20 @@ class Coefficient:
             number, divisor = 1.0, 1 / number
         above = [_power(factor, n) for factor, n in self.factors if n > 0]
         below = [_power(factor, -n) for factor, n in self.factors if n < 0]
-        above[:0] = [[Step("number", number)]] * (number != 1 or not above)
-        below[:0] = [[Step("number", divisor)]] * (divisor != 1)
-        steps = _product(above) + ([*_product(below), Step("div")] if below else [])
-        return steps + [Step("neg")] * (self.number < 0)
-
-    @property
-    def expression(self) -> Expression:
-        return Expression.from_steps(self.steps)
+        above[:0] = [Expression("number", (), number)] * (number != 1 or not above)
+        below[:0] = [Expression.of(divisor)] * (divisor != 1)
+        size: Expression = reduce(mul, above) / reduce(mul, below) if below else reduce(mul, above)
+        return -size if self.number < 0 else size
 
 
 ONE = Coefficient(1.0)
 
 
-def _whole(steps: Sequence[Step]) -> Coefficient:
-    expression = Expression.from_steps(steps)
+def _whole(expression: Expression) -> Coefficient:
     if expression.names:
-        return Coefficient(1.0, ((expression, 1),))
+        return Coefficient(1.0, ((expression.written_as(None), 1),))
     return Coefficient(float(expression.evaluate({})))
 
 
-def _power(factor: Expression, power: int) -> list[Step]:
-    return [*factor.steps, *[Step("number", float(power)), Step("pow")] * (power > 1)]
-
-
-def _product(factors: list[list[Step]]) -> list[Step]:
-    return [*factors[0], *(step for factor in factors[1:] for step in (*factor, Step("mul")))]
+def _power(factor: Expression, power: int) -> Expression:
+    return Expression.call("pow", factor, power) if power > 1 else factor

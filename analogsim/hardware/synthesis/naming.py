@@ -10,7 +10,6 @@ from analogsim.hardware.synthesis.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.network import REFERENCE, Part, Sum
 from analogsim.language.model import Model, Names
 from analogsim.model.expression import Expression
-from analogsim.model.parser import Step
 
 _LONGEST_NAME = 20
 _LONGEST_LABEL = 40
@@ -24,7 +23,7 @@ class Naming:
         self.pool = Names([*model.params, *model.variables])
         self.names: dict[Part, str] = {REFERENCE: "one"}
         self.labels: dict[Part, str] = {}
-        self._meanings: dict[Part, list[Step]] = {REFERENCE: [Step("number", 1.0)]}
+        self._meanings: dict[Part, Expression] = {REFERENCE: Expression.of(1)}
         # Every ring passes through a part with a name or a hint.
         feeds = {part: [] if part.variable or part.hint else part.sources for part in parts}
         for part in TopologicalSorter(feeds).static_order():
@@ -44,19 +43,20 @@ class Naming:
         if part.variable:
             self.names[part] = part.variable
             self.labels[part] = model.labels.get(part.variable, "")
-            self._meanings[part] = [Step("name", part.variable), *[Step("neg")] * (part.sign < 0)]
+            named = Expression.named(part.variable)
+            self._meanings[part] = -named if part.sign < 0 else named
             return
         wanted = part.hint or self._described(part)
         if not part.hint and not 0 < len(wanted) <= _LONGEST_NAME:
             noun = part.function or _NOUNS.get(part.type, part.type)
             wanted = f"{model.signals[part.owner.rstrip(chr(39))]}_{noun}"
         name = self.names[part] = self.pool.fresh(wanted)
-        self._meanings[part] = [Step("name", part.label if part.owner and part.label else name)]
+        self._meanings[part] = Expression.named(part.label if part.owner and part.label else name)
         self.labels[part] = part.label
         if not part.hint:
-            steps = self._meaning(part)
-            if len(text := Expression.from_steps(steps).text) <= _LONGEST_LABEL:
-                self.labels[part], self._meanings[part] = text, steps
+            meaning = self._meaning(part)
+            if len(text := meaning.text) <= _LONGEST_LABEL:
+                self.labels[part], self._meanings[part] = text, meaning
 
     def _described(self, part: Part) -> str:
         names = self.names
@@ -84,46 +84,50 @@ class Naming:
             "comparator": f"{name}_{'high' if rising else 'low'}",
         }.get(part.type, "")
 
-    def _meaning(self, part: Part) -> list[Step]:
+    def _meaning(self, part: Part) -> Expression:
         """The part's value, in the terms of the equations."""
         given = {key: self._total(total) for key, total in part.inputs.items()}
-        given |= {key: list(setting.steps) for key, setting in part.settings.items()}
-        zero, tests = [Step("number", 0.0)], [self._meanings[c] for c in part.controls]
+        given |= part.settings
+        call, tests = Expression.call, [self._meanings[c] for c in part.controls]
         match part.type:
             case "multiplier" if given["x"] == given["y"]:
-                return [*given["x"], Step("number", 2.0), Step("pow")]
-            case "multiplier" | "divider":
-                return [*given["x"], *given["y"], Step(part.type[:3])]
+                return call("pow", given["x"], 2)
+            case "multiplier":
+                return given["x"] * given["y"]
+            case "divider":
+                return given["x"] / given["y"]
             case "function" if part.function == "pow":
-                return [*given.get("in", zero), *given["exponent"], Step("pow")]
+                return call("pow", given.get("in", 0), given["exponent"])
             case "function":
-                return [*given["in"], Step(part.function)]
+                return call(part.function, given["in"])
             case "limiter":
                 side, op = ("low", "max") if "low" in given else ("high", "min")
-                return [*given.get("in", zero), *given[side], Step(op)]
+                return call(op, given.get("in", 0), given[side])
             case "relay":
-                return [*given.get("on", zero), *tests[0], *given.get("off", zero), Step("if")]
+                return call("if", given.get("on", 0), tests[0], given.get("off", 0))
             case "comparator":
                 terms = part.inputs["in"].items()
                 above = {source: weight for source, weight in terms if weight.number > 0}
                 below = {source: -weight for source, weight in terms if weight.number < 0}
                 if above.keys() <= {REFERENCE}:
-                    return [*self._total(below), *self._total(above), Step("lt")]
-                return [*self._total(above), *self._total(below), Step("gt")]
+                    return call("lt", self._total(below), self._total(above))
+                return call("gt", self._total(above), self._total(below))
             case "summer":
                 return given["in"]
-        return [*(step for test in tests for step in test), Step(part.type)]
+        return call(part.type, *tests) if len(tests) > (part.type != "not") else tests[0]
 
-    def _total(self, total: Sum) -> list[Step]:
-        steps: list[Step] = []
+    def _total(self, total: Sum) -> Expression:
+        result: Expression | None = None
         for source, weight in sorted(total.items(), key=lambda term: term[1].number < 0):
             negative = weight.number < 0
             size, term = -weight if negative else weight, self._meanings[source]
             if size != ONE:
-                factor = size.steps
-                if negative and not steps:  # -2*x reads better than -(2*x)
-                    factor, negative = [*factor, Step("neg")], False
-                term = factor if source is REFERENCE else [*factor, *term, Step("mul")]
-            joint = [Step("sub" if negative else "add")] if steps else [Step("neg")] * negative
-            steps += [*term, *joint]
-        return steps or [Step("number", 0.0)]
+                factor = size.expression
+                if negative and not result:  # -2*x reads better than -(2*x)
+                    factor, negative = -factor, False
+                term = factor if source is REFERENCE else factor * term
+            if result:
+                result = result - term if negative else result + term
+            else:
+                result = -term if negative else term
+        return result or Expression.of(0)

@@ -21,8 +21,6 @@ from analogsim.hardware.synthesis.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.naming import Naming
 from analogsim.hardware.synthesis.network import REFERENCE, Part, Tap
 from analogsim.language.model import Model, setting
-from analogsim.model.expression import Expression
-from analogsim.model.parser import Step
 from analogsim.patch.netlist import Patch
 
 Group = Sequence[int]
@@ -231,7 +229,7 @@ class _Patcher:
             block["f"] = part.function
         for key, expression in part.settings.items():
             if inverted and key != "time":
-                expression = Expression.from_steps([*expression.steps, Step("neg")])
+                expression = -expression
             if (value := setting(expression)) or key not in ("initial", "history"):
                 block[mirrored.get(key, key)] = value
         _mark(block, inverted ^ (part.sign < 0), self.naming.labels[part])

@@ -8,8 +8,8 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from analogsim.model.parser import KEYWORDS
 from analogsim.model.parts import FORMAT
+from analogsim.model.syntax import KEYWORDS
 from analogsim.patch.documents import Document
 from analogsim.patch.toml_writer import spell_document, spell_pair, spell_section
 

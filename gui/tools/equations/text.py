@@ -19,7 +19,7 @@ from PySide6.QtWidgets import QListWidget, QPlainTextEdit, QTextEdit
 from analogsim import Problem
 from analogsim.language.mistakes import Mistake
 from analogsim.model.operations import FUNCTIONS
-from analogsim.model.parser import KEYWORDS, NUMBER
+from analogsim.model.syntax import KEYWORDS, NUMBER
 
 from ... import theme
 from ...controls.fields import ENTER

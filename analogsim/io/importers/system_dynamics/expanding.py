@@ -28,7 +28,7 @@ from analogsim.io.importers.system_dynamics.model import (
     key,
 )
 from analogsim.io.importers.system_dynamics.network import Constant, Formula, Network, RingError
-from analogsim.io.importers.system_dynamics.terms import filled, joined, number_of
+from analogsim.io.importers.system_dynamics.terms import filled, number_of
 from analogsim.model.errors import unknown
 from analogsim.model.expression import Expression
 
@@ -116,7 +116,11 @@ class Expansion:
                 return self._call(site, function, arguments)
             case Operation(op, arguments):
                 values = [self._value(site.inner(), argument) for argument in arguments]
-                return arithmetic.xmile_mod(site, *values) if op == "mod" else joined(op, *values)
+                return (
+                    arithmetic.xmile_mod(site, *values)
+                    if op == "mod"
+                    else Expression.call(op, *values)
+                )
             case Table():
                 raise RefusalError("it has a lookup's points where a value belongs")
         return Expression.of(tree)
@@ -164,8 +168,8 @@ class Expansion:
             check_count(function, len(arguments), (3,))
             test = self._value(inner, arguments[0])
             then = self._value(site.inner(test), arguments[1])
-            otherwise = self._value(site.inner(joined("not", test)), arguments[2])
-            return joined("if", then, test, otherwise)
+            otherwise = self._value(site.inner(Expression.call("not", test)), arguments[2])
+            return Expression.call("if", then, test, otherwise)
         if name == "time" and not arguments:
             return site.clock.time
         write, counts, remembers = function_named(function, self.model.dialect)

@@ -106,7 +106,7 @@ class Patcher:
                     name if stands_still else self._block(own, self._curve(own, start, part.points))
                 )
                 start = Expression.named(block)
-            if len(start.steps) > _LONGEST_START:
+            if start.size > _LONGEST_START:
                 start = Expression.named(self._signal(start, own))
             self._starts[name] = start
         return rewritten(expression, self._starts)
@@ -131,7 +131,7 @@ class Patcher:
             name = name_of(value)
             if name is None or name in self._knobs or name == "t":
                 role = f"{name}_level" if name in self._knobs else role
-                name = self._block("Time" if value.steps == self._time.steps else role, block)
+                name = self._block("Time" if value == self._time else role, block)
             self._signals[block["value"]] = name
         return self._signals[block["value"]]
 
@@ -143,7 +143,7 @@ class Patcher:
 
 def _signed_names(value: Expression) -> list[tuple[str, int]] | None:
     """The terms of a plain sum of names, or None for anything else."""
-    if any(step.op not in ("name", "add", "sub", "neg") for step in value.steps):
+    if any(node.op not in ("name", "add", "sub", "neg") for node in value.walk()):
         return None
 
     def apply(op: str, sums: list[list[tuple[str, int]]]) -> list[tuple[str, int]]:
@@ -155,7 +155,7 @@ def _signed_names(value: Expression) -> list[tuple[str, int]] | None:
 
 def _spelled(value: Expression) -> str:
     """A model's names are long, and run together unless each product has room."""
-    return re.sub("[*/]", r" \g<0> ", Expression.from_steps(value.steps).text)
+    return re.sub("[*/]", r" \g<0> ", value.written_as(None).text)
 
 
 def _formula(value: Expression) -> Table:

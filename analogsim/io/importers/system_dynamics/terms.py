@@ -6,15 +6,10 @@ import math
 from functools import cache
 
 from analogsim.model.expression import Expression
-from analogsim.model.parser import Step
 
 _parsed = cache(Expression.parse)
 _TIDY = 10
 """The most characters in a number that is better worked out than left as a sum."""
-
-
-def joined(op: str, *arguments: Expression) -> Expression:
-    return Expression("", (*(step for each in arguments for step in each.steps), Step(op)))
 
 
 def filled(template: str, **meanings: Expression | float) -> Expression:
@@ -37,16 +32,16 @@ def number_of(expression: Expression) -> float | None:
 
 def name_of(expression: Expression) -> str | None:
     """The name that it is, if it is only that."""
-    return expression.names[0] if len(expression.steps) == len(expression.names) == 1 else None
+    return str(expression.value) if expression.op == "name" else None
 
 
 def _simplified(op: str, arguments: list[Expression]) -> Expression:
-    numbers = [number_of(each) if len(each.steps) < 20 else None for each in arguments]
+    numbers = [number_of(each) if each.size < 20 else None for each in arguments]
     first, last = arguments[0], arguments[-1]
     if op == "if" and numbers[1] is not None:
         return first if numbers[1] else last
     if None not in numbers:
-        value = float(joined(op, *arguments).evaluate({}))
+        value = float(Expression.call(op, *arguments).evaluate({}))
         if math.isfinite(value) and len(repr(value)) <= _TIDY:
             return Expression.of(value + 0.0)
     if (op, numbers[-1]) in (("add", 0), ("sub", 0), ("mul", 1), ("div", 1)):
@@ -55,4 +50,4 @@ def _simplified(op: str, arguments: list[Expression]) -> Expression:
         return last
     if op == "mul" and 0 in numbers:
         return Expression.of(0)
-    return joined(op, *arguments)
+    return Expression.call(op, *arguments)

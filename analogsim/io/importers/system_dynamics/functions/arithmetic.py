@@ -6,7 +6,7 @@ from functools import partial, reduce
 
 from analogsim.io.importers.system_dynamics.functions.site import Site
 from analogsim.io.importers.system_dynamics.model import Dialect
-from analogsim.io.importers.system_dynamics.terms import filled, joined, number_of
+from analogsim.io.importers.system_dynamics.terms import filled, number_of
 from analogsim.model.expression import Expression
 
 _ZERO = Expression.of(0)
@@ -30,7 +30,7 @@ def xidz(site: Site, a: Expression, b: Expression, otherwise: Expression = _ZERO
 
 
 def of_all(op: str, site: Site, *values: Expression) -> Expression:
-    return reduce(partial(joined, op), values)
+    return reduce(partial(Expression.call, op), values)
 
 
 def mean(site: Site, *values: Expression) -> Expression:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from analogsim.io.importers.system_dynamics.functions.site import Site
 from analogsim.io.importers.system_dynamics.model import RefusalError, Table
 from analogsim.io.importers.system_dynamics.network import Curve
-from analogsim.io.importers.system_dynamics.terms import filled, joined
+from analogsim.io.importers.system_dynamics.terms import filled
 from analogsim.model.expression import Expression
 
 
@@ -62,4 +62,6 @@ def _chosen(
     middle = len(edges) // 2 if len(edges) > 8 else 0
     below = _chosen(x, test, edges[:middle], values[: middle + 1])
     above = _chosen(x, test, edges[middle + 1 :], values[middle + 1 :])
-    return joined("if", below, joined(test, x, Expression.of(edges[middle])), above)
+    return Expression.call(
+        "if", below, Expression.call(test, x, Expression.of(edges[middle])), above
+    )

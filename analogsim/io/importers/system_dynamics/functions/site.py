@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from analogsim.io.importers.system_dynamics.model import Model, Variable
 from analogsim.io.importers.system_dynamics.network import Formula, Network, Part
-from analogsim.io.importers.system_dynamics.terms import filled, joined
+from analogsim.io.importers.system_dynamics.terms import filled
 from analogsim.model.expression import Expression
 
 _MOST_REPEATED = 30
@@ -48,7 +48,7 @@ class Site:
 
     def inner(self, condition: Expression | None = None) -> Site:
         if condition and self.guard:
-            condition = joined("and", self.guard, condition)
+            condition = Expression.call("and", self.guard, condition)
         return replace(self, is_whole=False, guard=condition or self.guard)
 
     def helper(self, role: str) -> str:
@@ -67,13 +67,13 @@ class Site:
 
     def guarded(self, value: Expression) -> Expression:
         """A block is worked out even while its branch is not taken, and must not fail then."""
-        if self.guard and any(step.op in _PARTIAL for step in value.steps):
-            return joined("if", value, self.guard, Expression.of(0))
+        if self.guard and any(node.op in _PARTIAL for node in value.walk()):
+            return Expression.call("if", value, self.guard, Expression.of(0))
         return value
 
     def brief(self, value: Expression) -> Expression:
         """The value in a form that bears repeating."""
-        if len(value.steps) <= _MOST_REPEATED:
+        if value.size <= _MOST_REPEATED:
             return value
         return self.put(self.helper("term"), Formula(self.guarded(value)))
 
