@@ -5,12 +5,12 @@ import os
 
 import pytest
 
-from analogsim.cli import display
+from analogsim.cli.commands import gui
 
 # Each worker has one core, which threads in BLAS would only quarrel over.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-NO_QT = display.missing_libraries("offscreen")
+NO_QT = gui.missing_libraries("offscreen")
 if NO_QT and os.environ.get("CI") == "true":
     raise pytest.UsageError(f"CI must run the panel's tests, but {NO_QT}")
 

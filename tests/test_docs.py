@@ -19,10 +19,10 @@ import pytest
 
 import analogsim
 from analogsim import limits
-from analogsim.cli.catalogue import COMMANDS
 from analogsim.cli.main import main
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.table_readers import RUN
+from tests.cli.lines import COMMANDS
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = ["../README.md", *sorted(page.name for page in DOCS.glob("*.md"))]
@@ -108,8 +108,7 @@ def test_every_command_and_option_is_described():
     for name, command in COMMANDS.items():
         assert f"analogsim {name}" in text
         for option in command.options:
-            spellings = () if option.is_argument else option.spellings
-            assert not spellings or any(re.search(rf"`{s}[ `]", text) for s in spellings), spellings
+            assert any(re.search(rf"`{s}[ `]", text) for s in option.opts), option.opts
 
 
 def test_every_public_name_is_described():

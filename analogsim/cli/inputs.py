@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import analogsim
-from analogsim.cli.options import LEVEL, NOISE, READING
+from analogsim.cli.command import Options
+from analogsim.cli.options import DEFAULT_LEVEL, NOISE, READING
 from analogsim.cli.outcome import PRINTED, Outcome
-from analogsim.cli.parsing.declaring import Options
-from analogsim.cli.parsing.values import number_or_text
+from analogsim.cli.values import number_or_text
 from analogsim.model.errors import InputError, check_all
 from analogsim.textfiles import StrPath, checked_suffix, file_error
 
@@ -82,7 +82,7 @@ def load_data(options: Options, outcome: Outcome, patch: Patch | None) -> Table:
 
     There is no patch for equations, which have no unit of time and no saved time column.
     """
-    reading = options.given(*(option.key for option in READING))
+    reading = options.given(*READING)
     saved = patch.to_dict().get("estimation", {}).get("time") if patch else None
     reading = ({"time": saved} if isinstance(saved, str) else {}) | reading
     unit = patch.run.time_unit if patch else ""
@@ -97,20 +97,20 @@ def observed(options: Options) -> dict[str, str] | None:
 
 
 def noise(options: Options) -> dict[str, Any]:
-    return {option.key: by_name(getattr(options, option.key)) for option in NOISE}
+    return {key: by_name(getattr(options, key)) for key in NOISE}
 
 
 def by_name(pairs: list[tuple[str, str]]) -> Any:
     """A word that stands alone, or numbers by name. They are left for the library to check."""
     if len(pairs) == 1 and not pairs[0][1]:
         return pairs[0][0]
-    return {name: number_or_text(value) for name, value in pairs} or None
+    return {name: value and number_or_text(value) for name, value in pairs} or None
 
 
 def level(options: Options) -> float:
     from analogsim.estimation.filtering.passes import deviations
 
-    chance = float(LEVEL.default) if options.level is None else options.level
+    chance = DEFAULT_LEVEL if options.level is None else options.level
     deviations(chance)
     return chance
 
@@ -127,9 +127,9 @@ def check_outputs(options: Options, more_inputs: Iterable[StrPath] = ()) -> None
     check_all(
         *(
             partial(check_output, path, option.suffixes, inputs)
-            for option in options.command.options
-            if option.suffixes and (path := getattr(options, option.key)) is not None
-            if (option.key, path) != ("output", PRINTED)
+            for option in options.command.output_options
+            if (path := getattr(options, option.name)) is not None
+            if (option.name, path) != ("output", PRINTED)
         )
     )
 

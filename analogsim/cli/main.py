@@ -6,26 +6,73 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from dataclasses import asdict
-from itertools import takewhile
+from importlib import import_module
 
-from analogsim.cli.catalogue import COMMANDS, GROUPS
-from analogsim.cli.outcome import BAD_INPUT, DONE, FAILED, INTERRUPTED, PRINTED, Outcome
-from analogsim.cli.parsing.declaring import Command
-from analogsim.cli.parsing.help import print_help, print_overview
-from analogsim.cli.parsing.reading import read_options
-from analogsim.cli.printing import terminal
+import click
+
+from analogsim.cli import terminal
+from analogsim.cli.command import HELP, Command, before_the_dashes, print_overview
+from analogsim.cli.outcome import BAD_INPUT, DONE, FAILED, INTERRUPTED, Outcome
 from analogsim.model.errors import AnalogsimError, InputError, unknown
 from analogsim.wording import command_line
 
-_HELP = ("--help", "-h")
+_GROUPS = {
+    "start here": ("gui", "examples", "run"),
+    "make a patch, and test it": ("mechanize", "import", "test"),
+    "put it on a real analog computer": ("check", "scale", "sheet"),
+    "study a model": ("sweep", "goal", "stress", "loops", "sector"),
+    "work from data": ("fit", "filter", "identify", "market"),
+}
+COMMAND_NAMES = [name for names in _GROUPS.values() for name in names]
+_FIRST_STEPS = ("gui", "run lorenz --plot lorenz.png")
+# The module and the function of a command whose name Python has taken.
+_RENAMED = {"import": ("importing", "import_model"), "filter": ("filter", "filter_states")}
+
+
+def load_command(name: str) -> Command:
+    module, function = _RENAMED.get(name, (name, name))
+    found: Command = getattr(import_module(f"analogsim.cli.commands.{module}"), function)
+    return found
+
+
+class LazyGroup(click.Group):
+    """Imports only the command that is asked for."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        first, *rest = args or ["help"]
+        if first == "help" and rest:
+            first, rest = rest[0], ["--help"]
+        if first in ("help", *HELP):
+            groups = {title: list(map(load_command, names)) for title, names in _GROUPS.items()}
+            print_overview(groups, _FIRST_STEPS)
+            ctx.exit()
+        if first == "--version":
+            rest = []
+        elif first.startswith("-"):
+            raise InputError(f"the command comes first, before {first} (see analogsim --help)")
+        return super().parse_args(ctx, [first, *rest])
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> Command:
+        if cmd_name in COMMAND_NAMES:
+            return load_command(cmd_name)
+        if os.path.isfile(cmd_name):
+            line = command_line("analogsim", "run", cmd_name)
+            raise InputError(f"give a command first, as in: {line}")
+        raise InputError(f"{unknown('command', cmd_name, COMMAND_NAMES)} (see analogsim --help)")
+
+
+@click.group(cls=LazyGroup, add_help_option=False)
+@click.version_option(package_name="analogsim-hybrid", message="analogsim %(version)s")
+def _program() -> None:
+    pass
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     _prepare_streams()
     words = list(sys.argv[1:] if arguments is None else arguments)
-    outcome = Outcome(as_json="--json" in _before_the_dashes(words))
+    outcome = Outcome(as_json="--json" in before_the_dashes(words))
     try:
         status = _attempt(words, outcome)
         outcome.close()
@@ -53,7 +100,12 @@ def _prepare_streams() -> None:
 
 def _attempt(words: list[str], outcome: Outcome) -> int:
     try:
-        return _obey(words, outcome)
+        # Click's own main would give Ctrl+C and a broken pipe other statuses.
+        with _program.make_context("analogsim", words, obj=outcome) as context:
+            return int(_program.invoke(context))
+    except click.exceptions.Exit:  # after the help or the version
+        outcome.as_json = False
+        return DONE
     except InputError as error:
         outcome.fail(*map(str, error.problems))
         # A patch that does not fit a machine is sound input that has failed a check.
@@ -69,51 +121,6 @@ def _attempt(words: list[str], outcome: Outcome) -> int:
     except KeyboardInterrupt:
         outcome.interrupt()
         return INTERRUPTED
-
-
-def _obey(words: list[str], outcome: Outcome) -> int:
-    first, *rest = words or ["help"]
-    if first == "help" and rest:
-        first, rest = rest[0], ["--help"]
-    if first == "--version":
-        from importlib.metadata import version
-
-        print(f"analogsim {version('analogsim-hybrid')}")
-    elif first in ("help", *_HELP):
-        print_overview(GROUPS)
-    elif any(word in _HELP for word in _before_the_dashes(rest)):
-        print_help(_command(first))
-    else:
-        return _execute(_command(first), rest, outcome)
-    outcome.as_json = False
-    return DONE
-
-
-def _command(name: str) -> Command:
-    if name in COMMANDS:
-        return COMMANDS[name]
-    if name.startswith("-"):
-        raise InputError(f"the command comes first, before {name} (see analogsim --help)")
-    if os.path.isfile(name):
-        raise InputError(f"give a command first, as in: {command_line('analogsim', 'run', name)}")
-    raise InputError(f"{unknown('command', name, COMMANDS)} (see analogsim --help)")
-
-
-def _execute(command: Command, words: list[str], outcome: Outcome) -> int:
-    options = read_options(command, words)
-    options.command = command
-    outcome.output, outcome.plot_path = vars(options).get("output"), vars(options).get("plot")
-    if not outcome.as_json:
-        return command.execute(options, outcome)
-    if outcome.output == PRINTED:
-        raise InputError("-o - and --json both print to standard output; choose one")
-    with redirect_stdout(sys.stderr):  # whatever a library may print must not spoil the JSON
-        return command.execute(options, outcome)
-
-
-def _before_the_dashes(words: list[str]) -> list[str]:
-    """After `--`, no word is an option."""
-    return list(takewhile("--".__ne__, words))
 
 
 def _drop_output() -> None:

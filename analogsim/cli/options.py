@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from analogsim.cli.parsing.declaring import Option
-from analogsim.cli.parsing.values import (
+from functools import partial
+
+from analogsim.cli.command import Callback, Decorator, argument, flag, option
+from analogsim.cli.values import (
     bounded_names,
     names,
     number,
@@ -14,10 +16,21 @@ from analogsim.cli.parsing.values import (
     whole,
 )
 
+DEFAULT_LEVEL = 0.95
+READING = ("time", "decimal", "dates", "repeats", "sheet")
+NOISE = ("process", "measurement", "start_variance")
+_MARKS, _ORDERS, _MEAN = (
+    one_of("point", "comma"),
+    one_of("day-first", "month-first"),
+    one_of("mean"),
+)
 _OWN = "the patch's own"
 
-FILE = Option("file", "FILE", "a patch, an equation file, or the name of an example")
-SET = Option(
+file_argument = partial(
+    argument, "file", "FILE", "a patch, an equation file, or the name of an example"
+)
+set_option = partial(
+    option,
     "--set",
     "NAME=VALUE",
     "override a parameter, or a setting as BLOCK.KEY; may be repeated",
@@ -25,67 +38,110 @@ SET = Option(
     repeats=True,
 )
 
-SIGNALS = Option("--signals", "a,b", "the signals to record", names, "those shown", repeats=True)
-DURATION = Option("--duration", "T", "the length of a run, in problem time", number, _OWN)
-SAMPLES = Option("--samples", "N", "how many even times, both ends included", whole, _OWN)
-TOL = Option("--tol", "E", "the solver's tolerance", number, _OWN)
-AT = Option("--at", "T", "a problem time", number_or_text, "the start")
+signals_option = partial(
+    option, "--signals", "a,b", "the signals to record", names, default="those shown", repeats=True
+)
+duration_option = partial(
+    option, "--duration", "T", "the length of a run, in problem time", number, default=_OWN
+)
+samples_option = partial(
+    option, "--samples", "N", "how many even times, both ends included", whole, default=_OWN
+)
+tol_option = partial(option, "--tol", "E", "the solver's tolerance", number, default=_OWN)
+at_option = partial(option, "--at", "T", "a problem time", number_or_text, default="the start")
 
-MACHINE = Option("--machine", "M", "ideal, that, tr20, or the path of a profile", default=_OWN)
-CORNERS = Option("--corners", "", "cover the knobs' whole travel, from min to max")
+machine_option = partial(
+    option, "--machine", "M", "ideal, that, tr20, or the path of a profile", default=_OWN
+)
+corners_option = partial(flag, "--corners", "cover the knobs' whole travel, from min to max")
 
-FREE = Option(
+free_option = partial(
+    option,
     "--free",
     "a,b",
     "the parameters, or settings as BLOCK.KEY, to find; a=LOW:HIGH bounds one",
     bounded_names,
     repeats=True,
 )
-METHOD = Option("--method", "NAME", "which method")
-SEED = Option("--seed", "N", "fixes the random draws", whole, "0")
-RUNS = Option("--runs", "N", "how many random draws", whole)
-WORKERS = Option("--workers", "N", "how many threads", whole, "one for each core")
-SCHEDULER = Option("--scheduler", "ADDRESS", "work on the Dask cluster at this address")
-LEVEL = Option("--level", "P", "the chance that a band holds the truth", number, "0.95")
-
-DATA = Option("data", "DATA", "a table of measurements, as text or .xlsx")
-READING = (
-    Option("--time", "COLUMN", "the time column, or rows to count them", default="the first"),
-    Option("--decimal", "MARK", "point or comma, where 1,234 is unclear", one_of("point", "comma")),
-    Option(
-        "--dates",
-        "ORDER",
-        "day-first or month-first, where 01/02/2024 is unclear",
-        one_of("day-first", "month-first"),
-    ),
-    Option("--repeats", "mean", "average the rows that have the same time", one_of("mean")),
-    Option("--sheet", "NAME", "the sheet of a workbook", default="the first with data"),
+method_option = partial(option, "--method", "NAME", "which method")
+seed_option = partial(option, "--seed", "N", "fixes the random draws", whole, default="0")
+runs_option = partial(option, "--runs", "N", "how many random draws", whole)
+workers_option = partial(
+    option, "--workers", "N", "how many threads", whole, default="one for each core"
 )
-OBSERVE = Option(
+scheduler_option = partial(
+    option, "--scheduler", "ADDRESS", "work on the Dask cluster at this address"
+)
+level_option = partial(
+    option,
+    "--level",
+    "P",
+    "the chance that a band holds the truth",
+    number,
+    default=str(DEFAULT_LEVEL),
+)
+
+data_argument = partial(argument, "data", "DATA", "a table of measurements, as text or .xlsx")
+observe_option = partial(
+    option,
     "--observe",
     "SIGNAL=COLUMN",
     "match a signal with a column of another name; may be repeated",
     pairs,
     repeats=True,
 )
-NOISE = tuple(
-    Option(name, metavar, text, pairs, repeats=True)
-    for name, metavar, text in (
-        ("--process", "STATE=Q", "an integrator's noise, as a variance per unit of time; or fit"),
-        ("--measurement", "SIGNAL=R", "the variance of a signal's measurements; or fit"),
-        ("--start-variance", "STATE=P", "the variance of a start value; or diffuse, for unknown"),
-    )
+
+plot_option = partial(
+    option,
+    "--plot",
+    "OUT",
+    "draw the result as .png, .svg or .pdf",
+    suffixes=(".png", ".svg", ".pdf"),
 )
-
-PLOT = Option(
-    "--plot", "OUT", "draw the result as .png, .svg or .pdf", suffixes=(".png", ".svg", ".pdf")
-)
-JSON = Option("--json", "", "print one JSON object in place of the report")
+json_option = partial(flag, "--json", "print one JSON object in place of the report")
 
 
-def output(what: str, *suffixes: str, prints: bool = True) -> Option:
+def output_option(what: str, *suffixes: str, prints: bool = True) -> Decorator:
     """-o, which writes a patch unless it is given other suffixes."""
     kinds = " or ".join(suffixes) or ".patch.toml"
     printing = f"; - prints {f'the {suffixes[0]}' if suffixes[1:] else 'it'}" * prints
     text = f"write {what} as {kinds}{printing}"
-    return Option("--output", "OUT", text, suffixes=suffixes or (".toml",))
+    return option("-o --output", "OUT", text, suffixes=suffixes or (".toml",))
+
+
+def reading_options(callback: Callback) -> Callback:
+    """Their values have the names in READING."""
+    return _stacked(
+        callback,
+        option("--time", "COLUMN", "the time column, or rows to count them", default="the first"),
+        option("--decimal", "MARK", "point or comma, where 1,234 is unclear", _MARKS),
+        option(
+            "--dates",
+            "ORDER",
+            "day-first or month-first, where 01/02/2024 is unclear",
+            _ORDERS,
+        ),
+        option("--repeats", "mean", "average the rows that have the same time", _MEAN),
+        option("--sheet", "NAME", "the sheet of a workbook", default="the first with data"),
+    )
+
+
+def noise_options(callback: Callback) -> Callback:
+    """Their values have the names in NOISE."""
+    noise = partial(option, read=pairs, repeats=True)
+    return _stacked(
+        callback,
+        noise(
+            "--process", "STATE=Q", "an integrator's noise, as a variance per unit of time; or fit"
+        ),
+        noise("--measurement", "SIGNAL=R", "the variance of a signal's measurements; or fit"),
+        noise(
+            "--start-variance", "STATE=P", "the variance of a start value; or diffuse, for unknown"
+        ),
+    )
+
+
+def _stacked(callback: Callback, *decorators: Decorator) -> Callback:
+    for decorate in reversed(decorators):
+        callback = decorate(callback)
+    return callback

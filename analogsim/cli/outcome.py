@@ -3,19 +3,47 @@
 from __future__ import annotations
 
 import io
+import json
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import analogsim
-from analogsim.cli.printing import terminal
-from analogsim.cli.printing.records import json_text
+from analogsim.cli import terminal
 from analogsim.textfiles import write_text
 from analogsim.wording import listed
 
 if TYPE_CHECKING:
     from analogsim import Patch
+
+
+def json_text(value: Any, indent: str = "") -> str:
+    """A line for each key and each record. An array of numbers stays on one, however long."""
+    inner = indent + "  "
+    if isinstance(value, dict) and (not indent or any(map(_is_nested, value.values()))):
+        lines = [f"{json.dumps(str(key))}: {json_text(v, inner)}" for key, v in value.items()]
+        opening, closing = "{}"
+    elif isinstance(value, list | tuple) and value and isinstance(value[0], dict):
+        lines = list(map(_on_one_line, value))
+        opening, closing = "[]"
+    else:
+        return _on_one_line(value)
+    body = ",\n".join(inner + line for line in lines)
+    return f"{opening}\n{body}\n{indent}{closing}"
+
+
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, dict | list | tuple)
+
+
+def _on_one_line(value: Any) -> str:
+    try:
+        return json.dumps(value, allow_nan=False)
+    except ValueError:  # nan and inf are not JSON, so they go round once and come back as null
+        return json.dumps(json.loads(json.dumps(value), parse_constant=lambda _: None))
+
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 PRINTED = "-"
@@ -131,3 +159,18 @@ class Outcome:
     def _add(self, kind: str, messages: Iterable[str]) -> None:
         known = set(self._messages[kind])
         self._messages[kind] += (text for text in dict.fromkeys(messages) if text not in known)
+
+
+def patch_content(patch: Patch) -> dict[str, Any]:
+    params = {name: param.value for name, param in patch.params.items()}
+    return {"title": patch.title, "elements": _elements(patch), "params": params}
+
+
+def show_patch_heading(patch: Patch, file: str) -> None:
+    counts = {**_elements(patch), "parameter": len(patch.params)}
+    summary = ", ".join(terminal.count(number, noun) for noun, number in counts.items() if number)
+    terminal.heading(patch.title or file, summary)
+
+
+def _elements(patch: Patch) -> dict[str, int]:
+    return dict(Counter(block.type for block in patch.blocks.values()).most_common())

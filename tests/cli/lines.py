@@ -4,8 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from analogsim.cli.catalogue import COMMANDS
-from analogsim.cli.parsing import values
+from analogsim.cli import values
+from analogsim.cli.main import COMMAND_NAMES, load_command
+
+COMMANDS = {name: load_command(name) for name in COMMAND_NAMES}
 
 PATCH = """format = 1
 title = "[/b]Löffel → λ"
@@ -67,12 +69,16 @@ def write_inputs():
 
 
 def having(option):
-    return [name for name, c in COMMANDS.items() if option in [o.name for o in c.options]]
+    return [name for name, c in COMMANDS.items() if option in c.spellings]
+
+
+def reader(option):
+    return option.type.read if option.metavar else None
 
 
 def options_where(wanted):
     return [(name, o) for name, c in COMMANDS.items() for o in c.options if wanted(o)]
 
 
-NUMBERS = options_where(lambda o: o.read in (values.number, values.whole, values.number_or_text))
+NUMBERS = options_where(lambda o: reader(o) in (values.number, values.whole, values.number_or_text))
 OUTPUTS = options_where(lambda o: o.suffixes)

@@ -8,11 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from analogsim.cli import display
-from analogsim.cli.catalogue import COMMANDS
-from analogsim.cli.parsing.values import whole
+from analogsim.cli.commands import gui
+from analogsim.cli.values import whole
 
-from .lines import LINES, NUMBERS, OUTPUTS, PATCH, having, line, write_inputs
+from .lines import COMMANDS, LINES, NUMBERS, OUTPUTS, PATCH, having, line, reader, write_inputs
 
 FILES = [
     (name, file) for name, words in LINES.items() for file in words.split()[:2] if "." in file[:2]
@@ -37,7 +36,7 @@ BAD_PATCHES = [
 @pytest.fixture(autouse=True)
 def inputs(cli, monkeypatch):
     write_inputs()
-    monkeypatch.setattr(display, "has_display", lambda: False)
+    monkeypatch.setattr(gui, "has_display", lambda: False)
 
 
 def folder():
@@ -120,12 +119,30 @@ def test_mistakes_in_usage(refuses, name):
     if name not in ("gui", "examples"):  # which need none
         refuses(name, f"as in: analogsim {name} ")
     for option in COMMANDS[name].options:
-        if not option.is_argument and not option.metavar:
-            refuses(f"{line(name)} {option.name}=1", "takes no value")
-        elif not option.is_argument:
-            refuses(f"{line(name)} {option.name}=", f"{option.spellings[0]} '': ")
-            if not option.optional:
-                refuses(f"{line(name)} {option.name}", f"needs a value: {option.spellings[0]} ")
+        if not option.metavar:
+            refuses(f"{line(name)} {option.opts[-1]}=1", "takes no value")
+        else:
+            refuses(f"{line(name)} {option.opts[-1]}=", f"{option.opts[0]} '': ")
+            if option.needs_value:
+                refuses(f"{line(name)} {option.opts[-1]}", f"needs a value: {option.opts[0]} ")
+
+
+@pytest.mark.parametrize(
+    ("words", "told"),
+    [
+        ("run p --plot --tol 1", ["--plot needs a value"]),
+        ("run p -set k=1", ["unknown option '-set'; did you mean '--set'"]),
+        ("run p --dur 1", ["unknown option '--dur'"]),
+        ("run p k=1", ["put --set before it"]),
+        ("run p --tol a --samples b --set c", ["--tol 'a'", "--samples 'b'", "--set 'c'"]),
+        ("fit", ["give FILE and DATA"]),
+        ("fit p", ["give DATA"]),
+        ("filter p d.csv --process x=,y=1", []),
+        ("fit p d.csv --free k --method feedback --gain x", []),
+    ],
+)
+def test_mistakes_in_the_words(refuses, words, told):
+    refuses(words, *told)
 
 
 @pytest.mark.parametrize("name", having("--set"))
@@ -139,12 +156,12 @@ def test_an_unknown_name_gets_the_nearest(refuses, name):
 @pytest.mark.parametrize(("name", "option"), NUMBERS, ids=lambda x: getattr(x, "name", x))
 def test_a_number_that_cannot_be_used(refuses, name, option):
     for value in ("many", "nan", "-inf", "-2e0"):
-        refuses(f"{line(name, option.name)} {option.name} {value}")
+        refuses(f"{line(name, option.opts[-1])} {option.opts[-1]} {value}")
 
 
 @pytest.mark.parametrize(("name", "option"), OUTPUTS, ids=lambda x: getattr(x, "name", x))
 def test_an_output_that_cannot_be_written(refuses, name, option):
-    start, suffix = f"{line(name)} {option.name}", option.suffixes[0]
+    start, suffix = f"{line(name)} {option.opts[-1]}", option.suffixes[0]
     refuses(f"{start} no/out{suffix}", "folder does not exist")
     refuses(f"{start} out.doc", "must end in", suffix)
     if name != "examples":  # which copies into it
@@ -162,7 +179,7 @@ def test_no_output_takes_the_place_of_an_input(refuses, name, option):
     for file, start in files.items():
         os.link(file, alias := f"alias{option.suffixes[0]}")
         for path in (file, alias):
-            refuses(f"{start} {option.name} {path}", f"{path}: ", "is an input of the command")
+            refuses(f"{start} {option.opts[-1]} {path}", f"{path}: ", "is an input of the command")
         os.remove(alias)
 
 
@@ -186,9 +203,9 @@ print([line for line in sys.argv[1:] if main(line.split()) != 2])
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on memory")
 def test_a_vast_count_is_refused_before_the_memory_is_taken():
     lines = [
-        f"{line(name, option.name)} {option.name} 1e11"
+        f"{line(name, option.opts[-1])} {option.opts[-1]} 1e11"
         for name, option in NUMBERS
-        if option.read is whole and option.name not in ("--seed", "--top")  # any will do
+        if reader(option) is whole and option.opts[-1] not in ("--seed", "--top")  # any will do
     ]
     lines += ["sweep p --vary k=0:1:1e11", "sweep p --vary k=0:1:9999 --vary x.rate=1:2:9999"]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}

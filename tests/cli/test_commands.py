@@ -12,8 +12,8 @@ import analogsim
 
 EAGER = """
 from analogsim.cli import main
-from analogsim.cli.printing import progress
-progress._SECONDS_BETWEEN_LINES = 0.5
+from analogsim.cli import terminal
+terminal._SECONDS_BETWEEN_LINES = 0.5
 raise SystemExit(main.main())
 """
 ENDLESS = """

@@ -10,20 +10,19 @@ import sys
 import tomllib
 from collections import defaultdict
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import analogsim
-from analogsim.cli import display
+from analogsim.cli import command as declaring
 from analogsim.cli import options as shared
-from analogsim.cli.catalogue import COMMANDS
+from analogsim.cli.commands import gui
 from analogsim.cli.main import main
-from analogsim.cli.parsing.declaring import Option
-from analogsim.cli.parsing.reading import read_options
 from analogsim.language.files import equation_examples, read_model
 
-from .lines import LINES, OUTPUTS, having, line, write_inputs
+from .lines import COMMANDS, LINES, OUTPUTS, having, line, reader, write_inputs
 
 STOCK = """
 Stock = INTEG(-0.5 * Stock, 1) ~~|
@@ -36,7 +35,7 @@ SAVEPER = TIME STEP ~~|
 
 @pytest.fixture(autouse=True)
 def no_display(monkeypatch):
-    monkeypatch.setattr(display, "has_display", lambda: False)
+    monkeypatch.setattr(gui, "has_display", lambda: False)
 
 
 @pytest.fixture
@@ -71,17 +70,22 @@ def test_every_command_has_a_line_to_test():
 
 
 def test_an_option_of_several_commands_is_declared_once():
-    declared = [o for v in vars(shared).values() for o in (v if type(v) is tuple else [v])]
-    common = {o.name: o for o in declared if isinstance(o, Option)}
+    decorators = [make() for make in vars(shared).values() if isinstance(make, partial)]
+    decorators += [shared.reading_options, shared.noise_options]
+    declared = [declaring.command("any", [])(each(lambda: 0)) for each in decorators]
+    common = {option.opts[-1]: option for each in declared for option in each.options}
+    assert [[o.name for o in each.options] for each in declared[-2:]] == [
+        [*shared.READING],
+        [*shared.NOISE],
+    ]
     uses = defaultdict(list)
     for command in COMMANDS.values():
         for option in command.options:
-            uses[option.name].append(option)
-    # -o differs in what it writes, and sector's DATA is optional.
-    for name in {name for name in uses if name[0] == "-" and uses[name][1:]} - {"--output"}:
+            uses[option.opts[-1]].append(option)
+    for name in {name for name in uses if uses[name][1:]} - {"--output"}:  # which differs
         for option in uses[name]:
-            assert option.help.startswith(common[name].help), name
-            assert (option.metavar, option.read) == (common[name].metavar, common[name].read), name
+            assert option.help.startswith(common[name].help.partition(" (default")[0]), name
+            assert (option.metavar, reader(option)) == (common[name].metavar, reader(common[name]))
 
 
 FUNCTIONS = {
@@ -107,15 +111,15 @@ def test_python_has_the_same_names_and_defaults(name):
         function = getattr(getattr(analogsim, first), method or "_", getattr(analogsim, first))
         keywords |= inspect.signature(function).parameters
     for option in COMMANDS[name].options:
-        if option.is_argument or option.suffixes or option in shared.READING:
+        if option.suffixes or option.name in shared.READING:
             continue
         if (
-            option.key not in {*OTHERWISE_IN_PYTHON, *OF_THE_REPORT}
-            and (name, option.key) not in IN_THE_PATCH
+            option.name not in {*OTHERWISE_IN_PYTHON, *OF_THE_REPORT}
+            and (name, option.name) not in IN_THE_PATCH
         ):
-            default = keywords[option.key].default
+            default = keywords[option.name].default
             with suppress(ValueError, TypeError):  # a default in words, or one that is worked out
-                assert float(option.default) == float(default), option.name
+                assert float(option.show_default or "") == float(default), option.name
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -124,7 +128,7 @@ def test_the_help_fits_and_its_example_works_in_an_empty_folder(cli, name):
     done = cli(f"{name} --help")
     assert (done.status, done.err, done.out.isascii()) == (0, "", True)
     assert max(map(len, done.out.splitlines())) <= 80
-    assert all(option.spellings[0] in done.out for option in COMMANDS[name].options[2:])
+    assert all(spelling in done.out for spelling in COMMANDS[name].spellings)
     assert f"  {name}  " in cli("").out
     if name == "import":  # no other tool's model is shipped
         pytest.importorskip("pysd")
@@ -175,7 +179,9 @@ def test_the_examples_are_listed_as_they_load(cli):
 @pytest.mark.usefixtures("inputs")
 @pytest.mark.parametrize("name", having("--json"))
 def test_the_json_is_alone_and_has_the_files_and_the_messages(cli, name):
-    paths = {o.name: f"out{o.suffixes[0]}" for n, o in OUTPUTS if n == name and o.name != "--plot"}
+    paths = {
+        o.opts[-1]: f"out{o.suffixes[0]}" for n, o in OUTPUTS if n == name and o.name != "plot"
+    }
     before = set(Path().iterdir())
     done = cli(" ".join([line(name), "--json", *(f"{o} {path}" for o, path in paths.items())]))
     found = json.loads(done.out, parse_constant=pytest.fail)
@@ -200,7 +206,7 @@ def test_the_json_is_alone_and_has_the_files_and_the_messages(cli, name):
 def test_o_names_a_file_or_prints_it_and_without_it_nothing_is_written(cli, name):
     before = set(Path().iterdir())
     assert (cli(line(name)).status, set(Path().iterdir())) == (0, before)
-    [option] = [option for option in COMMANDS[name].options if option.name == "--output"]
+    [option] = [option for option in COMMANDS[name].options if option.name == "output"]
     path = f"out{next(iter(option.suffixes), '.toml')}"
     assert cli(f"{line(name)} -o {path}").out.splitlines()[-1].startswith(f"wrote {path}")
     printed = cli(f"{line(name)} -o -")
@@ -237,9 +243,10 @@ def test_a_code_page_keeps_the_signs_that_it_has_and_a_printed_file_is_utf_8(mon
         ("p --at -1e3", "at", -1000),
         ("p --duration 2*pi", "duration", pytest.approx(6.283185)),
         ("--all -- -p", "file", "-p"),
+        ("-1.eq --all", "file", "-1.eq"),
         ("p --samples 1e3", "samples", 1000),
         ("--set a=1 p --set b=-pi", "set", [("a", 1), ("b", "-pi")]),
     ],
 )
 def test_numbers_are_read_alike(words, key, value):
-    assert getattr(read_options(COMMANDS["loops"], words.split()), key) == value
+    assert COMMANDS["loops"].make_context("loops", words.split()).params[key] == value

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 from matplotlib.image import imread
 
-from analogsim.cli import display
+from analogsim.cli.commands import gui
 
 ROOT = Path(__file__).parents[2]
-NO_QT = display.missing_libraries("offscreen")
+NO_QT = gui.missing_libraries("offscreen")
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="elsewhere there is a display")
 
 
@@ -100,8 +100,8 @@ def test_every_library_that_qt_links_to_is_looked_for(monkeypatch, platform):
     given = re.compile(r"lib(Qt6|icu|stdc|gcc_s|(c|m|dl|rt|pthread)\.so)")
     linked = {n.decode() for found in names for n in found if not given.match(n.decode())}
     asked = []
-    monkeypatch.setattr(display, "_loads", lambda name: not asked.append(name))
-    display.missing_libraries(platform)
+    monkeypatch.setattr(gui, "_loads", lambda name: not asked.append(name))
+    gui.missing_libraries(platform)
     assert "libEGL.so.1" in linked
     assert linked <= set(asked)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import analogsim
-from analogsim.cli import display
+from analogsim.cli.commands import gui
 
 from ..importers.programs import SPRING, oscillator
 
@@ -99,7 +99,7 @@ def test_a_name_that_tells_no_format_is_answered_with_those_that_do(cli):
 
 
 def test_with_no_display_the_panel_plots_a_model_and_tells_its_notices(cli, monkeypatch):
-    monkeypatch.setattr(display, "has_display", lambda: False)
+    monkeypatch.setattr(gui, "has_display", lambda: False)
     result = cli("gui spring.dda")
     assert "note: Integrators start at +ic" in result.err
     assert Path("spring.png").read_bytes().startswith(b"\x89PNG")

@@ -4,9 +4,9 @@ import sys
 import numpy as np
 import pytest
 
-from analogsim.cli.printing import progress, terminal
-from analogsim.cli.printing.records import json_text
-from analogsim.cli.printing.tables import print_table
+from analogsim.cli import terminal
+from analogsim.cli.outcome import json_text
+from analogsim.cli.tables import print_table
 
 
 @pytest.fixture
@@ -46,18 +46,18 @@ def test_json_is_strict_at_any_depth():
 
 
 def test_a_terminal_gets_a_progress_bar(capsys, monkeypatch):
-    monkeypatch.setattr(progress, "_SECONDS_BEFORE_A_BAR", 0)
+    monkeypatch.setattr(terminal, "_SECONDS_BEFORE_A_BAR", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
-    with progress.progress_bar("[/odd]") as show:
+    with terminal.progress_bar("[/odd]") as show:
         show(0.5)
     assert "50%" in capsys.readouterr().err
 
 
 def test_a_log_hears_only_of_long_work(capsys, monkeypatch):
     times = iter([0, 3, 29, 31, 31, 40])
-    monkeypatch.setattr(progress, "time", type("Clock", (), {"monotonic": lambda: next(times)}))
-    with progress.progress_bar("running") as show:
+    monkeypatch.setattr(terminal, "time", type("Clock", (), {"monotonic": lambda: next(times)}))
+    with terminal.progress_bar("running") as show:
         for done in (0.1, 0.4, 0.5, 0.9):
             show(done)
     assert capsys.readouterr().err == "running: 50%\n"

@@ -12,8 +12,8 @@ from importlib import import_module
 from pathlib import Path
 
 import analogsim
-from analogsim.cli.catalogue import COMMANDS
 from analogsim.io.plots.results import _DRAWERS
+from tests.cli.lines import COMMANDS
 from tests.release.commands import COMMAND_LINES, NAMES, carry_out, lay_out
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -123,25 +123,25 @@ def command_lines():
     yield from (f"command {option}: flag" for option in ("-h", "--help", "--version"))
     for name, command in COMMANDS.items():
         yield f"command {name}: command"
-        for place, option in enumerate(command.options, 1):  # the arguments come first
-            for spelling in [f"argument {place}"] if option.is_argument else option.spellings:
-                yield f"command {name} {spelling}: {_takes(option)}"
-            yield from (f"command {name} {option.name}: writes {kind}" for kind in option.suffixes)
+        for place, argument in enumerate(command.arguments, 1):
+            takes = "value" + ", repeats" * (argument.nargs == -1) + ", required"
+            takes = takes if argument.required else "value or none"
+            yield f"command {name} argument {place}: {takes}"
+        for spelling, option in command.spellings.items():
+            yield f"command {name} {spelling}: {_takes(option)}"
+            yield from (f"command {name} {option.opts[-1]}: writes {s}" for s in option.suffixes)
 
 
 def _takes(option):
-    traits = ["value or none" if option.optional else "value" if option.metavar else "flag"]
-    if option.repeats:
-        traits.append("repeats")
-    if option.is_argument and not option.optional:
-        traits.append("required")
-    return ", ".join(traits)
+    is_flag = option.is_flag or option.count
+    takes = "flag" if is_flag else "value" if option.needs_value else "value or none"
+    return takes + ", repeats" * (option.multiple or option.count)
 
 
 def json_lines():
     """The keys that each command's first line prints. NAME is any name from the model."""
     for name, command in COMMANDS.items():
-        if any(option.name == "--json" for option in command.options):
+        if "--json" in command.spellings:
             line = next(line for line in COMMAND_LINES if line.split()[0] == name)
             with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
                 lay_out(folder)

@@ -14,7 +14,7 @@ from unittest import mock
 import pytest
 
 from analogsim import InputError, textfiles
-from analogsim.cli.catalogue import COMMANDS
+from tests.cli.lines import COMMANDS
 from tests.conftest import NO_QT
 from tests.release.commands import COMMAND_LINES
 
@@ -62,7 +62,7 @@ def test_every_command_that_writes_is_tried():
         tried = {word for line in COMMAND_LINES if line.split()[0] == name for word in line.split()}
         assert name in tried
         # Every --plot goes through one function.
-        assert set(WRITING[:-1]) & {s for o in command.options for s in o.spellings} <= tried, name
+        assert set(WRITING[:-1]) & command.spellings.keys() <= tried, name
 
 
 def written_by(call):

@@ -13,9 +13,9 @@ needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="Windows has 
 # The bar is made to tell of the first runs at once, which is the moment to interrupt.
 _COMMAND = """
 import contextlib, signal, sys
-from analogsim.cli.printing import progress
+from analogsim.cli import terminal
 signal.signal(signal.SIGINT, signal.default_int_handler)
-progress.progress_bar = lambda label: contextlib.nullcontext(
+terminal.progress_bar = lambda label: contextlib.nullcontext(
     lambda done: done > 1e-4 and print("going", file=sys.stderr, flush=True)
 )
 from analogsim.cli.main import main

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from analogsim.cli.commands.sweep import planning
+from analogsim.cli.commands import sweep
 from analogsim.solver import runs as runs_module
 
 from .interrupting import check_ctrl_c_keeps_what_is_done, needs_signals
@@ -87,7 +87,7 @@ def test_first_switching_times(cli):
 
 
 def test_samples_are_kept_while_they_are_few_or_asked_for(cli, monkeypatch):
-    monkeypatch.setattr(planning, "_KEPT_UNASKED", 5000)
+    monkeypatch.setattr(sweep, "_KEPT_UNASKED", 5000)
     for options, kept in (("4", True), ("9", False), ("9 --keep-samples", True)):
         done = cli(f"sweep p -o o.npz --plot o.svg --vary g=0:0.4:{options}", GROWTH)
         with np.load("o.npz") as saved:

@@ -7,12 +7,11 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import analogsim
-from analogsim.cli import inputs
+from analogsim.cli import inputs, terminal
 from analogsim.cli import options as shared
+from analogsim.cli.command import Options, command
 from analogsim.cli.outcome import DONE, FAILED, Outcome
-from analogsim.cli.parsing.declaring import Options, command
-from analogsim.cli.printing import terminal
-from analogsim.cli.printing.progress import progress_bar
+from analogsim.cli.terminal import progress_bar
 from analogsim.wording import command_line
 
 if TYPE_CHECKING:
@@ -22,11 +21,12 @@ _MOST_OF_A_KIND = 20
 _CURED_BY_SCALING = ("overload", "pot_range", "time_scale")
 
 
-@command(
-    "check",
-    ["check lorenz --machine that"],
-    [shared.FILE, shared.SET, shared.MACHINE, shared.CORNERS, shared.JSON],
-)
+@command("check", examples=["check lorenz --machine that"])
+@shared.file_argument()
+@shared.set_option()
+@shared.machine_option()
+@shared.corners_option()
+@shared.json_option()
 def check(options: Options, outcome: Outcome) -> int:
     """find overloads, bad scaling and what a machine lacks"""
     patch = inputs.load_patch(options)

@@ -4,32 +4,27 @@ from __future__ import annotations
 
 import os
 import tomllib
-from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from analogsim.cli import inputs
+from analogsim.cli import inputs, terminal
 from analogsim.cli import options as shared
+from analogsim.cli.command import Options, argument, command, option
 from analogsim.cli.outcome import DONE, PRINTED, Outcome
-from analogsim.cli.parsing.declaring import Option, Options, command
-from analogsim.cli.printing import terminal
-from analogsim.cli.printing.tables import print_table
+from analogsim.cli.tables import print_table
 from analogsim.language.files import equation_examples, is_equation_file
 from analogsim.model.errors import InputError, unknown
 from analogsim.patch.shipped import SUFFIX, shipped_folder
 from analogsim.textfiles import file_error, read_text, write_all
 
 
-@command(
-    "examples",
-    ["examples", "examples lorenz -o mine.patch.toml"],
-    [
-        Option("name", "NAME", "the example to print or copy", optional=True),
-        replace(shared.output(""), help="write a copy to this file or folder; - prints it"),
-        shared.JSON,
-    ],
+@command("examples", examples=["examples", "examples lorenz -o mine.patch.toml"])
+@argument("name", "NAME", "the example to print or copy", optional=True)
+@option(
+    "-o --output", "OUT", "write a copy to this file or folder; - prints it", suffixes=(".toml",)
 )
+@shared.json_option()
 def examples(options: Options, outcome: Outcome) -> int:
     """list the shipped patches and equation files, or copy one out"""
     files = sorted(shipped_folder().glob(f"*{SUFFIX}"))

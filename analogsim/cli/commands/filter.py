@@ -7,15 +7,15 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import click
+
 import analogsim
-from analogsim.cli import inputs
+from analogsim.cli import inputs, terminal, values
 from analogsim.cli import options as shared
+from analogsim.cli.command import Options, command, option, section
 from analogsim.cli.outcome import DONE, Outcome
-from analogsim.cli.parsing import values
-from analogsim.cli.parsing.declaring import Option, Options, command
-from analogsim.cli.printing import terminal
-from analogsim.cli.printing.progress import progress_bar
-from analogsim.cli.printing.tables import print_table
+from analogsim.cli.tables import print_table
+from analogsim.cli.terminal import progress_bar
 
 if TYPE_CHECKING:
     from analogsim.estimation.filtering.passes import Band
@@ -29,34 +29,34 @@ _EXACT = 1e-9
 def _bounds(text: str) -> list[tuple[str, values.Span]]:
     try:
         return [(name, values.span(ends)) for name, ends in values.pairs(text)]
-    except values.FormError:
-        raise values.FormError("write STATE=LOW:HIGH, as in x=0:1 or x=0:") from None
+    except click.BadParameter:
+        raise click.BadParameter("write STATE=LOW:HIGH, as in x=0:1 or x=0:") from None
 
 
 @command(
-    "filter",
-    ["examples nile -o .", "filter nile nile.csv --forecast 15 --plot nile.png"],
-    [
-        shared.FILE,
-        shared.DATA,
-        shared.SET,
-        shared.OBSERVE,
-        Option(
-            "--bound",
-            "STATE=LOW:HIGH",
-            "hold an integrator's estimate within these; may be repeated",
-            _bounds,
-            repeats=True,
-        ),
-        Option("--forecast", "T", "go on this long after the data", values.number, "0"),
-        shared.SAMPLES.but("they are added to the data's", default="0"),
-        shared.LEVEL,
-        shared.output("the estimates", ".csv"),
-        shared.PLOT,
-        shared.JSON,
-    ],
-    {"noise": shared.NOISE, "reading the data": shared.READING},
+    "filter", examples=["examples nile -o .", "filter nile nile.csv --forecast 15 --plot nile.png"]
 )
+@shared.file_argument()
+@shared.data_argument()
+@shared.set_option()
+@shared.observe_option()
+@option(
+    "--bound",
+    "STATE=LOW:HIGH",
+    "hold an integrator's estimate within these; may be repeated",
+    _bounds,
+    repeats=True,
+)
+@option("--forecast", "T", "go on this long after the data", values.number, "0")
+@shared.samples_option(remark="they are added to the data's", default="0")
+@shared.level_option()
+@shared.output_option("the estimates", ".csv")
+@shared.plot_option()
+@shared.json_option()
+@section("noise")
+@shared.noise_options
+@section("reading the data")
+@shared.reading_options
 def filter_states(options: Options, outcome: Outcome) -> int:
     """estimate every state from measurements, and forecast"""
     patch, level = inputs.load_patch(options), inputs.level(options)

@@ -7,14 +7,12 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import analogsim
-from analogsim.cli import inputs
+from analogsim.cli import inputs, terminal, values
 from analogsim.cli import options as shared
+from analogsim.cli.command import Options, command, option, section
 from analogsim.cli.outcome import DONE, FAILED, Outcome
-from analogsim.cli.parsing import values
-from analogsim.cli.parsing.declaring import Option, Options, command
-from analogsim.cli.printing import terminal
-from analogsim.cli.printing.progress import progress_bar
-from analogsim.cli.printing.tables import print_table
+from analogsim.cli.tables import print_table
+from analogsim.cli.terminal import progress_bar
 from analogsim.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,40 +23,32 @@ if TYPE_CHECKING:
 _MOST_WARNINGS = 3
 
 
-@command(
-    "goal",
-    ['goal spring --free damping --reach "x(2)=1"'],
-    [
-        shared.FILE,
-        shared.SET,
-        Option(
-            "--reach",
-            "CONDITION",
-            'a condition to meet, such as "x(10)=1" or "max(v)<=2"; may be repeated',
-            values.phrase,
-            repeats=True,
-        ),
-        shared.FREE,
-        shared.DURATION,
-        shared.SEED.but("here, of fresh starts"),
-        shared.output("the patch that reaches the goal"),
-        shared.PLOT,
-        shared.JSON,
-    ],
-    {
-        "a path in time, in place of --free": [
-            Option(
-                "--control",
-                "a,b",
-                "the parameters, blocks or integrators to steer; a=LOW:HIGH bounds one",
-                values.bounded_names,
-                repeats=True,
-            ),
-            Option("--cost", "COST", 'what to make least, as in "integral(x^2)"', default="energy"),
-            Option("--points", "N", "how many points each control has", values.whole, "41"),
-        ]
-    },
+@command("goal", examples=['goal spring --free damping --reach "x(2)=1"'])
+@shared.file_argument()
+@shared.set_option()
+@option(
+    "--reach",
+    "CONDITION",
+    'a condition to meet, such as "x(10)=1" or "max(v)<=2"; may be repeated',
+    values.phrase,
+    repeats=True,
 )
+@shared.free_option()
+@shared.duration_option()
+@shared.seed_option(remark="here, of fresh starts")
+@shared.output_option("the patch that reaches the goal")
+@shared.plot_option()
+@shared.json_option()
+@section("a path in time, in place of --free")
+@option(
+    "--control",
+    "a,b",
+    "the parameters, blocks or integrators to steer; a=LOW:HIGH bounds one",
+    values.bounded_names,
+    repeats=True,
+)
+@option("--cost", "COST", 'what to make least, as in "integral(x^2)"', default="energy")
+@option("--points", "N", "how many points each control has", values.whole, "41")
 def goal(options: Options, outcome: Outcome) -> int:
     """find the knobs, or the cheapest path, that meet conditions"""
     if bool(options.free) == bool(options.control):

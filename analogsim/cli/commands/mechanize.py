@@ -5,32 +5,25 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import analogsim
-from analogsim.cli import inputs
+from analogsim.cli import inputs, terminal
 from analogsim.cli import options as shared
-from analogsim.cli.commands import making
-from analogsim.cli.outcome import DONE, Outcome
-from analogsim.cli.parsing.declaring import Option, Options, command
-from analogsim.cli.printing import terminal
-from analogsim.cli.printing.progress import progress_bar
-from analogsim.cli.printing.tables import MOST_ROWS, print_table
+from analogsim.cli.command import Options, argument, command
+from analogsim.cli.outcome import DONE, Outcome, patch_content, show_patch_heading
+from analogsim.cli.tables import MOST_ROWS, print_table
+from analogsim.cli.terminal import progress_bar
 from analogsim.language.files import find_equations
 
 if TYPE_CHECKING:
     from analogsim import Patch
 
 
-@command(
-    "mechanize",
-    ["mechanize duffing --machine that -o duffing.patch.toml"],
-    [
-        Option("file", "EQUATIONS", "an equation file, or the name of an example"),
-        shared.SET,
-        shared.MACHINE.but(default="ideal"),
-        shared.CORNERS,
-        shared.output("the patch"),
-        shared.JSON,
-    ],
-)
+@command("mechanize", examples=["mechanize duffing --machine that -o duffing.patch.toml"])
+@argument("file", "EQUATIONS", "an equation file, or the name of an example")
+@shared.set_option()
+@shared.machine_option(default="ideal")
+@shared.corners_option()
+@shared.output_option("the patch")
+@shared.json_option()
 def mechanize(options: Options, outcome: Outcome) -> int:
     """turn equations into a scaled patch"""
     from analogsim.io.files import refuse_foreign
@@ -47,7 +40,7 @@ def mechanize(options: Options, outcome: Outcome) -> int:
 
 
 def _content(patch: Patch) -> dict[str, Any]:
-    return making.content(patch) | {
+    return patch_content(patch) | {
         "machine": patch.machine,
         "scales": {name: patch.blocks[name].scale for name in patch.shown},
         "time_scale": patch.run.time_scale,
@@ -55,7 +48,7 @@ def _content(patch: Patch) -> dict[str, Any]:
 
 
 def _show(patch: Patch, file: str) -> None:
-    making.show_heading(patch, file)
+    show_patch_heading(patch, file)
     terminal.say()
     shown = ((name, patch.blocks[name]) for name in patch.shown)
     rows = ((name, block.type, block.scale, block.label) for name, block in shown)

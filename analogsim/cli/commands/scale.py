@@ -6,31 +6,25 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import analogsim
-from analogsim.cli import inputs
+from analogsim.cli import inputs, terminal
 from analogsim.cli import options as shared
+from analogsim.cli.command import Options, command
 from analogsim.cli.outcome import DONE, Outcome
-from analogsim.cli.parsing.declaring import Options, command
-from analogsim.cli.printing import terminal
-from analogsim.cli.printing.progress import progress_bar
-from analogsim.cli.printing.tables import MOST_ROWS, print_table
+from analogsim.cli.tables import MOST_ROWS, print_table
+from analogsim.cli.terminal import progress_bar
 
 if TYPE_CHECKING:
     from analogsim import Patch
     from analogsim.solver.session import Progress
 
 
-@command(
-    "scale",
-    ["scale lorenz --set rho=99 -o hot.patch.toml"],
-    [
-        shared.FILE,
-        shared.SET,
-        shared.MACHINE,
-        shared.CORNERS,
-        shared.output("the scaled patch"),
-        shared.JSON,
-    ],
-)
+@command("scale", examples=["scale lorenz --set rho=99 -o hot.patch.toml"])
+@shared.file_argument()
+@shared.set_option()
+@shared.machine_option()
+@shared.corners_option()
+@shared.output_option("the scaled patch")
+@shared.json_option()
 def scale(options: Options, outcome: Outcome) -> int:
     """choose amplitude and time scales, and set the pots to match"""
     patch = inputs.load_patch(options)

@@ -6,15 +6,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
+import click
+
 import analogsim
-from analogsim.cli import inputs
+from analogsim.cli import inputs, terminal, values
 from analogsim.cli import options as shared
+from analogsim.cli.command import Options, command, flag, option, section
 from analogsim.cli.outcome import DONE, PRINTED, Outcome
-from analogsim.cli.parsing import values
-from analogsim.cli.parsing.declaring import Option, Options, command
-from analogsim.cli.printing import terminal
-from analogsim.cli.printing.progress import progress_bar
-from analogsim.cli.printing.tables import print_table
+from analogsim.cli.tables import print_table
+from analogsim.cli.terminal import progress_bar
 from analogsim.language.files import is_equation_file
 from analogsim.model.errors import InputError
 
@@ -26,43 +26,32 @@ def _links(text: str) -> list[tuple[str, str]]:
     ends = [link.partition(":") for link in values.names(text)]
     links = [(source.strip(), target.strip()) for source, _, target in ends]
     if not all(map(all, links)):
-        raise values.FormError("write FROM:TO, as in x:y")
+        raise click.BadParameter("write FROM:TO, as in x:y")
     return links
 
 
-@command(
-    "sector",
-    ["sector predator-prey --keep H --cut L:meetings -o hares.patch.toml"],
-    [
-        shared.FILE,
-        shared.SET,
-        Option(
-            "--keep",
-            "a,b",
-            "the signals to keep, with the feedback among them",
-            values.names,
-            repeats=True,
-        ),
-        Option("--cut", "a:b", "cut the link from a to b; may be repeated", _links, repeats=True),
-        Option("--isolate", "", "cut all feedback through other integrators"),
-        Option(
-            "--replay-error",
-            "E",
-            "the error to aim for, as a part of each kept signal's peak",
-            values.number,
-            "1e-5",
-        ),
-        shared.output("the sector, with its tables beside it,", prints=False),
-        shared.JSON,
-    ],
-    {
-        "measured inputs": [
-            Option("--data", "DATA", "a table of measurements, for the inputs that it names"),
-            shared.OBSERVE,
-        ],
-        "reading the data": shared.READING,
-    },
+@command("sector", examples=["sector predator-prey --keep H --cut L:meetings -o hares.patch.toml"])
+@shared.file_argument()
+@shared.set_option()
+@option(
+    "--keep", "a,b", "the signals to keep, with the feedback among them", values.names, repeats=True
 )
+@option("--cut", "a:b", "cut the link from a to b; may be repeated", _links, repeats=True)
+@flag("--isolate", "cut all feedback through other integrators")
+@option(
+    "--replay-error",
+    "E",
+    "the error to aim for, as a part of each kept signal's peak",
+    values.number,
+    "1e-5",
+)
+@shared.output_option("the sector, with its tables beside it,", prints=False)
+@shared.json_option()
+@section("measured inputs")
+@option("--data", "DATA", "a table of measurements, for the inputs that it names")
+@shared.observe_option()
+@section("reading the data")
+@shared.reading_options
 def sector(options: Options, outcome: Outcome) -> int:
     """cut out some signals, as a patch that runs alone"""
     from analogsim.io.files import find
@@ -76,7 +65,7 @@ def sector(options: Options, outcome: Outcome) -> int:
     # Equations read no other file, and to load them here would be to run them.
     patch = None if is_equation_file(path := find(options.file)) else analogsim.load(path)
     inputs.check_outputs(options, inputs.files_of(patch) if patch else [path])
-    if options.data is None and (idle := options.given(*(each.key for each in shared.READING))):
+    if options.data is None and (idle := options.given(*shared.READING)):
         raise InputError(f"--{next(iter(idle))} is for reading measurements; give them with --data")
     data = None if options.data is None else inputs.load_data(options, outcome, patch)
     with TemporaryDirectory(prefix="analogsim-") as scratch, progress_bar("recording") as progress:

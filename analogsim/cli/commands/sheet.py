@@ -5,13 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import analogsim
-from analogsim.cli import inputs
+from analogsim.cli import inputs, terminal
 from analogsim.cli import options as shared
+from analogsim.cli.command import Options, command
 from analogsim.cli.outcome import DONE, FAILED, PRINTED, Outcome
-from analogsim.cli.parsing.declaring import Options, command
-from analogsim.cli.printing import terminal
-from analogsim.cli.printing.progress import progress_bar
-from analogsim.cli.printing.tables import print_table
+from analogsim.cli.tables import print_table
+from analogsim.cli.terminal import progress_bar
 
 if TYPE_CHECKING:
     from analogsim.hardware.sheets.sheet import Sheet
@@ -19,17 +18,12 @@ if TYPE_CHECKING:
 _FACT_COLUMN = 12
 
 
-@command(
-    "sheet",
-    ["sheet lorenz --machine that -o lorenz.html"],
-    [
-        shared.FILE,
-        shared.SET,
-        shared.MACHINE,
-        shared.output("a page to print, or the diagram alone,", ".html", ".svg"),
-        shared.JSON,
-    ],
-)
+@command("sheet", examples=["sheet lorenz --machine that -o lorenz.html"])
+@shared.file_argument()
+@shared.set_option()
+@shared.machine_option()
+@shared.output_option("a page to print, or the diagram alone,", ".html", ".svg")
+@shared.json_option()
 def sheet(options: Options, outcome: Outcome) -> int:
     """give the cord list, pot settings, static check and diagram"""
     patch = inputs.load_patch(options)

@@ -6,14 +6,12 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import analogsim
-from analogsim.cli import inputs
+from analogsim.cli import inputs, terminal, values
 from analogsim.cli import options as shared
+from analogsim.cli.command import Decorator, Options, command, option, section
 from analogsim.cli.outcome import DONE, FAILED, Outcome
-from analogsim.cli.parsing import values
-from analogsim.cli.parsing.declaring import Option, Options, command
-from analogsim.cli.printing import terminal
-from analogsim.cli.printing.progress import progress_bar
-from analogsim.cli.printing.tables import print_table
+from analogsim.cli.tables import print_table
+from analogsim.cli.terminal import progress_bar
 from analogsim.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,38 +20,29 @@ if TYPE_CHECKING:
 _SIGNS = {"both": 0, "up": 1, "down": -1}
 
 
-def _some(name: str, text: str) -> Option:
-    return Option(name, "a,b", text, values.names, optional=True)
+def _some(name: str, text: str) -> Decorator:
+    return option(name, "a,b", text, values.names, optional=True)
 
 
-@command(
-    "stress",
-    ["stress samuelson --overload"],
-    [
-        shared.FILE,
-        shared.SET,
-        shared.DURATION,
-        shared.output("the patch under its smallest stress"),
-        shared.PLOT,
-        shared.JSON,
-    ],
-    {
-        "the event to watch for; choose one": [
-            Option("--throw", "BLOCK", 'this comparator is thrown, or a condition as in "x > 2"'),
-            _some("--overload", "one of these blocks overloads, or any"),
-            _some("--oscillate", "one of these signals oscillates, or any that is shown"),
-        ],
-        "the stress": [
-            _some("--inject", "inject into these integrators or signals, or into each integrator"),
-            _some("--change", "change these parameters or settings, or each parameter"),
-            Option("--shape", "NAME", "what is injected: pulse or step", default="pulse"),
-            shared.AT.but("when to inject, or worst to search for it"),
-            Option("--width", "T", "how long a pulse lasts", values.number),
-            Option("--sign", "WAY", "push up, down or both", values.one_of(*_SIGNS), "both"),
-            Option("--limit", "SIZE", "the largest size to try", values.number),
-        ],
-    },
-)
+@command("stress", examples=["stress samuelson --overload"])
+@shared.file_argument()
+@shared.set_option()
+@shared.duration_option()
+@shared.output_option("the patch under its smallest stress")
+@shared.plot_option()
+@shared.json_option()
+@section("the event to watch for; choose one")
+@option("--throw", "BLOCK", 'this comparator is thrown, or a condition as in "x > 2"')
+@_some("--overload", "one of these blocks overloads, or any")
+@_some("--oscillate", "one of these signals oscillates, or any that is shown")
+@section("the stress")
+@_some("--inject", "inject into these integrators or signals, or into each integrator")
+@_some("--change", "change these parameters or settings, or each parameter")
+@option("--shape", "NAME", "what is injected: pulse or step", default="pulse")
+@shared.at_option(remark="when to inject, or worst to search for it")
+@option("--width", "T", "how long a pulse lasts", values.number)
+@option("--sign", "WAY", "push up, down or both", values.one_of(*_SIGNS), "both")
+@option("--limit", "SIZE", "the largest size to try", values.number)
 def stress(options: Options, outcome: Outcome) -> int:
     """find the smallest shock or change that upsets a patch"""
     event = options.given("throw", "overload", "oscillate")

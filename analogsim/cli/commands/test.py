@@ -3,36 +3,54 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import analogsim
-from analogsim.cli import inputs
+from analogsim.cli import inputs, terminal, values
 from analogsim.cli import options as shared
+from analogsim.cli.command import Options, argument, command, flag, option
 from analogsim.cli.outcome import BAD_INPUT, DONE, FAILED, Outcome
-from analogsim.cli.parsing import values
-from analogsim.cli.parsing.declaring import Option, Options, command
-from analogsim.cli.printing import terminal
-from analogsim.cli.printing.progress import progress_bar
+from analogsim.cli.terminal import progress_bar
 from analogsim.model.errors import InputError, Problem
-from analogsim.textfiles import file_error
+from analogsim.textfiles import StrPath, file_error, write_text
 
 if TYPE_CHECKING:
     from analogsim import Verdict
 
 
-@command(
-    "test",
-    ["test decay spring --junit report.xml"],
-    [
-        Option("paths", "PATH", "a patch, an example, or a folder", values.phrase, repeats=True),
-        shared.SET,
-        Option("--record", "", "first keep each run as a CSV, and add an expectation of it"),
-        Option("--junit", "OUT", "write the results as JUnit .xml", suffixes=(".xml",)),
-        shared.JSON,
-    ],
-)
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def write_junit(results: Mapping[str, Sequence[Verdict]], path: StrPath) -> None:
+    from xml.etree import ElementTree
+
+    def counts(verdicts: Sequence[Verdict]) -> dict[str, str]:
+        return {"tests": str(len(verdicts)), "failures": str(sum(not v.passed for v in verdicts))}
+
+    everything = [verdict for verdicts in results.values() for verdict in verdicts]
+    root = ElementTree.Element("testsuites", counts(everything))
+    for file, verdicts in results.items():
+        suite = ElementTree.SubElement(root, "testsuite", counts(verdicts), name=file)
+        for number, verdict in enumerate(verdicts, 1):
+            name = f"{number}: {verdict.description}"
+            case = ElementTree.SubElement(suite, "testcase", classname=file, name=name)
+            if verdict.failure:
+                failure = ElementTree.SubElement(case, "failure", message=verdict.failure.message)
+                failure.text = str(verdict.failure)
+    ElementTree.indent(root)
+    text = '<?xml version="1.0" encoding="utf-8"?>\n' + ElementTree.tostring(root, "unicode")
+    write_text(path, _NOT_XML.sub("\ufffd", text) + "\n")
+
+
+@command("test", examples=["test decay spring --junit report.xml"])
+@argument("paths", "PATH", "a patch, an example, or a folder", values.phrase, repeats=True)
+@shared.set_option()
+@flag("--record", "first keep each run as a CSV, and add an expectation of it")
+@option("--junit", "OUT", "write the results as JUnit .xml", suffixes=(".xml",))
+@shared.json_option()
 def test(options: Options, outcome: Outcome) -> int:
     """check the expectations that are written in patches"""
     files = list(dict.fromkeys(file for path in options.paths for file in _patches_in(path)))
@@ -52,8 +70,6 @@ def test(options: Options, outcome: Outcome) -> int:
             if outcome.is_for_people:
                 _show_result(file, results[file])
     if options.junit:
-        from analogsim.cli.junit import write_junit
-
         write_junit(results, options.junit)
         outcome.wrote(options.junit)
 

@@ -6,25 +6,23 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
+from click import BadParameter
+
 from analogsim.model.errors import suggestion
 
 Span = tuple[float, float]
 
 
-class FormError(Exception):
-    """The message says how to write the value."""
-
-
 def word(text: str) -> str:
     if not text.strip():
-        raise FormError("it must not be empty")
+        raise BadParameter("it must not be empty")
     return text
 
 
 def one_of(*choices: str) -> Callable[[str], str]:
     def read(text: str) -> str:
         if text not in choices:
-            raise FormError(suggestion(text, choices))
+            raise BadParameter(suggestion(text, choices))
         return text
 
     return read
@@ -49,7 +47,7 @@ def number(text: str) -> float:
     with suppress(ExpressionError):
         if not (expression := Expression.parse(text)).names:
             return float(expression.evaluate({}))
-    raise FormError("give a number, as in 0.5, 1e-3 or 2*pi")
+    raise BadParameter("give a number, as in 0.5, 1e-3 or 2*pi")
 
 
 def whole(text: str) -> int:
@@ -60,7 +58,7 @@ def whole(text: str) -> int:
     if isinstance(value := number_or_text(text), int):
         return value
     is_vast = isinstance(value, float) and abs(value) >= 2**53
-    raise FormError("that is beyond any limit" if is_vast else "give a whole number")
+    raise BadParameter("that is beyond any limit" if is_vast else "give a whole number")
 
 
 def span(text: str) -> Span:
@@ -68,13 +66,13 @@ def span(text: str) -> Span:
     try:
         low, high = text.split(":")
         return number(low) if low else -math.inf, number(high) if high else math.inf
-    except (ValueError, FormError):
-        raise FormError("write LOW:HIGH, as in 0:1, or 0: to leave one end open") from None
+    except (ValueError, BadParameter):
+        raise BadParameter("write LOW:HIGH, as in 0:1, or 0: to leave one end open") from None
 
 
 def names(text: str) -> list[str]:
     if not (found := [name.strip() for name in text.split(",") if name.strip()]):
-        raise FormError("give names with commas between, as in x,y")
+        raise BadParameter("give names with commas between, as in x,y")
     return found
 
 
@@ -86,7 +84,7 @@ def phrase(text: str) -> list[str]:
 def setting(text: str) -> list[tuple[str, float | str]]:
     name, equals, value = text.partition("=")
     if not equals:
-        raise FormError("write NAME=VALUE, as in rate=0.5")
+        raise BadParameter("write NAME=VALUE, as in rate=0.5")
     return [(name.strip(), number_or_text(value))]
 
 

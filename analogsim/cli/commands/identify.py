@@ -1,16 +1,68 @@
-"""What `analogsim identify` prints."""
+"""`analogsim identify`."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from analogsim.cli.parsing.declaring import Options
-from analogsim.cli.printing.tables import print_table
-from analogsim.cli.printing.terminal import count, heading, say
+import analogsim
+from analogsim.cli import inputs
+from analogsim.cli import options as shared
+from analogsim.cli.command import Options, command, flag, option, section
+from analogsim.cli.outcome import DONE, Outcome
+from analogsim.cli.tables import print_table
+from analogsim.cli.terminal import count, heading, progress_bar, say
+from analogsim.cli.values import names, whole
 
 if TYPE_CHECKING:
     from analogsim import Realization
+
+
+_PASSED_ON = (
+    *("columns", "log", "difference", "centre", "standardize"),
+    *("method", "order", "forecast_steps", "holdout"),
+    *shared.READING,
+)
+
+
+@command("identify", examples=["examples nile -o .", "identify nile.csv --plot nile.png"])
+@shared.data_argument()
+@option("--forecast-steps", "N", "go on this many steps after the data", whole, "12")
+@shared.level_option()
+@option("--holdout", "N", "keep this many last rows to score the model on", whole, "0")
+@shared.output_option("the model")
+@shared.plot_option()
+@shared.json_option()
+@section("the series")
+@option("--columns", "a,b", "the series to model", names, "all", repeats=True)
+@flag("--log", "model their logarithms")
+@flag("--difference", "model their changes; may be given twice", repeats=True)
+@flag("--no-centre", "do not take away their means")
+@flag("--standardize", "divide each by its standard deviation")
+@section("the model; what is not set is chosen")
+@shared.method_option(remark="aoki or mittnik", default="aoki")
+@option("--lags", "N", "the lags of the Hankel matrix, past and future", whole)
+@option("--past", "N", "the past lags alone", whole)
+@option("--future", "N", "the future lags alone", whole)
+@option("--order", "N", "how many states", whole)
+@section("reading the data")
+@shared.reading_options
+def identify(options: Options, outcome: Outcome) -> int:
+    """find a state-space model from data alone, and forecast"""
+    inputs.check_outputs(options)
+    level = inputs.level(options)
+    past, future = (options.lags if n is None else n for n in (options.past, options.future))
+    with progress_bar("identifying") as progress:
+        found = analogsim.identify(
+            options.data, lags=(past, future), progress=progress, **options.given(*_PASSED_ON)
+        )
+    outcome.warn(*found.warnings)
+    if options.output:
+        outcome.save_patch(found.patch)
+    outcome.plot(found, level=level)
+    outcome.report(lambda: _content(found, level), lambda: _show(found, options, level))
+    return DONE
+
 
 _ARRAYS = (
     *("singular_values", "A", "G", "C", "state_covariance", "innovation_covariance"),
@@ -20,7 +72,7 @@ _BAR, _VALUES_CUT, _MOST_FORECASTS = 24, 6, 24
 _RIVALS = {"model": "this model", "no_change": "no change", "var": "VAR"}
 
 
-def content(found: Realization, level: float) -> dict[str, Any]:
+def _content(found: Realization, level: float) -> dict[str, Any]:
     edges = found.interval(level)
     return {
         "columns": [*found.forecast],
@@ -40,7 +92,7 @@ def content(found: Realization, level: float) -> dict[str, Any]:
     }
 
 
-def show(found: Realization, options: Options, level: float) -> None:
+def _show(found: Realization, options: Options, level: float) -> None:
     data, (past, future) = found.data, found.lags
     first, last = (data.show_time(time) for time in data.times[[0, -1]])
     heading(data.path, f"{count(len(data.times), 'row')}, from {first} to {last}")

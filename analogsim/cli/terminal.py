@@ -1,4 +1,4 @@
-"""Lines for people. Users' text is never taken for markup."""
+"""Lines and progress bars for people, on any terminal. Users' text is never taken for markup."""
 
 from __future__ import annotations
 
@@ -6,14 +6,72 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Sequence
+import time
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, TextIO
 
-from analogsim.cli.printing.lettering import plain
 from analogsim.wording import count as count  # every report has counts
 
 if TYPE_CHECKING:
     from rich.console import Console
+    from rich.progress import Progress
+
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
+_BEYOND_ASCII = re.compile(rf"[{_RAISED}]+|[^\x00-\x7f]")
+_STAND_INS = {
+    "→": "->",
+    "±": "+/-",
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+    "×": "x",
+    "÷": "/",
+    "·": "*",
+    "–": "-",
+    "—": "-",
+    "′": "'",
+    "’": "'",
+    "“": '"',
+    "”": '"',
+    "∞": "inf",
+    "Σ": "sum",
+    "Ω": "ohm",
+    "λ": "lambda",
+    "µ": "u",
+    "°": "deg",
+    "█": "#",
+    "▏": "|",
+}
+
+
+def plain(text: str, stream: TextIO) -> str:
+    """A minus sign becomes a hyphen everywhere, so that any number can be pasted."""
+    encoding = stream.encoding or "utf-8"
+
+    def shown(found: re.Match[str]) -> str:
+        try:
+            found[0].encode(encoding)
+        except UnicodeEncodeError:
+            return _in_ascii(found[0])
+        return found[0]
+
+    return _BEYOND_ASCII.sub(shown, _CONTROL.sub("\ufffd", text).replace("−", "-"))
+
+
+def _in_ascii(signs: str) -> str:
+    if signs in _STAND_INS:
+        return _STAND_INS[signs]
+    simpler = unicodedata.normalize("NFKD", signs).replace("−", "-")
+    if signs[0] in _RAISED:
+        return f"^{simpler}"
+    if greek := re.fullmatch(r"GREEK (\w+) LETTER (\w+)", unicodedata.name(signs, "")):
+        return greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
+    return simpler.encode("ascii", "ignore").decode() or "?"
+
 
 Part = str | tuple[str, str]
 """Some text, alone or with its style."""
@@ -94,3 +152,45 @@ def hint(text: str) -> None:
 def more(number: int, advice: str = "") -> None:
     if number > 0:
         hint(f"… and {number:,} more" + f"; {advice}" * bool(advice))
+
+
+_SECONDS_BEFORE_A_BAR = 0.7
+_SECONDS_BETWEEN_LINES = 30
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar that appears only once the work has proved long. A log gets a line now and then."""
+    is_log = not sys.stderr.isatty()
+    due = time.monotonic() + (_SECONDS_BETWEEN_LINES if is_log else _SECONDS_BEFORE_A_BAR)
+    bar: Progress | None = None
+
+    def show(done: float) -> None:
+        nonlocal due, bar
+        if time.monotonic() < due:
+            return
+        if is_log:
+            due = time.monotonic() + _SECONDS_BETWEEN_LINES
+            say(f"{label}: {done:.0%}", stderr=True)
+            return
+        bar = bar or stack.enter_context(_bar(label))
+        bar.update(bar.task_ids[0], completed=done)
+
+    with ExitStack() as stack:
+        yield show
+
+
+def _bar(label: str) -> Progress:
+    from rich import progress
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=console(sys.stderr),
+        transient=True,
+        redirect_stdout=False,
+    )
+    bar.add_task(plain(label, sys.stderr), total=1)
+    return bar

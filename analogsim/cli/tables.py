@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from analogsim.cli.printing import terminal
-from analogsim.cli.printing.lettering import plain
+from analogsim.cli import terminal
+from analogsim.cli.terminal import plain
 
 Cell = str | float
 

@@ -1,4 +1,4 @@
-"""What `analogsim market` prints and writes."""
+"""`analogsim market`."""
 
 from __future__ import annotations
 
@@ -6,17 +6,73 @@ import io
 import math
 from typing import TYPE_CHECKING, Any
 
-from analogsim.cli.printing import terminal
-from analogsim.cli.printing.tables import print_table
+import analogsim
+from analogsim.cli import inputs, terminal, values
+from analogsim.cli import options as shared
+from analogsim.cli.command import Options, argument, command, flag, option, section
+from analogsim.cli.outcome import DONE, Outcome
+from analogsim.cli.tables import print_table
+from analogsim.cli.terminal import progress_bar
+from analogsim.model.errors import check_whole
 
 if TYPE_CHECKING:
     from analogsim.estimation.market.result import Market, Score
+
+
+_SETTINGS = "column memory horizon pairs types runs seed window wander noise bias"
+_TOP = 6
+
+
+@command(
+    "market",
+    examples=["examples trend -o .", "market us-cpi.csv --memory 2 --runs 20 --plot market.png"],
+)
+@argument("data", "PRICES", "a table of prices, as text or .xlsx")
+@option("--column", "NAME", "the column of prices", default="the only one, price or close")
+@option("--top", "N", "how many of the heaviest types to give", values.whole, str(_TOP))
+@shared.output_option("the forecasts and weights", ".csv")
+@shared.plot_option()
+@shared.json_option()
+@section("the traders")
+@option("--memory", "N", "how many moves a strategy looks at", values.whole, "4")
+@option("--horizon", "N", "how many moves it is scored over", values.whole, "50")
+@option(
+    "--pairs",
+    "a/b,c/d",
+    "only these types, each two strategies of buy and sell, as in bssb/sbsb",
+    values.names,
+    repeats=True,
+)
+@option("--types", "N", "how many a run draws", values.whole, "5, or all of --pairs")
+@shared.runs_option(remark="they are averaged", default="100")
+@shared.seed_option()
+@section("the filter")
+@option("--window", "N", "how many steps show the noise", values.whole, "50")
+@option("--wander", "Q", "the weights' step, in moves", values.number, "0.02")
+@option("--noise", "S", "fix the noise's size, and adapt the wander", values.number)
+@flag("--no-bias", "leave out the constant change")
+@section("reading the data")
+@shared.reading_options
+def market(options: Options, outcome: Outcome) -> int:
+    """infer the traders behind a series of prices, and forecast"""
+    check_whole("top", top := _TOP if options.top is None else options.top, 1)
+    inputs.check_outputs(options)
+    given = options.given(*_SETTINGS.split(), *shared.READING)
+    with progress_bar("weighing") as progress:
+        found = analogsim.market(options.data, progress=progress, **given)
+    outcome.warn(*found.warnings)
+    names = list(found.composition)[:top]
+    outcome.save_text(lambda: _csv(found, names))
+    outcome.plot(found, top=top)
+    outcome.report(lambda: _content(found, names), lambda: _show(found, names))
+    return DONE
+
 
 _SERIES = "prices changes forecast variance stderr noise residuals residual_std outside in_pocket"
 _MOST_POCKETS, _LONGEST_NAME, _SIGNIFICANT = 5, 65, 0.05
 
 
-def csv_text(found: Market, names: list[str]) -> str:
+def _csv(found: Market, names: list[str]) -> str:
     from analogsim.io.tables.table import write_csv
 
     columns = {"t": found.t} | {key: getattr(found, key) * 1 for key in _SERIES.split()}
@@ -29,7 +85,7 @@ def csv_text(found: Market, names: list[str]) -> str:
     return "".join(map("{},{}\n".format, dates, text.getvalue().splitlines()))
 
 
-def content(found: Market, names: list[str]) -> dict[str, Any]:
+def _content(found: Market, names: list[str]) -> dict[str, Any]:
     def listed(band: Any) -> dict[str, Any]:
         return {"mean": band.mean.tolist(), "std": band.std.tolist()}
 
@@ -52,7 +108,7 @@ def _chebyshev_holds(found: Market) -> bool:
     return bool(found.outside.mean() <= CHEBYSHEV)
 
 
-def show(found: Market, names: list[str]) -> None:
+def _show(found: Market, names: list[str]) -> None:
     time, count = found.data.show_time, terminal.count
     types = sum(found.draws.values()) // found.runs
     terminal.heading(

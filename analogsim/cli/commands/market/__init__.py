@@ -1,1 +1,0 @@
-"""`analogsim market`."""

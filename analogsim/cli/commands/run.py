@@ -1,0 +1,247 @@
+"""`analogsim run`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import analogsim
+from analogsim.cli import inputs, terminal, values
+from analogsim.cli import options as shared
+from analogsim.cli.command import Options, command, flag, option, section
+from analogsim.cli.outcome import DONE, FAILED, Outcome
+from analogsim.cli.tables import MOST_ROWS, print_table
+from analogsim.cli.terminal import progress_bar
+from analogsim.model.errors import InputError, RunError
+from analogsim.wording import with_unit
+
+if TYPE_CHECKING:
+    from analogsim import Patch, Trace
+    from analogsim.hardware.machines.profile import Machine
+
+
+@command("run", examples=["run lorenz --xy x,z --plot lorenz.png"])
+@shared.file_argument()
+@shared.set_option()
+@shared.signals_option()
+@shared.duration_option()
+@shared.samples_option()
+@shared.tol_option()
+@option("--xy", "x,y", "plot y against x, and not against time", values.names)
+@shared.output_option("the samples", ".csv", ".npz")
+@shared.plot_option()
+@shared.json_option()
+@section("on a real machine")
+@shared.machine_option(remark="the patch is fitted to it first", default="none")
+@flag("--realistic", "add the machine's errors, and show their effect")
+@shared.seed_option(remark="here, of the components")
+def run(options: Options, outcome: Outcome) -> int:
+    """run a patch once, and sum up, save or plot its signals"""
+    from analogsim.hardware.machines.deviation import realistic_warnings
+    from analogsim.hardware.machines.profile import machine_of
+
+    if options.xy and (len(options.xy) != 2 or not options.plot):
+        raise InputError("--xy takes two signals and needs --plot, as in --xy x,z --plot out.png")
+    if options.seed is not None and not options.realistic:
+        raise InputError("--seed chooses the components of a realistic run; add --realistic")
+    patch = inputs.load_patch(
+        options, lambda p: inputs.check_recording(p, _asked(p, options), options.samples)
+    )
+    called = inputs.signals(patch, _asked(patch, options))
+    signals, xy = list(called), _axes(patch, options.xy)
+    machine = ideal = None
+    if options.machine is not None or options.realistic:
+        machine = machine_of(patch, options.machine)
+        patch = _fitted(patch, machine, signals, options.duration)
+        renamed = dict(zip(signals, patch.shown, strict=True))  # a macro's blocks lose their dots
+        signals, xy = list(patch.shown), xy and [renamed.get(name, name) for name in xy]
+
+    trace, failure = _operate(patch, signals, options)
+    seed = options.seed or 0
+    if machine and options.realistic:
+        ideal = trace
+        trace, failure = _operate(analogsim.realistic(patch, machine, seed=seed), signals, options)
+        outcome.warn(*realistic_warnings(trace, machine))
+    else:
+        outcome.warn(*trace.warnings)
+    if failure:
+        outcome.fail(str(failure))
+    if len(trace.t):
+        outcome.save(lambda to: trace.save(to, [called.get(name, name) for name in trace.signals]))
+        outcome.plot(trace, xy=xy)
+
+    def content() -> dict[str, Any]:
+        return _content(trace) | (_machine_content(trace, ideal, machine, seed) if machine else {})
+
+    def show() -> None:
+        if len(trace.t):
+            _show(trace, options.file)
+            if machine:
+                _show_machine(trace, ideal, machine, seed)
+
+    outcome.report(content, show)
+    return FAILED if failure else DONE
+
+
+def _asked(patch: Patch, options: Options) -> list[str]:
+    return [*(options.signals or patch.shown), *(options.xy or ())]
+
+
+def _axes(patch: Patch, xy: list[str] | None) -> list[str] | None:
+    from analogsim.patch.labels import signal_meant
+
+    return xy and [signal_meant(patch, text) for text in xy]
+
+
+def _operate(patch: Patch, signals: list[str], options: Options) -> tuple[Trace, RunError | None]:
+    given = options.given("duration", "samples", "tol")
+    try:
+        with progress_bar("running") as progress:
+            return analogsim.Computer(patch).run(signals=signals, progress=progress, **given), None
+    except RunError as error:
+        return error.trace, error
+
+
+def _figures(trace: Trace, name: str) -> dict[str, Any]:
+    part = trace.patch.blocks.get(name) or trace.patch.params[name]
+    low, high = trace.extremes(name)
+    first, last = float(trace[name][0]), float(trace[name][-1])
+    return {
+        "start": first,
+        "final": last,
+        "min": low,
+        "max": high,
+        "unit": part.unit,
+        "label": part.label,
+    }
+
+
+def _content(trace: Trace) -> dict[str, Any]:
+    return {
+        "title": trace.patch.title,
+        "samples": len(trace.t),
+        "signals": {name: _figures(trace, name) for name in trace.signals if len(trace.t)},
+        "overloads": [asdict(overload) for overload in trace.overloads],
+    }
+
+
+def _show(trace: Trace, file: str) -> None:
+    span = f"t = {trace.t[0]:g} to " + with_unit(f"{trace.t[-1]:g}", trace.patch.run.time_unit)
+    terminal.heading(trace.patch.title or file, f"{terminal.count(len(trace.t), 'sample')}, {span}")
+    terminal.say()
+    print_table(
+        ["signal", "start", "final", "min", "max", "unit", "label"],
+        [[name, *_figures(trace, name).values()] for name in trace.signals[:MOST_ROWS]],
+    )
+    terminal.more(len(trace.signals) - MOST_ROWS, "choose with --signals")
+
+
+def _fitted(patch: Patch, machine: Machine, signals: list[str], duration: float | None) -> Patch:
+    """The patch on the machine, with the options put in first, since they decide what fits."""
+    document = patch.to_dict()
+    document.setdefault("run", {})["show"] = signals
+    if duration is not None:
+        document["run"]["duration"] = duration
+        document.pop("expect", None)  # their times may now lie outside the run
+    with progress_bar("fitting") as progress:
+        whole = analogsim.Patch(document, patch.source).flattened()
+        return analogsim.adapt(whole, machine, progress=progress)
+
+
+def _machine_content(
+    real: Trace, ideal: Trace | None, machine: Machine, seed: int
+) -> dict[str, Any]:
+    from analogsim.hardware.machines.capacity import usage
+    from analogsim.hardware.machines.deviation import strays
+
+    patch = (real if ideal is None else ideal).patch
+    keys: dict[str, Any] = {
+        "machine": machine.name,
+        "elements": usage(patch, machine),
+        "time_scale": patch.run.time_scale,
+    }
+    if ideal is not None:
+        found = strays(ideal, real)
+        keys |= {"seed": seed, "strays": {name: s._asdict() for name, s in found.items()}}
+    return keys
+
+
+def _show_machine(real: Trace, ideal: Trace | None, machine: Machine, seed: int) -> None:
+    _show_fit((real if ideal is None else ideal).patch, machine)
+    if ideal is not None:
+        _show_strays(real, ideal, machine, seed)
+
+
+def _show_fit(patch: Patch, machine: Machine) -> None:
+    from analogsim.hardware.machines.capacity import usage_in_words
+
+    if machine.is_ideal:
+        return
+    taken = usage_in_words(patch, machine)
+    seconds = patch.run.duration * patch.run.time_scale
+    lasts = f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.4g} s"
+    terminal.say("\n", (f"On {machine.title}", "bold"), f" it runs for {lasts}, and takes {taken}.")
+
+
+def _show_strays(real: Trace, ideal: Trace, machine: Machine, seed: int) -> None:
+    from analogsim.hardware.machines.deviation import NOTICEABLE, strays
+
+    found = strays(ideal, real)
+    whose = "typical errors, as the ideal machine has none"
+    whose = whose if machine.name == "ideal" else f"the errors of {machine.title}"
+    terminal.say("\n", ("Against the ideal run", "bold"), f", with {whose} (seed {seed}):")
+    terminal.say((_errors(machine) + "\n", "dim"))
+    logic = [name for name in found if ideal.patch.blocks[name].is_logic]
+    rows = [
+        [name, *map(_short, (s.largest, s.share and 100 * s.share, s.rms, s.parts_at))]
+        for name, s in found.items()
+        if name not in logic
+    ]
+    if rows:
+        headings = ["signal", "strays by", "% of peak", "rms", f"past {NOTICEABLE:.0%} at t ="]
+        print_table(headings, rows, MOST_ROWS)
+    for name in logic[:MOST_ROWS]:
+        terminal.say(f"{name} differs for {found[name].share:.1%} of the run")
+    parted = {name: s.parts_at for name, s in found.items() if s.parts_at is not None}
+    if parted:
+        first = min(parted, key=parted.__getitem__)
+        terminal.say(
+            (f"\n{first} parts from the ideal run at t = {parted[first]:.4g}.", "yellow"),
+            f" {_outlook(real, ideal, list(found))}",
+        )
+    elif found and len(real.t) == len(ideal.t):
+        verdict = f"\nEvery signal stays within {NOTICEABLE:.0%} of the ideal run."
+        terminal.say((verdict, "green"), " Another --seed is another set of components.")
+
+
+def _outlook(real: Trace, ideal: Trace, names: list[str]) -> str:
+    """Oscillations and chaos soon lose their phase, and may still be right in kind."""
+
+    def shift(name: str) -> float:
+        (low, high), (least, most) = ideal.extremes(name), real.extremes(name)
+        return max(abs(least - low), abs(most - high)) / (max(-low, high) or 1)
+
+    worst = max(names, key=shift)
+    if shift(worst) <= 0.1:
+        return "Each signal still keeps its range, to within 10%."
+    low, high = ideal.extremes(worst)
+    return f"The range of {worst} changes too: ideally it is {low:.4g} to {high:.4g}."
+
+
+def _short(value: float | None) -> float | str:
+    return "" if value is None else float(f"{value:.3g}")
+
+
+def _errors(machine: Machine) -> str:
+    errors, pots = machine.errors, machine.stock("pot")
+    phrases = (
+        ("resistors ±{:g}%", 100 * errors.resistor),
+        ("capacitors ±{:g}%", 100 * errors.capacitor),
+        ("multipliers ±{:g}%", 100 * errors.multiplier),
+        (("loaded " if pots.resistance else "") + "pots set to {:g}", errors.resolution),
+        ("saturation at ±{:g}", errors.saturation),
+        ("hysteresis {:g}", errors.hysteresis),
+        ("noise {:g}", errors.noise),
+        ("drift in HOLD up to {:g}/s", errors.drift * (machine.rates or (1,))[0]),
+    )
+    return ", ".join(text.format(value) for text, value in phrases if value) or "none are listed"

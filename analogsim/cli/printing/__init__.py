@@ -1,1 +1,0 @@
-"""Text for people, on any terminal, and JSON for programs."""
