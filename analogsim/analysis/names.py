@@ -1,4 +1,4 @@
-"""What the names that people give stand for."""
+"""Resolving the names and labels that users give to signals and knobs."""
 
 from __future__ import annotations
 

@@ -47,10 +47,12 @@ def _ask_about_feedback(window: Window, patch: Patch, keep: list[str]) -> Button
     """Feedback can bring most of a model along, which a selection may not have meant."""
     from analogsim.analysis.sectors.document import listed
     from analogsim.analysis.sectors.model import FullModel
-    from analogsim.analysis.sectors.outline import Role, outline
+    from analogsim.analysis.sectors.partition import MemberRole, partition
 
     model = FullModel.of(patch)
-    whole, alone = (outline(model, keep, isolate=how).having(Role.KEPT) for how in (False, True))
+    whole, alone = (
+        partition(model, keep, isolate=how).having(MemberRole.KEPT) for how in (False, True)
+    )
     others = [n for n in whole if n not in alone and model.flat.blocks[n].type == "integrator"]
     if not others:
         return Button.Yes

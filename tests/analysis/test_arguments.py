@@ -7,9 +7,8 @@ import pytest
 
 import analogsim
 from analogsim import InputError
-from analogsim.analysis.goals.conditions import Notation
-from analogsim.analysis.goals.trials import with_meters
-from analogsim.analysis.running import Runner, TrialError
+from analogsim.analysis.goals.conditions import ConditionReader, with_meters
+from analogsim.analysis.trial_runs import Runner, TrialError
 from analogsim.solver import session
 
 SPRING = analogsim.load("spring")
@@ -55,7 +54,7 @@ def test_any_condition_or_cost_is_read_or_refused(count=600):
     pieces = "x v t ( ) , = < ≥ - / ^ ' \" # . 0 1e999 end max min sqrt if else and not"
     pieces += " integral energy damping pi x.rate 9**9**9 \0 ² #0 !="
     for text in texts(1, samples, pieces, count):
-        notation = Notation(SPRING)
+        notation = ConditionReader(SPRING)
         with suppress(InputError):
             notation.state(text)
         with suppress(InputError):
@@ -76,7 +75,7 @@ def test_any_values_to_vary_are_finite_or_refused(count=600):
 @pytest.mark.parametrize("seconds", [1e-7, 1e3])
 def test_a_trial_is_dropped_by_its_steps_and_not_by_the_clock(seconds, monkeypatch):
     monkeypatch.setattr(session, "_STRETCH_SECONDS", seconds)
-    monkeypatch.setattr("analogsim.analysis.running._ALWAYS_ALLOWED", 0)
+    monkeypatch.setattr("analogsim.analysis.trial_runs._ALWAYS_ALLOWED", 0)
     runner = Runner(SPRING, lambda: None)
 
     def cost(trace):

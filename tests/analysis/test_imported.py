@@ -89,7 +89,7 @@ def test_a_pulse_is_whole_and_is_measured_by_the_peak(at):
 
 def test_long_runs_are_searched_coarsely_to_the_same_answer(monkeypatch):
     fine = analogsim.stress(reservoir(), throw="Stored_Water < 1e5", change=True)
-    monkeypatch.setattr("analogsim.analysis.running._LONG_RUN", 0)
+    monkeypatch.setattr("analogsim.analysis.trial_runs._LONG_RUN", 0)
     coarse = analogsim.stress(reservoir(), throw="Stored_Water < 1e5", change=True)
     assert coarse.weaknesses[0].value == pytest.approx(9e4, rel=1e-4)
     assert coarse.runs < fine.runs / 3

@@ -7,8 +7,7 @@ import pytest
 from pytest import approx
 
 from analogsim import Computer, InputError, load, save, verify
-from analogsim.analysis.goals.conditions import Notation
-from analogsim.analysis.goals.trials import Judge
+from analogsim.analysis.goals.conditions import ConditionReader, GoalEvaluator
 from analogsim.analysis.optimal_control.adjoint import Adjoint
 from analogsim.analysis.optimal_control.optimize import optimize_path
 
@@ -129,13 +128,13 @@ def test_the_gradients_against_finite_differences(rates, error, seed):
     blocks = PARTS | {"u": {"type": "dfg", "in": "clock", "points": points}}
     model = system(rates, {"x": 0.5}, knobs, blocks, start=1, duration=2, time_scale=2, tol=1e-13)
     model = model.replace(blocks={"x": {"scale": -3}})
-    notation = Notation(model)
+    notation = ConditionReader(model)
     texts = ["x(3) = 0", "v_rate(2.1) = 0", "integral(x * u + v^2) = 0", "x(1) = 0"]
-    judge = Judge(model, notation.readings, notation.conditions(texts), lambda: None)
-    gradients = np.array([*Adjoint(judge, ["u"], knots).gradients(knobs).values()])
+    evaluator = GoalEvaluator(model, notation.readings, notation.conditions(texts), lambda: None)
+    gradients = np.array([*Adjoint(evaluator, ["u"], knots).gradients(knobs).values()])
 
     def moved(name, step):
-        return judge.trial(knobs | {name: knobs[name] + step}).misses
+        return evaluator.trial(knobs | {name: knobs[name] + step}).misses
 
     wanted = np.array([(moved(name, 1e-5) - moved(name, -1e-5)) / 2e-5 for name in knobs]).T
     for row, true in zip(gradients, wanted, strict=True):

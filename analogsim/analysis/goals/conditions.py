@@ -1,19 +1,26 @@
-"""Conditions and costs as text: arithmetic on readings of a run, such as x(10) and max(x)."""
+"""Goal conditions, such as x(10) = 1 and max(x) < 2: parsing them, and evaluating them on runs."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from analogsim.analysis.names import name_meant
+from analogsim.analysis.trial_runs import Runner, TrialError, add_block, add_formula, full_scales
 from analogsim.model.errors import InputError, shorten, unknown
 from analogsim.model.expression import Expression, Parser
 from analogsim.model.operations import FUNCTIONS
+from analogsim.model.parts import DEFAULT_TOL
 from analogsim.model.syntax import KEYWORDS, ExpressionError, Token, tokens_of
+from analogsim.model.system import Floats
 from analogsim.patch.netlist import Patch
+from analogsim.solver.trace import Trace
 
 _SENSES = {"=": 0, "==": 0, "<": 1, "<=": 1, "≤": 1, ">": -1, ">=": -1, "≥": -1}
 _OVER_THE_RUN = ("max", "min", "integral")
@@ -21,8 +28,8 @@ _WORDS = {"t", "pi", "start", "end", "energy", *_OVER_THE_RUN, *FUNCTIONS, *KEYW
 _LONGEST_LABEL = 20
 
 
-class Reading(NamedTuple):
-    """One number from a run."""
+class Measurement(NamedTuple):
+    """One number measured on a run: a value at a time, an extreme, or an integral."""
 
     kind: str
     """ "at", "max", "min" or "integral"."""
@@ -34,6 +41,8 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Condition:
+    """An equality or inequality between two expressions of measurements."""
+
     text: str
     left: Expression
     right: Expression
@@ -47,12 +56,12 @@ class Condition:
         return self.right - self.left if self.sense < 0 else self.left - self.right
 
 
-class Notation:
-    """Reads texts about a patch. Each reading that they make becomes a name, such as #0."""
+class ConditionReader:
+    """Parses conditions and costs for a patch. Each measurement in them gets a name, such as #0."""
 
     def __init__(self, patch: Patch) -> None:
         self.patch = patch
-        self.readings: dict[str, Reading] = {}
+        self.readings: dict[str, Measurement] = {}
         self.end = Expression.of(patch.run.start + patch.run.duration)
 
     def conditions(self, texts: Iterable[str]) -> list[Condition]:
@@ -85,7 +94,7 @@ class Notation:
             raise InputError(f"the condition {shorten(text)}: {error}") from None
         return state
 
-    def name_of(self, reading: Reading) -> str:
+    def name_of(self, reading: Measurement) -> str:
         known = (name for name, other in self.readings.items() if other == reading)
         name = next(known, f"#{len(self.readings)}")
         self.readings[name] = reading
@@ -133,7 +142,7 @@ class Notation:
         return found
 
     def _side(self, tokens: Sequence[Token], words: Iterable[str] = ()) -> Expression:
-        side = _Parser([*tokens, Token("end", "", 0)], self).whole()
+        side = _ConditionParser([*tokens, Token("end", "", 0)], self).whole()
         known = {*self.readings, *words, *self.patch.params}
         for name in (name for name in side.names if name not in known):
             if name in self.patch.blocks:
@@ -162,8 +171,8 @@ def _of_signals(patch: Patch, expression: Expression) -> Expression:
     return expression
 
 
-class _Parser(Parser):
-    def __init__(self, tokens: Sequence[Token], notation: Notation) -> None:
+class _ConditionParser(Parser):
+    def __init__(self, tokens: Sequence[Token], notation: ConditionReader) -> None:
         super().__init__(tokens)
         self._notation, self._patch = notation, notation.patch
 
@@ -179,9 +188,9 @@ class _Parser(Parser):
         if more:
             raise ExpressionError(f"{name} takes 1 argument, not {1 + len(more)}", function.column)
         if name in self._patch.blocks:
-            reading = Reading("at", Expression.named(name), self._time(argument))
+            reading = Measurement("at", Expression.named(name), self._time(argument))
         else:
-            reading = Reading(name, _of_signals(self._patch, argument), self._notation.end)
+            reading = Measurement(name, _of_signals(self._patch, argument), self._notation.end)
         return Expression.named(self._notation.name_of(reading))
 
     def _time(self, time: Expression) -> Expression:
@@ -196,3 +205,132 @@ class _Parser(Parser):
             advice = "choose another time, or set the duration"
             raise ExpressionError(f"t = {when:g} is outside the run, {span}; {advice}", 0)
         return time
+
+
+def with_meters(patch: Patch, readings: Mapping[str, Measurement]) -> tuple[Patch, dict[str, str]]:
+    """The patch with blocks that work out what is to be read, and the block for each reading."""
+    document, run, blocks = patch.to_dict(), patch.run, {}
+    for name, (kind, of, _) in readings.items():
+        if of.text in patch.blocks and kind != "integral":
+            blocks[name] = of.text
+            continue
+        blocks[name] = add_formula(document, patch, "meter", of)
+        if kind == "integral":
+            # Where an overload would change the run, the total is kept far below one.
+            scale = run.duration * (1 if run.on_overload in ("warn", "ignore") else 2.0**80)
+            table = {"in": blocks[name], "rate": -1 / (scale * run.time_scale), "scale": scale}
+            blocks[name] = add_block(document, "meter", type="integrator", **table)
+    is_same = len(document["blocks"]) == len(patch.to_dict()["blocks"])
+    return patch if is_same else Patch(document, patch.source), blocks
+
+
+@dataclass(frozen=True)
+class Attainment:
+    """How one condition stands: `value` is its side that reads the run, and `target` the other."""
+
+    condition: str
+    value: float
+    target: float
+    met: bool
+
+
+class GoalTrial(NamedTuple):
+    values: dict[str, float]
+    """The parameters and the readings."""
+    trace: Trace
+    misses: Floats
+
+
+class GoalEvaluator:
+    """Runs the patch, takes the measurements, and compares them with the conditions."""
+
+    def __init__(
+        self,
+        patch: Patch,
+        readings: Mapping[str, Measurement],
+        conditions: Sequence[Condition],
+        pulse: Callable[[], None],
+    ) -> None:
+        metered, self.blocks = with_meters(patch, readings)
+        self.runner, self.readings, self.conditions = Runner(metered, pulse), readings, conditions
+        self.tol = min(patch.run.tol, DEFAULT_TOL)
+        self.one_sided = np.array([condition.sense != 0 for condition in conditions], bool)
+        self._strict = np.array([condition.strict for condition in conditions], bool)
+        self._scales: dict[str, float] = {}
+
+    def times(self, params: Mapping[str, float]) -> dict[str, float]:
+        timed = ((n, r) for n, r in self.readings.items() if r.kind in ("at", "integral"))
+        return {name: float(reading.time.evaluate(params)) for name, reading in timed}
+
+    def trial(self, knobs: Mapping[str, float]) -> GoalTrial:
+        """Raises TrialError, unless the run gets as far as its last reading."""
+        values = self.runner.patch.knobs.defaults | dict(knobs)
+        times = self.times(values)
+        asked = sorted(set(times.values()))
+        signals = [self.blocks[name] for name in times]
+        trace, failure = self.runner.run(knobs, signals=signals, times=asked, tol=self.tol)
+        if failure and (len(trace.t) < len(asked) or len(times) < len(self.readings)):
+            raise TrialError(failure)
+        self._scales = self._scales or full_scales(self.runner.patch, trace)
+        for name, block in self.blocks.items():
+            if name in times:
+                values[name] = float(trace[block][asked.index(times[name])])
+            else:
+                values[name] = trace.extremes(block)[self.readings[name].kind == "max"]
+        misses = self.misses(values)
+        for condition, miss in zip(self.conditions, misses, strict=True):
+            if not abs(miss) < 1e150:
+                raise TrialError(f"{condition.text} has no finite value")
+        return GoalTrial(values, trace, misses)
+
+    def misses(self, values: Mapping[str, float]) -> Floats:
+        return np.array([condition.miss.evaluate(values) for condition in self.conditions], float)
+
+    def measures(self, trial: GoalTrial) -> tuple[Floats, Floats]:
+        """For each condition, the size against which its miss is weighed, and the miss allowed."""
+        spans = np.zeros(len(self.conditions))
+        for name, block in self.blocks.items():
+            size = min(self._scales[block], max(map(abs, trial.trace.extremes(block))) or 1.0)
+            with np.errstate(all="ignore"):
+                moved = self.misses(trial.values | {name: trial.values[name] + 1e-4 * size})
+                spans += np.nan_to_num(abs(moved - trial.misses) * 1e4, posinf=0)
+        targets = np.array([abs(self._sides(c, trial)[1]) for c in self.conditions])
+        spans[spans + targets == 0] = 1
+        # A target that is a number sets its own tolerance, however small it is.
+        is_set = np.array([self._is_number(c) for c in self.conditions], bool) & (targets > 0)
+        allowed = np.maximum(1e-6 * targets, np.where(is_set, 1e-13, 1e-7) * spans)
+        return np.maximum(targets, spans), allowed
+
+    def met(self, trial: GoalTrial) -> list[bool]:
+        allowed = np.where(self._strict, -5e-324, self.measures(trial)[1])
+        return list(map(bool, np.where(self.one_sided, trial.misses, abs(trial.misses)) <= allowed))
+
+    def attainments(self, trial: GoalTrial) -> tuple[Attainment, ...]:
+        return tuple(
+            Attainment(condition.text, *self._sides(condition, trial), met)
+            for condition, met in zip(self.conditions, self.met(trial), strict=True)
+        )
+
+    def marks(
+        self, trial: GoalTrial, conditions: Sequence[Condition] = ()
+    ) -> tuple[tuple[str, float, float], ...]:
+        """The signal, time and target of each condition on a plain reading. A peak has no time."""
+        times, found = self.times(trial.values), []
+        for condition in conditions or self.conditions:
+            side = condition.left if self._reads(condition.left) else condition.right
+            reading = self.readings.get(side.text)
+            if reading and self._is_number(condition) and self.blocks[side.text] == reading.of.text:
+                when = times.get(side.text, math.nan)
+                found.append((reading.of.text, when, self._sides(condition, trial)[1]))
+        return tuple(found)
+
+    def _reads(self, side: Expression) -> bool:
+        return any(name in self.readings for name in side.names)
+
+    def _is_number(self, condition: Condition) -> bool:
+        return not (self._reads(condition.left) and self._reads(condition.right))
+
+    def _sides(self, condition: Condition, trial: GoalTrial) -> tuple[float, float]:
+        left, right = (float(s.evaluate(trial.values)) for s in (condition.left, condition.right))
+        is_turned = self._reads(condition.right) and not self._reads(condition.left)
+        return (right, left) if is_turned or not condition.left.names else (left, right)

@@ -8,12 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analogsim.analysis.goals.conditions import Notation
-from analogsim.analysis.goals.shooting import Reason, Search, reasons_for
-from analogsim.analysis.goals.trials import Attainment, Judge
+from analogsim.analysis.goals.conditions import Attainment, ConditionReader, GoalEvaluator
+from analogsim.analysis.goals.shooting import Reason, Shooting, reasons_for
 from analogsim.analysis.names import texts_of
-from analogsim.analysis.running import Meter
-from analogsim.analysis.sizes import Named, bounds_of, unit_of, with_limits
+from analogsim.analysis.trial_runs import Named, ProgressMeter, bounds_of, unit_of, with_limits
 from analogsim.model.errors import InputError, check_all, check_whole
 from analogsim.patch.netlist import Patch, require_patch
 from analogsim.solver.session import Progress
@@ -21,7 +19,8 @@ from analogsim.solver.session import Progress
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """What a search came to. If the goal was not `reached`, this is the nearest that it got."""
+    """The result of `goal`. If the goal was not `reached`, this is the nearest that the search
+    got."""
 
     reached: bool
     params: Mapping[str, float]
@@ -39,7 +38,7 @@ class Goal:
         return f"<Goal {'reached' if self.reached else 'not reached; nearest'} with {knobs}>"
 
 
-class Background(NamedTuple):
+class GoalPlotData(NamedTuple):
     """What a plot needs of a Goal, beyond the members that are promised to users."""
 
     original: Patch
@@ -48,8 +47,8 @@ class Background(NamedTuple):
     signals: tuple[str, ...]
 
     @staticmethod
-    def of(found: Goal) -> Background:
-        return Background(found._original, found._marks, found._signals)
+    def of(found: Goal) -> GoalPlotData:
+        return GoalPlotData(found._original, found._marks, found._signals)
 
 
 def goal(
@@ -71,40 +70,40 @@ def goal(
     require_patch(patch)
     spans, texts = with_limits(patch, "free", free), texts_of("reach", reach)
     names = list(spans)
-    notation = Notation(patch)
+    notation = ConditionReader(patch)
     check_all(
         lambda: _check_knobs(patch, names),
         lambda: notation.conditions(texts),
         lambda: check_whole("seed", seed, 0),
     )
-    meter = Meter(progress)
-    judge = Judge(patch, notation.readings, notation.conditions(texts), meter)
+    meter = ProgressMeter(progress)
+    evaluator = GoalEvaluator(patch, notation.readings, notation.conditions(texts), meter)
     low, high = np.array([spans[name] or bounds_of(patch, name) for name in names], float).T
     home = np.clip([patch.knobs.value(name, {}) for name in names], low, high)
     units = np.array([unit_of(patch, name) for name in names])
-    search = Search(judge, names, (low, high), units, on_improvement or (lambda _: None))
+    search = Shooting(evaluator, names, (low, high), units, on_improvement or (lambda _: None))
     search.explore(home, seed, meter)
     reasons = () if search.is_done else reasons_for(search)
     signals = signals_read(notation)
     if search.best is None:
         return Goal(
-            False, search.named(home), (), reasons, patch, judge.runner.runs, patch, (), signals
+            False, search.named(home), (), reasons, patch, evaluator.runner.runs, patch, (), signals
         )
     params, trial = search.named(search.best[0]), search.best[1]
     return Goal(
         search.is_done,
         params,
-        judge.attainments(trial),
+        evaluator.attainments(trial),
         () if search.is_done else reasons,
         patch.with_params(params),
-        judge.runner.runs,
+        evaluator.runner.runs,
         patch,
-        judge.marks(trial),
+        evaluator.marks(trial),
         signals,
     )
 
 
-def signals_read(notation: Notation) -> tuple[str, ...]:
+def signals_read(notation: ConditionReader) -> tuple[str, ...]:
     names = (name for reading in notation.readings.values() for name in reading.of.names)
     return tuple(dict.fromkeys(name for name in names if name in notation.patch.blocks))
 

@@ -1,4 +1,4 @@
-"""Shooting: least squares on the misses, and fresh starts where that stalls."""
+"""The shooting method: least squares on the misses, restarts, and reasons for a failure."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from analogsim.analysis.goals.trials import Judge, Trial
-from analogsim.analysis.running import TrialError
+from analogsim.analysis.goals.conditions import GoalEvaluator, GoalTrial
+from analogsim.analysis.trial_runs import TrialError
 from analogsim.model.system import Floats
 from analogsim.wording import listed
 
@@ -23,32 +23,34 @@ _SPREADS = (1.5, 3, 10, 10, 100, 1e4, 1e8)
 _DRAWS, _STARTS = 40, 3
 
 
-class Point(NamedTuple):
+class ShootingPoint(NamedTuple):
+    """The knobs of one trial, each condition's miss, and the solver's steps."""
+
     knobs: Floats
     misses: Floats
     steps: int
 
 
-class Search:
-    """`best` is the nearest that any trial has come."""
+class Shooting:
+    """Searches for knobs that meet the conditions. `best` is the nearest trial so far."""
 
     def __init__(
         self,
-        judge: Judge,
+        evaluator: GoalEvaluator,
         names: Sequence[str],
         limits: tuple[Floats, Floats],
         units: Floats,
         improved: Callable[[dict[str, float]], object] = lambda _: None,
     ) -> None:
         """`units` say what a large change is, for a knob that stands at 0."""
-        self.judge, self.names, self.units, self._improved = judge, names, units, improved
+        self.evaluator, self.names, self.units, self._improved = evaluator, names, units, improved
         self.low, self.high = limits
-        self.weights = np.ones(len(judge.conditions))
-        self.history: list[Point] = []
-        self.best: tuple[Floats, Trial] | None = None
+        self.weights = np.ones(len(evaluator.conditions))
+        self.history: list[ShootingPoint] = []
+        self.best: tuple[Floats, GoalTrial] | None = None
         self.failure = ""
         """Why the last trial that failed did so."""
-        self.jumps: dict[int, tuple[Point, Point]] = {}
+        self.jumps: dict[int, tuple[ShootingPoint, ShootingPoint]] = {}
         """By condition, neighbouring points between which it leaps over its target."""
         self.jacobian: Callable[[Floats, Floats], Floats] = self.differences
         self._sizes = self._margins = np.zeros(0)
@@ -59,40 +61,45 @@ class Search:
         if self.best is None:
             return False
         return all(
-            met or not w for met, w in zip(self.judge.met(self.best[1]), self.weights, strict=True)
+            met or not w
+            for met, w in zip(self.evaluator.met(self.best[1]), self.weights, strict=True)
         )
 
     def named(self, knobs: Floats) -> dict[str, float]:
         return dict(zip(self.names, map(float, knobs), strict=True))
 
-    def visit(self, knobs: Floats) -> Point | None:
+    def visit(self, knobs: Floats) -> ShootingPoint | None:
         knobs = np.clip(knobs, self.low, self.high)
         try:
-            trial = self.judge.trial(self.named(knobs))
+            trial = self.evaluator.trial(self.named(knobs))
         except TrialError as error:
             self.failure = str(error)
             return None
         if self.best is None:
-            self._sizes, allowed = self.judge.measures(trial)
-            self._margins = np.where(self.judge.one_sided, allowed / 100, 0)
-        self.history.append(point := Point(knobs, trial.misses, trial.trace.effort.steps))
+            self._sizes, allowed = self.evaluator.measures(trial)
+            self._margins = np.where(self.evaluator.one_sided, allowed / 100, 0)
+        self.history.append(point := ShootingPoint(knobs, trial.misses, trial.trace.effort.steps))
         # A gain that is only rounding would let a knob with no influence wander off.
         if (distance := self.distance(point)) < self._least * (1 - 1e-12) or self.best is None:
             self.best, self._least = (knobs, trial), distance
             self._improved(self.named(knobs))
         return point
 
-    def residuals(self, point: Point) -> Floats:
+    def residuals(self, point: ShootingPoint) -> Floats:
         # An inequality is aimed at from just inside, so that it truly holds.
         aimed = point.misses + self._margins
-        return np.where(self.judge.one_sided & (aimed < 0), 0, aimed) * self.weights / self._sizes
+        return (
+            np.where(self.evaluator.one_sided & (aimed < 0), 0, aimed) * self.weights / self._sizes
+        )
 
-    def distance(self, point: Point) -> float:
+    def distance(self, point: ShootingPoint) -> float:
         return math.hypot(*self.residuals(point))
 
-    def slopes(self, point: Point, units: Floats) -> Floats:
+    def slopes(self, point: ShootingPoint, units: Floats) -> Floats:
         """The derivatives of the residuals."""
-        counts = (~self.judge.one_sided | (self.residuals(point) > 0)) * self.weights / self._sizes
+        counts = (
+            (~self.evaluator.one_sided | (self.residuals(point) > 0)) * self.weights / self._sizes
+        )
         return np.array(self.jacobian(point.knobs, units) * counts[:, None])
 
     def differences(self, knobs: Floats, units: Floats) -> Floats:
@@ -106,7 +113,7 @@ class Search:
                 columns[:, index] = (ends[0].misses - ends[-1].misses) / width
         return columns
 
-    def calibrated(self, point: Point) -> Floats:
+    def calibrated(self, point: ShootingPoint) -> Floats:
         """For each knob, a change that is large but not wild, whatever its magnitude."""
         units = np.where(point.knobs == 0, self.units, abs(point.knobs))
         for index, axis in enumerate(np.eye(len(units))):
@@ -127,7 +134,7 @@ class Search:
                     break
         return units
 
-    def descend(self, point: Point, units: Floats | None = None) -> None:
+    def descend(self, point: ShootingPoint, units: Floats | None = None) -> None:
         """Go downhill, with the scales chosen afresh for as long as that helps."""
         for turn, method in enumerate(_ROUNDS):
             if (before := self.distance(point)) == 0:
@@ -136,7 +143,9 @@ class Search:
             if self.is_done or (turn and self.distance(point) > 0.9 * before):
                 return
 
-    def _round(self, first: Point, units: Floats, method: Literal["dogbox", "trf"]) -> Point:
+    def _round(
+        self, first: ShootingPoint, units: Floats, method: Literal["dogbox", "trf"]
+    ) -> ShootingPoint:
         # The first step is as long as the start is far from 0, so a start near 0 is moved.
         shift, norm = 1.0 * (abs(first.knobs) < units / 2), self.distance(first)
         last = nearest = first
@@ -209,8 +218,8 @@ class Search:
             return
         knobs, trial = self.best
         units = np.where(knobs == 0, self.units, abs(knobs))
-        for index in np.flatnonzero(~np.array(self.judge.met(trial))):
-            near, side = Point(knobs, trial.misses, 0), np.sign(trial.misses[index])
+        for index in np.flatnonzero(~np.array(self.evaluator.met(trial))):
+            near, side = ShootingPoint(knobs, trial.misses, 0), np.sign(trial.misses[index])
             beyond = [p for p in self.history if p.misses[index] * side < 0]
             if not beyond:
                 continue
@@ -228,35 +237,39 @@ class Search:
 
 @dataclass(frozen=True)
 class Reason:
-    """`kind` is one of bound, no_influence, conflict, jump, run and out_of_reach."""
+    """Why a goal was missed. `kind` is bound, no_influence, conflict, jump, run or out_of_reach."""
 
     kind: str
     message: str
 
 
-def reasons_for(search: Search) -> tuple[Reason, ...]:
+def reasons_for(search: Shooting) -> tuple[Reason, ...]:
     if search.best is None:
         return (Reason("run", f"every trial run failed; in the last, {search.failure}"),)
     knobs, trial = search.best
-    best = Point(knobs, trial.misses, 0)
-    unmet = [index for index, met in enumerate(search.judge.met(trial)) if not met]
+    best = ShootingPoint(knobs, trial.misses, 0)
+    unmet = [index for index, met in enumerate(search.evaluator.met(trial)) if not met]
     seen = np.array([point.misses for point in search.history])
     # The solver's steps, and so its last digits, answer to knobs that the signal does not.
-    deaf = [i for i in unmet if np.ptp(seen[:, i]) <= 1e-7 * search.judge.measures(trial)[0][i]]
-    texts, names = [c.text for c in search.judge.conditions], listed(search.names)
+    insensitive = [
+        i for i in unmet if np.ptp(seen[:, i]) <= 1e-7 * search.evaluator.measures(trial)[0][i]
+    ]
+    texts, names = [c.text for c in search.evaluator.conditions], listed(search.names)
     verb = "has" if len(search.names) == 1 else "have"
-    found = [Reason("no_influence", f"{names} {verb} no influence on {texts[i]}") for i in deaf]
-    if unmet := [index for index in unmet if index not in deaf]:
-        found += [*_walls(search, best), *_jumps(search, unmet)]
-        found += _conflict(search, best, deaf)
-        if len(found) == len(deaf):
+    found = [
+        Reason("no_influence", f"{names} {verb} no influence on {texts[i]}") for i in insensitive
+    ]
+    if unmet := [index for index in unmet if index not in insensitive]:
+        found += [*_blocked_knobs(search, best), *_jumps(search, unmet)]
+        found += _conflict(search, best, insensitive)
+        if len(found) == len(insensitive):
             wanted = listed(texts[index] for index in unmet)
             message = f"no setting of {names} that was tried comes nearer to {wanted}"
             found.append(Reason("out_of_reach", f"{message}; free another knob, or ask for less"))
     return tuple(found)
 
 
-def _walls(search: Search, best: Point) -> Iterator[Reason]:
+def _blocked_knobs(search: Shooting, best: ShootingPoint) -> Iterator[Reason]:
     """The knobs that would go further, but for a bound or for runs that fail."""
     units = np.where(best.knobs == 0, search.units, abs(best.knobs))
     pulls = -search.residuals(best) @ search.slopes(best, units) * units
@@ -275,25 +288,25 @@ def _walls(search: Search, best: Point) -> Iterator[Reason]:
             yield Reason("run", f"runs fail with {name} {way} {value:.6g}: {search.failure}")
 
 
-def _jumps(search: Search, unmet: list[int]) -> Iterator[Reason]:
+def _jumps(search: Shooting, unmet: list[int]) -> Iterator[Reason]:
     for index in (index for index in unmet if index in search.jumps):
-        ends = [search.judge.trial(search.named(end.knobs)) for end in search.jumps[index]]
-        near, far = (search.judge.attainments(end)[index] for end in ends)
+        ends = [search.evaluator.trial(search.named(end.knobs)) for end in search.jumps[index]]
+        near, far = (search.evaluator.attainments(end)[index] for end in ends)
         knobs = search.named(search.jumps[index][0].knobs)
         where = ", ".join(f"{name} = {value:.6g}" for name, value in knobs.items())
         leap = f"from {near.value:.6g} to {far.value:.6g}"
         yield Reason("jump", f"the result jumps over {near.condition}, {leap}, at {where}")
 
 
-def _conflict(search: Search, best: Point, deaf: list[int]) -> Iterator[Reason]:
+def _conflict(search: Shooting, best: ShootingPoint, insensitive: list[int]) -> Iterator[Reason]:
     """The conditions that pull against one another, if each can be met alone."""
     pulls = abs(search.residuals(best))
-    pulls[deaf] = 0
+    pulls[insensitive] = 0
     pulling = np.flatnonzero(pulls > 1e-4 * pulls.max()).tolist()
     if len(pulling) < 2:
         return
     for index in pulling:
-        alone = Search(search.judge, search.names, (search.low, search.high), search.units)
+        alone = Shooting(search.evaluator, search.names, (search.low, search.high), search.units)
         alone.weights = np.eye(len(pulls))[index]
         nearest = min(search.history, key=lambda point: abs(point.misses[index]))
         for knobs in (best.knobs, nearest.knobs):
@@ -301,6 +314,6 @@ def _conflict(search: Search, best: Point, deaf: list[int]) -> Iterator[Reason]:
                 alone.descend(start)
         if not alone.is_done:
             return
-    texts = listed(search.judge.conditions[index].text for index in pulling)
+    texts = listed(search.evaluator.conditions[index].text for index in pulling)
     advice = "each can be met alone; drop one, or free another knob"
     yield Reason("conflict", f"{texts} are in conflict: {advice}")

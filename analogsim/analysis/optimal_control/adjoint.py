@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from analogsim.analysis.goals.trials import Judge
-from analogsim.analysis.running import TrialError
+from analogsim.analysis.goals.conditions import GoalEvaluator
+from analogsim.analysis.trial_runs import TrialError
 from analogsim.compiler.adjoint import AdjointProgram, NoAdjointError
 from analogsim.compiler.jit import MachineCode
 from analogsim.model.system import Floats
@@ -28,11 +28,11 @@ class Adjoint:
     Raises NoAdjointError, when it is made or when it is used, rather than give a wrong gradient.
     """
 
-    def __init__(self, judge: Judge, controls: Sequence[str], knots: Floats) -> None:
-        self._judge, self._knots, self._controls = judge, knots, len(controls)
-        patch = judge.runner.patch
-        self._times = judge.times(patch.knobs.defaults)
-        self._read = list(dict.fromkeys(judge.blocks.values()))
+    def __init__(self, evaluator: GoalEvaluator, controls: Sequence[str], knots: Floats) -> None:
+        self._evaluator, self._knots, self._controls = evaluator, knots, len(controls)
+        patch = evaluator.runner.patch
+        self._times = evaluator.times(patch.knobs.defaults)
+        self._read = list(dict.fromkeys(evaluator.blocks.values()))
         self._program = program = AdjointProgram(patch, controls, self._read)
         self._code = code = MachineCode(program.ir, 1)
         self._kick = _ROUTINE(code.address("kick"))
@@ -69,10 +69,10 @@ class Adjoint:
         raise NoAdjointError("the patch is too stiff or too steep for the backward run")
 
     def _record(self, knobs: Mapping[str, float], grid: Floats) -> Floats:
-        runner, names = self._judge.runner, self._program.recorded
+        runner, names = self._evaluator.runner, self._program.recorded
         times = np.repeat(grid, 2)[:-1]
         times[1::2] = (grid[:-1] + grid[1:]) / 2
-        trace, failure = runner.run(knobs, signals=names, times=times, tol=self._judge.tol)
+        trace, failure = runner.run(knobs, signals=names, times=times, tol=self._evaluator.tol)
         if len(trace.t) < len(times):
             raise TrialError(failure)
         outputs = [trace[name] / runner.patch.blocks[name].scale for name in names]
@@ -81,9 +81,9 @@ class Adjoint:
     def _run_back(self, name: str, record: Floats, grid: Floats) -> tuple[Floats, Floats]:
         """A reading's gradient, and each step's error as a part of what is allowed."""
         program, cells, controls = self._program, self._cells, self._controls
-        block, steps, states = self._judge.blocks[name], len(grid) - 1, len(program.states)
+        block, steps, states = self._evaluator.blocks[name], len(grid) - 1, len(program.states)
         record = record[len(record) - 2 * steps - 1 :]
-        scale = self._judge.runner.patch.blocks[block].scale
+        scale = self._evaluator.runner.patch.blocks[block].scale
         cells[states : states + len(self._read)] = [scale * (n == block) for n in self._read]
         results = np.zeros((steps + 1, program.width))
         self._kick(None, 0, record.ctypes.data, cells.ctypes.data, results.ctypes.data)
@@ -132,23 +132,25 @@ def _divided(grid: Floats, parts: NDArray[np.int_]) -> Floats:
     return np.append(grid[steps] + np.diff(grid)[steps] * within / parts[steps], grid[-1])
 
 
-def differences(judge: Judge, knobs: Mapping[str, float], steps: Floats) -> dict[str, Floats]:
+def differences(
+    evaluator: GoalEvaluator, knobs: Mapping[str, float], steps: Floats
+) -> dict[str, Floats]:
     """The same gradients from two runs for each point, which is true of lags and switches too."""
-    runner, count = judge.runner, len(knobs)
-    times = judge.times(runner.patch.knobs.defaults)
+    runner, count = evaluator.runner, len(knobs)
+    times = evaluator.times(runner.patch.knobs.defaults)
     asked = sorted(set(times.values()))
     rows = np.array([*knobs.values()]) + np.vstack([np.diag(steps), -np.diag(steps), 0 * steps])
     runs = runner.computer.sweep(
         dict(zip(knobs, rows.T, strict=True)),
-        signals=judge.blocks.values(),
+        signals=evaluator.blocks.values(),
         times=asked,
-        tol=judge.tol / 100,
+        tol=evaluator.tol / 100,
         progress=lambda _: runner.pulse(),
     )
     runner.runs += len(rows)
     found = {}
     for name, time in times.items():
-        values = runs[judge.blocks[name]][:, asked.index(time)]
+        values = runs[evaluator.blocks[name]][:, asked.index(time)]
         up, down = (values[:count] - values[-1]) / steps, (values[-1] - values[count:-1]) / steps
         found[name] = np.where(np.isnan(up), down, np.where(np.isnan(down), up, (up + down) / 2))
         if not np.isfinite(found[name]).all():

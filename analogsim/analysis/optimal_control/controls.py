@@ -6,8 +6,15 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from analogsim.analysis.rewiring import add_block, feed, weighted_sum
-from analogsim.analysis.sizes import Limits, bounds_of, has_scales, unit_of
+from analogsim.analysis.trial_runs import (
+    Limits,
+    add_block,
+    bounds_of,
+    feed,
+    has_scales,
+    unit_of,
+    weighted_sum,
+)
 from analogsim.model.errors import InputError, Problem, unknown
 from analogsim.model.expression import Expression
 from analogsim.patch.netlist import Document, Patch
@@ -15,8 +22,8 @@ from analogsim.patch.renaming import fresh
 
 
 @dataclass(frozen=True)
-class Control:
-    """A function generator to be. Its figures are in problem units."""
+class ControlInput:
+    """A control, which becomes a function generator. Its figures are in problem units."""
 
     target: str
     """The parameter or block whose place it takes, or the integrator that it feeds."""
@@ -32,7 +39,7 @@ class Control:
 
 def control_of(
     patch: Patch, scales: Mapping[str, float], target: str, limits: Limits | None
-) -> Control:
+) -> ControlInput:
     name, block, rest = target, patch.blocks.get(target), 0.0
     if target in patch.params:
         usual, rest = bounds_of(patch, target), patch.params[target].value
@@ -53,11 +60,13 @@ def control_of(
         raise InputError(
             f"the limits of {target} are {low:g} and {high:g}; the first must be lower"
         )
-    return Control(target, name, float(low), float(high), min(max(rest, low), high), scale, size)
+    return ControlInput(
+        target, name, float(low), float(high), min(max(rest, low), high), scale, size
+    )
 
 
 def with_controls(
-    patch: Patch, document: Document, curves: Mapping[Control, Sequence[Sequence[float | str]]]
+    patch: Patch, document: Document, curves: Mapping[ControlInput, Sequence[Sequence[float | str]]]
 ) -> Patch:
     """`document`, which is the patch's, with a generator for each curve of machine units."""
     clock = add_block(document, "time_base", type="time", label="time base")
@@ -91,7 +100,7 @@ def _only_for_starts(patch: Patch) -> set[str]:
     return unseen
 
 
-def _vary(document: Document, patch: Patch, controls: Mapping[str, Control]) -> None:
+def _vary(document: Document, patch: Patch, controls: Mapping[str, ControlInput]) -> None:
     """Make signals of some parameters, and formulas of the blocks that they set."""
     signals = {name: Expression.parse(f"{c.scale!r} * {name}") for name, c in controls.items()}
     fixed = {name: Expression.of(patch.params[name].value) for name in controls}

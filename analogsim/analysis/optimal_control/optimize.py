@@ -9,16 +9,26 @@ from functools import partial
 
 import numpy as np
 
-from analogsim.analysis.goals.conditions import Condition, Notation, Reading
+from analogsim.analysis.goals.conditions import (
+    Condition,
+    ConditionReader,
+    GoalEvaluator,
+    GoalTrial,
+    Measurement,
+)
 from analogsim.analysis.goals.goal import Goal, signals_read
 from analogsim.analysis.goals.shooting import Reason
-from analogsim.analysis.goals.trials import Judge, Trial
 from analogsim.analysis.names import texts_of
-from analogsim.analysis.optimal_control.controls import Control, control_of, with_controls
-from analogsim.analysis.optimal_control.descent import Descent
-from analogsim.analysis.rewiring import add_param
-from analogsim.analysis.running import Meter
-from analogsim.analysis.sizes import Limits, Named, full_scales, with_limits
+from analogsim.analysis.optimal_control.controls import ControlInput, control_of, with_controls
+from analogsim.analysis.optimal_control.sqp import PathOptimizer
+from analogsim.analysis.trial_runs import (
+    Limits,
+    Named,
+    ProgressMeter,
+    add_param,
+    full_scales,
+    with_limits,
+)
 from analogsim.model.errors import InputError, check_all, check_whole, shorten
 from analogsim.model.expression import Expression
 from analogsim.model.system import Floats
@@ -35,7 +45,8 @@ _TOO_SENSITIVE = Reason(
 
 @dataclass(frozen=True, eq=False)
 class OptimizedPath(Goal):
-    """`patch` has each control as a function generator. `params` is empty."""
+    """The result of `optimize_path`. `patch` has each control as a function generator, and `params`
+    is empty."""
 
     t: Floats
     controls: Mapping[str, Floats]
@@ -71,7 +82,7 @@ def optimize_path(
     require_patch(patch)
     if not isinstance(cost, str):
         raise TypeError(f'cost must be a string such as "integral(x^2)", not {shorten(cost)}')
-    flat, meter, texts = patch.flattened(), Meter(progress), texts_of("reach", reach)
+    flat, meter, texts = patch.flattened(), ProgressMeter(progress), texts_of("reach", reach)
     asked, scales = with_limits(flat, "controls", controls), full_scales(flat)
     check_all(
         *(partial(control_of, flat, scales, name, span) for name, span in asked.items()),
@@ -81,15 +92,19 @@ def optimize_path(
     chosen = [control_of(flat, scales, name, span) for name, span in asked.items()]
     # The texts may read the controls, so they are read against a patch that has them.
     resting = with_controls(flat, flat.to_dict(), {c: [[0, 0], [1, 0]] for c in chosen})
-    notation = Notation(resting)
+    notation = ConditionReader(resting)
     conditions, price, knots = _read(notation, chosen, texts, cost, points)
 
     document = flat.to_dict()
     knobs = [[add_param(document, f"{c.name}_{i}_", 0.0) for i in range(points)] for c in chosen]
     curves = {c: _curve(flat, c, knots, row) for c, row in zip(chosen, knobs, strict=True)}
-    judge = Judge(with_controls(flat, document, curves), notation.readings, conditions, meter)
-    descent = Descent(judge, chosen, knots, [name for row in knobs for name in row], price)
-    heights, trial, converged = descent.solve(seed, meter)
+    evaluator = GoalEvaluator(
+        with_controls(flat, document, curves), notation.readings, conditions, meter
+    )
+    optimizer = PathOptimizer(
+        evaluator, chosen, knots, [name for row in knobs for name in row], price
+    )
+    heights, trial, converged = optimizer.solve(seed, meter)
 
     values = {
         c.name: np.clip(row * c.scale, c.low, c.high) + 0.0
@@ -97,30 +112,30 @@ def optimize_path(
     }
     final = [_rescaled(flat, control, values[control.name]) for control in chosen]
     steered = _written(flat, final, knots, [list(values[c.name] / c.scale) for c in final])
-    reasons = list(_reasons(descent, chosen, values, trial))
-    runs = judge.runner.runs + 1
+    reasons = list(_reasons(optimizer, chosen, values, trial))
+    runs = evaluator.runner.runs + 1
     if trial:
         # What is reported is the run of the patch that is handed over, and not of the search's.
-        judge = Judge(steered, notation.readings, conditions, meter)
-        trial = judge.trial({})
-    if (reached := trial is not None and all(judge.met(trial))) and trial:
-        steered = _with_tests(steered, judge, trial)
+        evaluator = GoalEvaluator(steered, notation.readings, conditions, meter)
+        trial = evaluator.trial({})
+    if (reached := trial is not None and all(evaluator.met(trial))) and trial:
+        steered = _with_tests(steered, evaluator, trial)
     return OptimizedPath(
         reached,
         {},
-        judge.attainments(trial) if trial else (),
+        evaluator.attainments(trial) if trial else (),
         () if reached else tuple(reasons or [_TOO_SENSITIVE]),
         steered,
         runs,
         flat,
-        judge.marks(trial) if trial else (),
+        evaluator.marks(trial) if trial else (),
         tuple(name for name in signals_read(notation) if name not in values),
         knots,
         values,
         {control.name: (control.low, control.high) for control in chosen},
         float(price.evaluate(trial.values)) if trial else math.nan,
         converged,
-        descent.gradients,
+        optimizer.gradients,
     )
 
 
@@ -131,8 +146,8 @@ def _check_counts(controls: int, points: object) -> None:
 
 
 def _read(
-    notation: Notation,
-    controls: Sequence[Control],
+    notation: ConditionReader,
+    controls: Sequence[ControlInput],
     texts: Sequence[str],
     cost: str,
     points: int,
@@ -150,7 +165,7 @@ def _read(
         raise InputError("nothing is read after the start, so a control has no time to act")
     if "energy" in price.names:
         squares = Expression.parse(" + ".join(f"{control.name}^2" for control in controls))
-        energy = notation.name_of(Reading("integral", squares, Expression.of(horizon)))
+        energy = notation.name_of(Measurement("integral", squares, Expression.of(horizon)))
         price = price.substituted({"energy": Expression.named(energy)})
     if not any(name in notation.readings for name in price.names):
         raise InputError(f"the cost {cost!r} reads nothing of the run; try energy or integral(x)")
@@ -158,7 +173,7 @@ def _read(
 
 
 def _curve(
-    patch: Patch, control: Control, knots: Floats, heights: Sequence[float | str]
+    patch: Patch, control: ControlInput, knots: Floats, heights: Sequence[float | str]
 ) -> list[list[float | str]]:
     """A generator's points. After the last reading it drops back to rest."""
     times = [float(time) for time in patch.run.machine_time(knots)]
@@ -169,14 +184,17 @@ def _curve(
 
 
 def _written(
-    patch: Patch, controls: Sequence[Control], knots: Floats, heights: Sequence[Sequence[float]]
+    patch: Patch,
+    controls: Sequence[ControlInput],
+    knots: Floats,
+    heights: Sequence[Sequence[float]],
 ) -> Patch:
     rows = ([float(height) for height in row] for row in heights)
     curves = {c: _curve(patch, c, knots, row) for c, row in zip(controls, rows, strict=True)}
     return with_controls(patch, patch.to_dict(), curves)
 
 
-def _rescaled(patch: Patch, control: Control, values: Floats) -> Control:
+def _rescaled(patch: Patch, control: ControlInput, values: Floats) -> ControlInput:
     """A new generator gets a scale that its curve fits. One in a block's place keeps that."""
     peak = max(abs(values).max(), abs(control.rest))
     return (
@@ -186,33 +204,41 @@ def _rescaled(patch: Patch, control: Control, values: Floats) -> Control:
     )
 
 
-def _with_tests(patch: Patch, judge: Judge, trial: Trial) -> Patch:
+def _with_tests(patch: Patch, evaluator: GoalEvaluator, trial: GoalTrial) -> Patch:
     """The patch with its plain equalities as its expectations."""
     tests = [
         {"signal": signal, "at": time, "value": target, "tol": float(f"{10 * allowed:.1g}")}
-        for condition, allowed in zip(judge.conditions, judge.measures(trial)[1], strict=True)
-        for signal, time, target in judge.marks(trial, [condition])
+        for condition, allowed in zip(
+            evaluator.conditions, evaluator.measures(trial)[1], strict=True
+        )
+        for signal, time, target in evaluator.marks(trial, [condition])
         if not condition.sense
     ]
     return Patch(patch.to_dict() | {"expect": tests}, patch.source) if tests else patch
 
 
 def _reasons(
-    descent: Descent,
-    controls: Sequence[Control],
+    optimizer: PathOptimizer,
+    controls: Sequence[ControlInput],
     values: Mapping[str, Floats],
-    trial: Trial | None,
+    trial: GoalTrial | None,
 ) -> Iterator[Reason]:
-    judge, names = descent.judge, listed(control.name for control in controls)
+    evaluator, names = optimizer.evaluator, listed(control.name for control in controls)
     if trial is None:
-        yield Reason("run", f"every trial run failed; in the last, {descent.search.failure}")
+        yield Reason("run", f"every trial run failed; in the last, {optimizer.search.failure}")
         return
-    unmet = [index for index, met in enumerate(judge.met(trial)) if not met]
-    spreads = np.ptp([point.misses for point in descent.search.history], axis=0)
-    deaf = [index for index in unmet if spreads[index] <= 1e-7 * judge.measures(trial)[0][index]]
-    for index in deaf:
-        yield Reason("no_influence", f"{judge.conditions[index].text} does not answer to {names}")
-    if not (texts := [judge.conditions[index].text for index in unmet if index not in deaf]):
+    unmet = [index for index, met in enumerate(evaluator.met(trial)) if not met]
+    spreads = np.ptp([point.misses for point in optimizer.search.history], axis=0)
+    insensitive = [
+        index for index in unmet if spreads[index] <= 1e-7 * evaluator.measures(trial)[0][index]
+    ]
+    for index in insensitive:
+        yield Reason(
+            "no_influence", f"{evaluator.conditions[index].text} does not answer to {names}"
+        )
+    if not (
+        texts := [evaluator.conditions[index].text for index in unmet if index not in insensitive]
+    ):
         return
     held = {
         c.name: np.isclose(values[c.name][:, None], [c.low, c.high], 1e-6, 1e-9 * abs(c.scale))

@@ -142,7 +142,7 @@ class FullModel:
         block = self.names[name]
         return list(dict.fromkeys([block, self.root(block), *self.parts.get(name, ())]))
 
-    def strangers(self, option: str, names: Iterable[str]) -> list[Problem]:
+    def unknown_names(self, option: str, names: Iterable[str]) -> list[Problem]:
         return [
             Problem(
                 f"{option}: {name} is a parameter; name a signal that uses it"

@@ -1,28 +1,232 @@
-"""Cutting a sector out of a model, after Eberlein."""
+"""`sector`: cutting a sector out of a model, after Eberlein, with recorded or measured inputs."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from analogsim.analysis.names import texts_of
-from analogsim.analysis.sectors.document import listed, text_of
-from analogsim.analysis.sectors.files import companions, table_text
-from analogsim.analysis.sectors.measurements import Measurements
+from analogsim.analysis.sectors.document import (
+    SectorBuilder,
+    companions,
+    listed,
+    table_text,
+    text_of,
+)
 from analogsim.analysis.sectors.model import FullModel
-from analogsim.analysis.sectors.outline import Outline, Role, outline
-from analogsim.analysis.sectors.recording import Recorder
-from analogsim.analysis.sectors.sampling import Series
-from analogsim.analysis.sectors.trials import Trials, expectation
-from analogsim.model.errors import InputError, out_of_range, shorten
-from analogsim.patch.netlist import Patch
+from analogsim.analysis.sectors.partition import MemberRole, Partition, partition
+from analogsim.analysis.sectors.recording import Recorder, Recording, Replay, Samples
+from analogsim.hardware.scaling.rescale import rescale
+from analogsim.io.tables.table import as_table
+from analogsim.model.errors import (
+    AnalogsimError,
+    InputError,
+    Problem,
+    RunError,
+    out_of_range,
+    shorten,
+)
+from analogsim.patch.documents import Document
+from analogsim.patch.netlist import Patch, Source
 from analogsim.patch.reading import read_patch
+from analogsim.rounding import round_up
+from analogsim.solver.diagnostics import flat_beyond
 from analogsim.solver.session import Progress
-from analogsim.textfiles import StrPath, write_all
+from analogsim.textfiles import StrPath, file_error, write_all, write_text
+
+
+class Measurements:
+    """The columns of measured data, matched to a sector's inputs."""
+
+    def __init__(self, model: FullModel, data: object, mapped: Mapping[str, str]) -> None:
+        mapped = {model.meant(name): heading for name, heading in mapped.items()}
+        self.model, self._mapped = model, mapped
+        saved = model.original.to_dict().get("estimation", {}).get("time")
+        time = saved if isinstance(saved, str) else None
+        self.table = as_table(data, time=time, time_unit=model.flat.run.time_unit)
+        # Whoever read a Table has its notes already.
+        self._notes = () if self.table is data else self.table.notes
+        if problems := model.unknown_names("observe", mapped):
+            raise model.original.source.error(*problems)
+        by_name = {heading: heading for heading in self.table.columns if heading in model.names}
+        # A heading that is exactly one signal's name is never taken for another's.
+        spare = {heading.casefold() for heading in self.table.columns if heading not in model.names}
+        by_case = {name: name for name in model.names if name.casefold() in spare}
+        meant = {model.meant(heading): heading for heading in self.table.columns}
+        by_label = {name: heading for name, heading in meant.items() if name in model.names}
+        self.headings: dict[str, str] = {}
+        """By block. An inverter that only turns a signal round leaves it to its root."""
+        for pairs in (by_label, by_case, by_name, mapped):
+            self.headings |= {model.root(model.names[name]): h for name, h in pairs.items()}
+
+    def series(self, shape: Partition) -> dict[str, Samples]:
+        """For each of the inputs that has a column."""
+        inputs = shape.having(MemberRole.INPUT)
+        roots = {name: self.model.root(origin) for name, origin in inputs.items()}
+        listed = ", ".join(dict.fromkeys(inputs.values()))
+        have = f"its inputs are {listed}" if inputs else "it has none; cut a link to make one"
+        problems = [
+            Problem(f"observe: {name} is not an input of the sector; {have}")
+            for name in self._mapped
+            if self.model.root(self.model.names[name]) not in roots.values()
+        ]
+        if problems:
+            raise InputError(*problems)
+        found = {
+            n: self._read(inputs[n], root) for n, root in roots.items() if root in self.headings
+        }
+        if not found:
+            advice = "; rename a column, or map one with --observe SIGNAL=COLUMN" * bool(inputs)
+            message = f"no column is named like an input of the sector: {have}{advice}"
+            raise file_error(self.table.path, message)
+        return found
+
+    def warnings(self, shape: Partition, found: Mapping[str, Samples]) -> Iterator[str]:
+        yield from (f"{self.table.path}: {note}" for note in self._notes)
+        run = self.model.flat.run
+        margin, end = 1e-9 * run.duration, run.start + run.duration
+        for name, series in found.items():
+            yield (
+                f"{name} is measured: an error in it biases the coefficients on it, so a fit "
+                "will be off in those once the input is computed again"
+                + "; and since the sector drives it, the error may bias the feedback too"
+                * (name in shape.dependent)
+            )
+            first, last = series.times[[0, -1]]
+            if first > run.start + margin or last < end - margin:
+                yield flat_beyond(name, first, last)
+
+    def _read(self, origin: str, root: str) -> Samples:
+        heading, block = self.headings[root], self.model.flat.blocks[origin]
+        times, values = self.table.series(heading)
+        run = self.model.flat.run
+        if times[-1] < run.start or times[0] > run.start + run.duration:
+            message = (
+                f"the column {heading!r} runs from t = {times[0]:g} to {times[-1]:g}, and the "
+                f"model from {run.start:g} to {run.start + run.duration:g}; give both one time axis"
+            )
+            raise file_error(self.table.path, message)
+        if block.is_logic and not np.isin(values, (0, block.scale)).all():
+            message = f"{origin} is logic, so the column {heading!r} may hold only 0 and "
+            raise file_error(self.table.path, f"{message}{block.scale:g}")
+        return Samples(times, values, held=block.is_logic)
+
+
+_ROUNDS, _MOST_ROWS = 4, 300_000
+_LOOSEST = 1e-3
+"""A test that allowed more than this could hardly be said to show a replay."""
+
+
+class SectorTrial(NamedTuple):
+    document: Document
+    columns: Mapping[str, Samples]
+    replay: Replay
+
+
+@dataclass
+class Refinement:
+    """Tries a sector with finer and finer inputs. It would be saved as `out`, but its data blocks
+    read the file `scratch`."""
+
+    recorder: Recorder
+    shape: Partition
+    measured: Mapping[str, Samples]
+    notes: str
+    out: Path
+    scratch: Path
+
+    def best(self, target: float) -> SectorTrial:
+        trial = self._finest(target)
+        if self.recorder.model.is_equations and trial.replay.overloads:
+            with suppress(AnalogsimError):  # unscaled, it only lights some lamps
+                patch = self._patch(trial.document, trial.columns)
+                scaled = rescale(patch, progress=self.recorder.report)
+                return self._tried(scaled.to_dict(), trial.columns)
+        return trial
+
+    def _finest(self, target: float) -> SectorTrial:
+        """Sample the inputs more finely until the replay is good, or gets no better."""
+        fineness = target
+        best = self._sampled(fineness)
+        if self.measured or self.recorder.run.step or not best.columns:
+            return best
+        for _ in range(_ROUNDS - 1):
+            rows = max(len(series.times) for series in best.columns.values())
+            if best.replay.error <= target or 2 * rows > _MOST_ROWS:
+                break
+            # The rows grow as one over the root of the error.
+            fineness *= max(0.4 * target / best.replay.error, 0.01, (rows / _MOST_ROWS) ** 2)
+            finer = self._sampled(fineness)
+            if finer.replay.error > max(target, 0.7 * best.replay.error):
+                break
+            best = finer
+        return best
+
+    def _sampled(self, fineness: float) -> SectorTrial:
+        recorder, shape = self.recorder, self.shape
+        origins = {
+            n: o for n, o in shape.having(MemberRole.INPUT).items() if n not in self.measured
+        }
+        recorded = recorder.record(origins.values(), fineness)
+        inputs = {name: recorded[origin] for name, origin in origins.items()}
+        inputs |= {name: Recording(series) for name, series in self.measured.items()}
+        starts = recorder.starts(shape.having(MemberRole.FROZEN).values())
+        builder = SectorBuilder(
+            recorder.model, shape, inputs, starts, self.out.parent, str(self.scratch)
+        )
+        return self._tried(builder.document(self.notes), builder.columns)
+
+    def _tried(self, document: Document, columns: Mapping[str, Samples]) -> SectorTrial:
+        patch = self._patch(document, columns)
+        try:
+            replay = self.recorder.replay(patch, self.shape.wanted, bool(self.measured))
+        except RunError as error:
+            if error.trace.patch is not patch:
+                raise
+            message = (
+                f"{error.problem.message}. This is in the sector, which was not written: "
+                "keep the feedback that steadies it, and cut less"
+            )
+            problem = replace(error.problem, message=message, file=None)
+            raise RunError(problem, error.blocks, error.time, error.trace) from None
+        return SectorTrial(document, columns, replay)
+
+    def _patch(self, document: Document, columns: Mapping[str, Samples]) -> Patch:
+        if columns:
+            write_text(self.scratch, table_text(columns))
+        return Patch(document, Source(self.out))
+
+
+def expectation(replay: Replay, target: float, method: str) -> tuple[dict[str, Any], list[str]]:
+    """The keys of a test that the sector replays, and a warning if it missed the target."""
+    loosest = max(_LOOSEST, target)
+    floor = 1e-10 if method == "euler" else target
+    rtol = min(round_up(max(1.5 * replay.error, floor)), 2 * loosest)
+    keys: dict[str, Any] = {"rtol": rtol}
+    if replay.floor:
+        keys["tol"] = round_up(rtol * replay.floor)
+    if replay.error <= target:
+        return keys, []
+    worst = max(replay.errors, key=replay.errors.__getitem__)
+    cause = (
+        "RK4 reads inputs between its steps, where they are not known; take a shorter step"
+        if method == "rk4"
+        else "the sector magnifies the errors of its inputs, or they change too often to record"
+    )
+    warning = f"{worst} replays only to {replay.error:.2g} of its peak, not {target:g}: {cause}"
+    if replay.error > loosest:
+        parted = int(np.argmax(np.max([*replay.misses.values()], axis=0) > loosest))
+        until = float(replay.times[max(parted - 1, 1)])
+        keys["between"] = [float(replay.times[0]), until]
+        warning += f". Its test ends at t = {until:g}, where the runs part"
+    return keys, [warning]
 
 
 class SectorInput(NamedTuple):
@@ -91,13 +295,13 @@ def sector(
     tables = companions(out, [*full.original.files, *([table.table.path] if table else [])])
     wanted = [full.meant(name) for name in texts_of("keep", keep)]
     cuts = list(dict.fromkeys((full.meant(a), full.meant(b)) for a, b in _pairs(cut)))
-    shape = outline(full, wanted, cuts, table.headings if table else (), isolate)
+    shape = partition(full, wanted, cuts, table.headings if table else (), isolate)
     measured = table.series(shape) if table else {}
 
     notes = _notes(shape, cuts, measured)
     with TemporaryDirectory(prefix="analogsim-") as folder:
         scratch = Path(folder, "inputs.csv")
-        trial = Trials(Recorder(full, progress), shape, measured, notes, out, scratch).best(
+        trial = Refinement(Recorder(full, progress), shape, measured, notes, out, scratch).best(
             replay_error
         )
     document = trial.document
@@ -105,13 +309,13 @@ def sector(
         if block.get("file") == str(scratch):
             block["file"] = tables[0].name
     texts = {tables[0]: table_text(trial.columns)} if trial.columns else {}
-    warnings = [*_cautions(shape, measured), *(table.warnings(shape, measured) if table else ())]
+    warnings = [*_warnings(shape, measured), *(table.warnings(shape, measured) if table else ())]
     if not measured:
         replay = trial.replay
         keys, misses = expectation(replay, replay_error, full.flat.run.method)
         document["expect"] = [{"file": tables[1].name, **keys}]
         texts[tables[1]] = table_text(
-            {n: Series(replay.times, v) for n, v in replay.wanted.items()}
+            {n: Samples(replay.times, v) for n, v in replay.wanted.items()}
         )
         warnings += misses
     write_all({out: text_of(document, full.original.source), **texts})
@@ -119,9 +323,9 @@ def sector(
         name: SectorInput(
             origin, name in measured, len(trial.columns[name].times), name in shape.dependent
         )
-        for name, origin in shape.having(Role.INPUT).items()
+        for name, origin in shape.having(MemberRole.INPUT).items()
     }
-    constants = tuple(shape.having(Role.FROZEN))
+    constants = tuple(shape.having(MemberRole.FROZEN))
     return Sector(
         read_patch(out), (out, *texts), inputs, constants, trial.replay.errors, tuple(warnings)
     )
@@ -138,17 +342,19 @@ def _pairs(cuts: Iterable[Any]) -> list[tuple[str, str]]:
     return pairs
 
 
-def _notes(shape: Outline, cuts: list[tuple[str, str]], measured: Mapping[str, Series]) -> str:
+def _notes(shape: Partition, cuts: list[tuple[str, str]], measured: Mapping[str, Samples]) -> str:
     facts = {
         "Cut": [f"{a}:{b}" for a, b in cuts],
-        "Recorded from the full run": [n for n in shape.having(Role.INPUT) if n not in measured],
+        "Recorded from the full run": [
+            n for n in shape.having(MemberRole.INPUT) if n not in measured
+        ],
         "Measured": [*measured],
-        "Held at the start": [*shape.having(Role.FROZEN)],
+        "Held at the start": [*shape.having(MemberRole.FROZEN)],
     }
     return " ".join(f"{fact}: {listed(names)}." for fact, names in facts.items() if names)
 
 
-def _cautions(shape: Outline, measured: Mapping[str, Series]) -> Iterator[str]:
+def _warnings(shape: Partition, measured: Mapping[str, Samples]) -> Iterator[str]:
     if driven := [name for name in shape.dependent if name not in measured]:
         depend, they = ("depend", "they") if driven[1:] else ("depends", "it")
         yield (

@@ -1,20 +1,103 @@
-"""What a stress test watches for: a comparator thrown, an overload, or an oscillation."""
+"""The disturbances that a stress test injects, and the events that it watches for."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from analogsim.analysis.rewiring import add_block, add_formula, weighted_sum
-from analogsim.analysis.running import Runner
-from analogsim.analysis.stress.injections import Injection, Rig, stocks_of
+from analogsim.analysis.trial_runs import (
+    Runner,
+    add_block,
+    add_formula,
+    add_param,
+    feed,
+    weighted_sum,
+)
 from analogsim.model.expression import Expression
+from analogsim.model.parts import RunSettings
 from analogsim.model.system import Floats
-from analogsim.patch.netlist import Patch
+from analogsim.patch.netlist import Document, Patch
+
+# A lump comes in this part of the run: too short to matter, and long enough to be timed.
+_INSTANT = 1e-8
+_SIGNAL_PULSE = 0.01
+
+
+@dataclass(frozen=True)
+class Injection:
+    """The shape of a disturbance: a step, or a pulse of some width in problem time."""
+
+    is_step: bool
+    width: float | None
+
+    def width_into(self, patch: Patch, block: str) -> float | None:
+        """How long it lasts, or None for a step."""
+        if self.is_step:
+            return None
+        is_stock = patch.blocks[block].type == "integrator"
+        width = self.width or patch.run.duration * (_INSTANT if is_stock else _SIGNAL_PULSE)
+        return _in_whole_steps(patch.run, width)
+
+
+def stocks_of(patch: Patch) -> list[str]:
+    """The integrators that something can flow into."""
+    integrators = (name for name, block in patch.blocks.items() if block.type == "integrator")
+    return [name for name in integrators if patch.knobs.value(f"{name}.rate", {})]
+
+
+class InjectedPatch:
+    """A patch's document, with injections that do nothing until their knobs are turned."""
+
+    def __init__(self, patch: Patch) -> None:
+        self._patch = patch
+        self.document: Document = patch.to_dict()
+        self.document.pop("expect", None)
+        self.document.setdefault("run", {})["show"] = list(patch.shown)
+        self.originals: dict[str, str] = {}
+        """For each block that has given up its name to the sum with an injection, that name."""
+
+    def inject(self, blocks: Sequence[str], injection: Injection) -> tuple[str, dict[str, str]]:
+        """Gives the knob for the time, and each block's knob for the size."""
+        patch, document, run = self._patch, self.document, self._patch.run
+        at, sizes, gates = add_param(document, "injection_time", run.start), {}, {}
+        for name in blocks:
+            width = injection.width_into(patch, name)
+            if width not in gates:
+                begin = f"({at} - {run.start!r}) * {run.time_scale!r}"
+                ends = [f"{begin} + {width * run.time_scale!r}"] if width else []
+                table = {"type": "function_switch", "throws": [begin, *ends]}
+                gates[width] = add_block(document, "injecting", **table)
+            sizes[name] = size = add_param(document, f"{name}_injection", 0.0)
+            if patch.blocks[name].type == "integrator":
+                feed(document, patch, name, f"{gates[width]} * {size} / {width or 1!r}")
+            else:
+                self._offset(name, f"{gates[width]} * {size} / {patch.blocks[name].scale!r}")
+        return at, sizes
+
+    def built(self) -> Patch:
+        return Patch(self.document, self._patch.source)
+
+    def _offset(self, name: str, value: str) -> None:
+        document, table = self.document, self.document["blocks"][name]
+        bare = add_block(document, f"{name}_alone", **table)
+        self.originals[bare] = name
+        total = {key: table[key] for key in ("scale", "unit", "label") if key in table}
+        if self._patch.blocks[name].can_overload:
+            extra = add_block(document, f"{name}_extra", type="formula", value=value)
+            document["blocks"][name] = {"type": "pot", "in": [bare, extra], "k": 1, **total}
+        else:
+            document["blocks"][name] = {"type": "formula", "value": f"{bare} + {value}", **total}
+
+
+def _in_whole_steps(run: RunSettings, width: float) -> float:
+    """Fixed steps see a switch only on their grid."""
+    return max(1, round(width / run.step)) * run.step if run.step else width
+
 
 FLOOR = 1e-8
 """A swing below this part of the signal's size is the solver's own."""
@@ -87,7 +170,9 @@ _FAR_OFF = -0.1
 """Swings that die faster than this give no hint of an oscillation nearby."""
 
 
-class Sighting(NamedTuple):
+class Detection(NamedTuple):
+    """Whether the event happened in one run, and where and when."""
+
     happened: bool
     nearness: float = -math.inf
     """Rises as the event comes nearer, which shows where to look between two trials."""
@@ -97,7 +182,7 @@ class Sighting(NamedTuple):
     """What stopped the run."""
 
 
-class Care(NamedTuple):
+class Resolution(NamedTuple):
     """How finely sizes are searched."""
 
     stride: float
@@ -108,43 +193,43 @@ class Care(NamedTuple):
     """The most runs to make between two sizes, where the event has come near and receded."""
 
 
-class Event(ABC):
-    """Its first look must be at the patch with no stress."""
+class StressEvent(ABC):
+    """Something to watch for. Its first `detect` must be on the patch with no stress."""
 
-    care = Care(stride=1.04, precision=1e-8, tries=20)
+    resolution = Resolution(stride=1.04, precision=1e-8, tries=20)
 
     @abstractmethod
-    def look(self, runner: Runner, knobs: Mapping[str, float]) -> Sighting: ...
+    def detect(self, runner: Runner, knobs: Mapping[str, float]) -> Detection: ...
 
 
-class Throw(Event):
+class LogicEvent(StressEvent):
     """A logic signal is ever other than it is, all through the run, with no stress."""
 
-    def __init__(self, patch: Patch, rig: Rig, name: str) -> None:
+    def __init__(self, patch: Patch, rig: InjectedPatch, name: str) -> None:
         self._name, self._gauge = name, ""
         self._usual: float | None = None
         if (block := patch.blocks[name]).type == "comparator":
             total = weighted_sum(block.values.get("in", ()))
             self._gauge = add_block(rig.document, "gauge", type="formula", value=f"0 + {total}")
 
-    def look(self, runner: Runner, knobs: Mapping[str, float]) -> Sighting:
+    def detect(self, runner: Runner, knobs: Mapping[str, float]) -> Detection:
         name, start = self._name, runner.patch.run.start
         trace, failure = runner.run(knobs, signals=[name], times=[start])
         if not len(trace.t):
-            return Sighting(False, failure=failure)
+            return Detection(False, failure=failure)
         if self._usual is None:
             self._usual = float(trace[name][0])
         changes = [*trace.switches(name)[:1], *trace.pulses(name)[:1]]
         changes += [start] * bool(trace[name][0] != self._usual)
         low, high = trace.extremes(self._gauge) if self._gauge else (0.0, 0.0)
         first = float(min(changes)) if changes else None
-        return Sighting(bool(changes), -low if self._usual else high, name, first, failure)
+        return Detection(bool(changes), -low if self._usual else high, name, first, failure)
 
 
-class Passing(Event):
+class ThresholdEvent(StressEvent):
     """A condition on the signals, such as x > 2, is ever true."""
 
-    def __init__(self, patch: Patch, rig: Rig, state: Expression) -> None:
+    def __init__(self, patch: Patch, rig: InjectedPatch, state: Expression) -> None:
         self._name = add_formula(rig.document, patch, "watch", state)
         self._signal = next(name for name in state.names if name in patch.blocks)
         self._gauge = ""
@@ -153,47 +238,47 @@ class Passing(Event):
             margin = -gap if state.op in ("lt", "le") else gap
             self._gauge = add_formula(rig.document, patch, "gauge", margin)
 
-    def look(self, runner: Runner, knobs: Mapping[str, float]) -> Sighting:
+    def detect(self, runner: Runner, knobs: Mapping[str, float]) -> Detection:
         name, start = self._name, runner.patch.run.start
         trace, failure = runner.run(knobs, signals=[name], times=[start])
         if not len(trace.t):
-            return Sighting(False, failure=failure)
+            return Detection(False, failure=failure)
         times = [start] if trace[name][0] else trace.switches(name)
         nearness = trace.extremes(self._gauge)[1] if self._gauge else 0.0
         first = float(times[0]) if len(times) else None
-        return Sighting(first is not None, nearness, self._signal, first, failure)
+        return Detection(first is not None, nearness, self._signal, first, failure)
 
 
-class Overloading(Event):
-    def __init__(self, rig: Rig, blocks: Sequence[str]) -> None:
+class OverloadEvent(StressEvent):
+    def __init__(self, rig: InjectedPatch, blocks: Sequence[str]) -> None:
         self._blocks, self._originals = dict.fromkeys(blocks), rig.originals
         self._usual = np.zeros(0)
 
-    def look(self, runner: Runner, knobs: Mapping[str, float]) -> Sighting:
+    def detect(self, runner: Runner, knobs: Mapping[str, float]) -> Detection:
         trace, failure = runner.run(knobs, signals=[], times=[])
         for overload in trace.overloads:
             if (block := self._originals.get(overload.block, overload.block)) in self._blocks:
-                return Sighting(True, math.inf, block, overload.time, failure)
+                return Detection(True, math.inf, block, overload.time, failure)
         if failure:
-            return Sighting(False, failure=failure)
+            return Detection(False, failure=failure)
         blocks = runner.patch.blocks
         peaks = np.array(
             [max(map(abs, trace.extremes(n))) / abs(blocks[n].scale) for n in self._blocks]
         )
         self._usual = self._usual if len(self._usual) else peaks
         # The part of its headroom that each has used, so that one that is always high hides none.
-        return Sighting(
+        return Detection(
             False, float(max((peaks - self._usual) / np.maximum(1 - self._usual, 1e-3)))
         )
 
 
-class Oscillation(Event):
+class OscillationEvent(StressEvent):
     """Some signal's swings do not die out, however long the run is carried on."""
 
-    care = Care(stride=1.2, precision=1e-6, tries=20)  # its runs are long
+    resolution = Resolution(stride=1.2, precision=1e-6, tries=20)  # its runs are long
 
     def __init__(
-        self, patch: Patch, rig: Rig, signals: Sequence[str], scales: Mapping[str, float]
+        self, patch: Patch, rig: InjectedPatch, signals: Sequence[str], scales: Mapping[str, float]
     ) -> None:
         self._scales = {name: scales[name] for name in signals}
         _, knobs = rig.inject(stocks_of(patch), Injection(False, patch.run.duration / 1000))
@@ -203,7 +288,7 @@ class Oscillation(Event):
             for index, (name, knob) in enumerate(knobs.items())
         }
 
-    def look(self, runner: Runner, knobs: Mapping[str, float]) -> Sighting:
+    def detect(self, runner: Runner, knobs: Mapping[str, float]) -> Detection:
         patch, length, samples = runner.patch, float(_FIRST_LENGTH), 4000
         scales = self._scales
         tol, may_nudge = min(patch.run.tol, 1e-11), bool(self._nudges)
@@ -213,7 +298,7 @@ class Oscillation(Event):
                 knobs, signals=scales, duration=duration, samples=samples, tol=tol
             )
             if not len(trace.t):
-                return Sighting(False, failure=failure)
+                return Detection(False, failure=failure)
             with np.errstate(all="ignore"):
                 is_still = all(np.ptp(trace[n]) < _NUDGE * scale for n, scale in scales.items())
                 swings = {name: swings_of(trace[name], scale) for name, scale in scales.items()}
@@ -239,7 +324,7 @@ class Oscillation(Event):
                 break
         rates = {name: _rate(found, failure) for name, found in swings.items()}
         name = max(rates, key=rates.__getitem__)
-        return Sighting(rates[name] >= 0, max(rates[name], _FAR_OFF), name, None, failure)
+        return Detection(rates[name] >= 0, max(rates[name], _FAR_OFF), name, None, failure)
 
 
 def _rate(swings: Swings, failure: str | None) -> float:

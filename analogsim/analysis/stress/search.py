@@ -9,9 +9,9 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from analogsim.analysis.stress.events import Care, Sighting
+from analogsim.analysis.stress.events import Detection, Resolution
 
-Look = Callable[[float], Sighting]
+Detector = Callable[[float], Detection]
 
 _PRECISION = 1e-8
 _TIMES, _DIPS = 64, 3
@@ -30,19 +30,21 @@ def ladder(unit: float, limit: float, stride: float) -> list[float]:
     return [*rungs[:-1], limit]
 
 
-def bracket(look: Look, rungs: Sequence[float], tries: int) -> Iterator[tuple[float, float] | None]:
+def bracket(
+    detect: Detector, rungs: Sequence[float], tries: int
+) -> Iterator[tuple[float, float] | None]:
     """Climb, giving None for each rung, and at last sizes on either side of the first event."""
     sizes, nearness = [0.0], [math.inf]
     for size in rungs:
-        if (sighting := look(size)).happened:
+        if (detection := detect(size)).happened:
             yield sizes[-1], size
             return
         sizes.append(size)
-        nearness.append(sighting.nearness)
+        nearness.append(detection.nearness)
         if (
             len(sizes) > 2
             and _is_peak(*nearness[-3:])
-            and (found := _summit(look, sizes[-3], size, tries))
+            and (found := _search_peak(detect, sizes[-3], size, tries))
         ):
             yield sizes[-3], found
             return
@@ -53,15 +55,15 @@ def _is_peak(before: float, at: float, after: float) -> bool:
     return at >= max(before, after) and at - min(before, after) > 1e-6 * (1 + abs(at))
 
 
-def _summit(look: Look, low: float, high: float, tries: int) -> float | None:
+def _search_peak(detect: Detector, low: float, high: float, tries: int) -> float | None:
     """A size at which it happens, in a window too narrow for the ladder, as at a resonance."""
     tried = []
 
     def distance(size: float) -> float:
         tried.append(float(size))
-        if (sighting := look(tried[-1])).happened:
+        if (detection := detect(tried[-1])).happened:
             raise _HappenedError
-        return min(-sighting.nearness, 1e30)
+        return min(-detection.nearness, 1e30)
 
     with suppress(_HappenedError):
         options = {"xatol": 1e-4 * (high - low), "maxiter": tries}
@@ -70,44 +72,50 @@ def _summit(look: Look, low: float, high: float, tries: int) -> float | None:
     return tried[-1]
 
 
-def bisected(look: Look, low: float, high: float, precision: float) -> float:
+def bisected(detect: Detector, low: float, high: float, precision: float) -> float:
     """A size at which it does happen, just above one at which it does not."""
     for _ in range(40):
         if high - low <= precision * high:
             break
         middle = (low + high) / 2
-        low, high = (low, middle) if look(middle).happened else (middle, high)
+        low, high = (low, middle) if detect(middle).happened else (middle, high)
     return high
 
 
-def smallest(looks: Sequence[tuple[Look, Sequence[float]]], care: Care) -> tuple[int, float] | None:
+def smallest(
+    detectors: Sequence[tuple[Detector, Sequence[float]]], resolution: Resolution
+) -> tuple[int, float] | None:
     """Which of some ladders has the smallest event, and its size. They are climbed together."""
-    climbs = [bracket(look, rungs, care.tries) for look, rungs in looks]
-    order = sorted((low, i) for i, (_, rungs) in enumerate(looks) for low in [0.0, *rungs][:-1])
+    climbs = [bracket(detect, rungs, resolution.tries) for detect, rungs in detectors]
+    order = sorted((low, i) for i, (_, rungs) in enumerate(detectors) for low in [0.0, *rungs][:-1])
     best: tuple[int, float] | None = None
     for low, index in order:
         # A peak is seen only from the rung after it, so the climb goes a little past the best.
         if best and low > 1.3 * best[1]:
             break
         if found := next(climbs[index], None):
-            size = bisected(looks[index][0], *found, care.precision)
-            best = best if best and best[1] <= size * (1 + 10 * care.precision) else (index, size)
+            size = bisected(detectors[index][0], *found, resolution.precision)
+            best = (
+                best
+                if best and best[1] <= size * (1 + 10 * resolution.precision)
+                else (index, size)
+            )
     return best
 
 
 def worst_time(
-    look_at: Callable[[float], Look], rungs: Sequence[float], first: float, last: float
+    detector_at: Callable[[float], Detector], rungs: Sequence[float], first: float, last: float
 ) -> tuple[float, float] | None:
     """The time at which the smallest injection does it, and that size."""
     least = math.inf
 
     def size_at(time: float, precision: float) -> float:
         nonlocal least
-        look, low = look_at(time), 0.0
+        detect, low = detector_at(time), 0.0
         near = [min(part * least, rungs[-1]) for part in (0.25, 0.5, 1, 1.3)]
         for size in near if least < math.inf else [*rungs[::4], rungs[-1]]:
-            if look(size).happened:
-                least = min(least, found := bisected(look, low, size, precision))
+            if detect(size).happened:
+                least = min(least, found := bisected(detect, low, size, precision))
                 return found
             low = size
         return math.inf

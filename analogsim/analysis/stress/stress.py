@@ -1,34 +1,190 @@
-"""The vulnerability test: the smallest disturbance that makes something happen."""
+"""`stress`: the vulnerability test, which finds the smallest disturbance that causes an event."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 
-from analogsim.analysis.running import Meter, Runner, TrialError
-from analogsim.analysis.sizes import bounds_of, full_scales, has_scales, unit_of
+from analogsim.analysis.goals.conditions import ConditionReader
+from analogsim.analysis.names import name_meant, texts_of
 from analogsim.analysis.stress.events import (
-    Care,
-    Event,
-    Oscillation,
-    Overloading,
-    Passing,
-    Sighting,
-    Throw,
+    Detection,
+    InjectedPatch,
+    Injection,
+    LogicEvent,
+    OscillationEvent,
+    OverloadEvent,
+    Resolution,
+    StressEvent,
+    ThresholdEvent,
+    stocks_of,
 )
-from analogsim.analysis.stress.injections import Injection, Rig
-from analogsim.analysis.stress.requests import Request, checked_request
-from analogsim.analysis.stress.search import Look, ladder, smallest, worst_time
-from analogsim.model.errors import AnalogsimError, shorten
+from analogsim.analysis.stress.search import Detector, ladder, smallest, worst_time
+from analogsim.analysis.trial_runs import (
+    ProgressMeter,
+    Runner,
+    TrialError,
+    bounds_of,
+    full_scales,
+    has_scales,
+    unit_of,
+)
+from analogsim.model.errors import AnalogsimError, InputError, out_of_range, shorten, unknown
+from analogsim.model.expression import Expression
+from analogsim.model.parts import Block
 from analogsim.patch.netlist import Patch, require_patch
 from analogsim.solver.session import Progress
+from analogsim.wording import listed
+
+Choice = bool | str | Iterable[str]
+"""Some names, or True for all that suit."""
+
+
+@dataclass(frozen=True)
+class StressRequest:
+    patch: Patch
+    event: str
+    watched: list[str]
+    state: Expression | None
+    """What is thrown, if that is a condition and not a block."""
+    wording: str
+    already: str
+    """How to say that it happens, with {} for the block at which it shows."""
+    blocks: list[str]
+    knobs: list[str]
+    shape: str
+    at: float | None
+    """None for the worst time."""
+    width: float | None
+    sign: int
+    limit: float | None
+
+
+def checked_request(
+    patch: Patch,
+    events: Mapping[str, Choice],
+    inject: Choice,
+    change: Choice,
+    shape: str,
+    at: float | str | None,
+    width: float | None,
+    sign: int,
+    limit: float | None,
+) -> StressRequest:
+    """Raises InputError, with every mistake."""
+    asked = [event for event, choice in events.items() if choice]
+    if len(asked) != 1:
+        raise InputError("choose one event to watch for: throw, overload or oscillate")
+    [event], run, mistakes = asked, patch.run, list[str]()
+
+    def chosen(
+        choice: Choice, usual: Iterable[str], suits: Callable[[Block], bool], fault: str
+    ) -> list[str]:
+        fitting = [name for name, block in patch.blocks.items() if suits(block)]
+        if choice is True:
+            return [name for name in usual if name in patch.blocks and suits(patch.blocks[name])]
+        names = _names(patch, choice)
+        for name in (name for name in names if name not in fitting):
+            is_known = name in patch.blocks or name in patch.params
+            mistakes.append(f"{name} {fault}" if is_known else unknown("block", name, fitting))
+        return names
+
+    def is_analog(block: Block) -> bool:
+        return not block.is_logic
+
+    choice, state = events[event], None
+    if event == "throw" and isinstance(choice, str) and _is_condition(patch, choice):
+        state, watched = ConditionReader(patch).state(choice), [choice]
+        wording, already = f"makes {choice.strip()}", choice.strip()
+    elif event == "throw":
+        fault = 'is not logic; name a comparator, or give a condition such as "x > 2"'
+        watched = chosen(choice, (), lambda block: block.is_logic, fault)
+        wording, already = f"throws {listed(watched)}", "{} is thrown"
+    elif event == "overload":
+        if not has_scales(patch):
+            raise InputError(
+                'nothing overloads where on_overload = "ignore"; '
+                'watch for a level instead, as in --throw "x > 100"'
+            )
+        already = "{} overloads"
+        watched = chosen(choice, patch.blocks, lambda b: b.can_overload, "cannot overload")
+        wording = "causes an overload" if choice is True else f"overloads {' or '.join(watched)}"
+    else:
+        already = "{} oscillates"
+        watched = chosen(choice, patch.shown, is_analog, "is not an analog signal")
+        wording = "starts an oscillation" + (
+            "" if choice is True else f" of {' or '.join(watched)}"
+        )
+    if not watched:
+        mistakes.append("there is no block to watch; name one")
+
+    if not inject and not change:
+        inject, change = True, at is None and width is None and shape == "pulse"
+    fault = "is not an analog signal, so it takes no injection"
+    blocks = chosen(inject, stocks_of(patch), is_analog, fault)
+    knobs = list(patch.params) if change is True else _names(patch, change)
+    mistakes += [
+        unknown("parameter", n, patch.knobs.names) for n in knobs if n not in patch.knobs.names
+    ]
+    if not blocks and not knobs:
+        mistakes.append(
+            "there is no candidate; name a signal to inject into, or a setting to change"
+        )
+    if not inject and (at is not None or width is not None or shape != "pulse"):
+        mistakes.append(
+            "a change holds from the start; the shape, time and width are an injection's"
+        )
+
+    end = run.start + run.duration
+    if shape not in ("pulse", "step"):
+        mistakes.append(unknown("shape", shape, ("pulse", "step")))
+    if shape == "step" and width is not None:
+        mistakes.append("a step lasts to the end, so it has no width; use a pulse")
+    if at not in (None, "worst") and not (isinstance(at, Real) and run.start <= float(at) < end):
+        mistakes.append(
+            f"at = {shorten(at)}: give worst, or a time from {run.start:g} to before {end:g}"
+        )
+    for key, value in {"width": width, "limit": limit}.items():
+        if value is not None and not (isinstance(value, Real) and 1e-300 < float(value) < math.inf):
+            mistakes.append(out_of_range(key, value, "a number above 0"))
+    if sign not in (-1, 0, 1):
+        mistakes.append(out_of_range("sign", sign, "1, -1, or 0 for both"))
+    if mistakes:
+        raise InputError(*mistakes)
+    time = None if at == "worst" else run.start if at is None else float(at)
+    return StressRequest(
+        patch,
+        event,
+        watched,
+        state,
+        wording,
+        already,
+        blocks,
+        knobs,
+        shape,
+        time,
+        width,
+        sign,
+        limit,
+    )
+
+
+def _is_condition(patch: Patch, text: str) -> bool:
+    return name_meant(text, patch) not in patch.blocks and any(sign in text for sign in "<>=≤≥")
+
+
+def _names(patch: Patch, choice: Choice) -> list[str]:
+    names = texts_of("each event and candidate", choice) if choice and choice is not True else []
+    return list(dict.fromkeys(name_meant(name, patch) for name in names))
+
 
 _USUAL_RUNS = 100
 _REACH = 100
 """How many times its own size a candidate is tried to, unless there is a limit."""
-_COARSE = Care(stride=1.25, precision=1e-4, tries=4)
+_COARSE = Resolution(stride=1.25, precision=1e-4, tries=4)
 """For a patch whose runs are long."""
 
 
@@ -54,6 +210,8 @@ class Weakness:
 
 @dataclass(frozen=True)
 class Vulnerability:
+    """The result of `stress`."""
+
     event: str
     """What was watched for, in words."""
     already: str | None
@@ -118,24 +276,24 @@ def stress(
     request = checked_request(
         patch.flattened(), events, inject, change, shape, at, width, sign, limit
     )
-    return _Test(request, Meter(progress)).run()
+    return _StressTest(request, ProgressMeter(progress)).run()
 
 
-class _Test:
-    def __init__(self, request: Request, meter: Meter) -> None:
+class _StressTest:
+    def __init__(self, request: StressRequest, meter: ProgressMeter) -> None:
         self._request, self._patch, self._meter = request, request.patch, meter
-        self._rig = rig = Rig(patch := request.patch)
+        self._rig = rig = InjectedPatch(patch := request.patch)
         self._injection = Injection(request.shape == "step", request.width)
         self._scales = full_scales(patch)
-        self._event: Event
+        self._event: StressEvent
         if request.state:
-            self._event = Passing(patch, rig, request.state)
+            self._event = ThresholdEvent(patch, rig, request.state)
         elif request.event == "throw":
-            self._event = Throw(patch, rig, request.watched[0])
+            self._event = LogicEvent(patch, rig, request.watched[0])
         elif request.event == "overload":
-            self._event = Overloading(rig, request.watched)
+            self._event = OverloadEvent(rig, request.watched)
         else:
-            self._event = Oscillation(patch, rig, request.watched, self._scales)
+            self._event = OscillationEvent(patch, rig, request.watched, self._scales)
         self._at, self._sizes = rig.inject(request.blocks, self._injection)
         self._runner = Runner(rig.built(), meter)
         self._share = 0.0, 1.0, 0
@@ -145,7 +303,7 @@ class _Test:
 
     def run(self) -> Vulnerability:
         request, runner = self._request, self._runner
-        usual = self._event.look(runner, {})
+        usual = self._event.detect(runner, {})
         if usual.happened:
             when = "" if usual.time is None else f" at t = {usual.time:.6g}"
             already = f"{request.already.replace('{}', usual.block)}{when} with no stress at all"
@@ -173,9 +331,9 @@ class _Test:
     def _weakness(self, name: str) -> Weakness:
         request, run, is_knob = self._request, self._patch.run, name not in self._sizes
         unit, (low, high) = self._unit(name), self._range(name)
-        care = _COARSE if self._runner.has_long_runs else self._event.care
+        resolution = _COARSE if self._runner.has_long_runs else self._event.resolution
         sides = [
-            (sign, ladder(unit, abs(end), care.stride))
+            (sign, ladder(unit, abs(end), resolution.stride))
             for sign, end in ((1, high), (-1, low))
             if end
         ]
@@ -183,23 +341,23 @@ class _Test:
         if request.at is None and not is_knob:
             last = run.start + run.duration * (1 - 1e-6) - (run.step or 0)
             for index, (sign, rungs) in enumerate(sides):
-                worst = worst_time(partial(self._look, name, sign), rungs, run.start, last)
+                worst = worst_time(partial(self._detector, name, sign), rungs, run.start, last)
                 times[index] = worst[0] if worst else run.start
                 if worst:  # which may lie in a window that the ladder would step over
                     rungs[:] = [*(rung for rung in rungs if rung < worst[1]), worst[1]]
-        looks = [
-            (self._look(name, s, t), rungs) for (s, rungs), t in zip(sides, times, strict=True)
+        detectors = [
+            (self._detector(name, s, t), rungs) for (s, rungs), t in zip(sides, times, strict=True)
         ]
         kind = "change" if is_knob else request.shape
-        if (found := smallest(looks, care)) is None:
+        if (found := smallest(detectors, resolution)) is None:
             return Weakness(name, kind, None, (low, high))
         index, size = found
-        sighting, signed = looks[index][0](size), sides[index][0] * size
+        detection, signed = detectors[index][0](size), sides[index][0] * size
         at, value = (
             (None, self._patch.knobs.value(name, {}) + signed) if is_knob else (times[index], None)
         )
         return Weakness(
-            name, kind, signed, (low, high), size / unit, at, value, sighting.block, sighting.time
+            name, kind, signed, (low, high), size / unit, at, value, detection.block, detection.time
         )
 
     def _unit(self, name: str) -> float:
@@ -221,8 +379,8 @@ class _Test:
         down, up = request.sign <= 0, request.sign >= 0
         return (min(low, 0.0) if down else 0.0), (max(high, 0.0) if up else 0.0)
 
-    def _look(self, name: str, sign: int, at: float | None) -> Look:
-        def look(size: float) -> Sighting:
+    def _detector(self, name: str, sign: int, at: float | None) -> Detector:
+        def detect(size: float) -> Detection:
             begin, width, runs = self._share
             # How many runs a candidate will take is not known, so the bar creeps to its end.
             self._meter(begin + width * (1 - 1 / (1 + (self._runner.runs - runs) / _USUAL_RUNS)))
@@ -231,17 +389,17 @@ class _Test:
             else:
                 knobs = {self._knob(name): self._patch.knobs.value(name, {}) + sign * size}
             try:
-                sighting = self._event.look(self._runner, knobs)
+                detection = self._event.detect(self._runner, knobs)
             except TrialError as error:
-                sighting = Sighting(False, failure=str(error))
-            if sighting.failure and not sighting.happened:
+                detection = Detection(False, failure=str(error))
+            if detection.failure and not detection.happened:
                 lost = self._failures.get(name, (math.inf, ""))
                 self._failures[name] = (
-                    lost if abs(lost[0]) <= size else (sign * size, sighting.failure)
+                    lost if abs(lost[0]) <= size else (sign * size, detection.failure)
                 )
-            return sighting
+            return detection
 
-        return look
+        return detect
 
     def _knob(self, name: str) -> str:
         """A setting goes with its block, if an injection has taken the block's name."""
@@ -252,7 +410,7 @@ class _Test:
     def _stressed(self, weakness: Weakness) -> Patch | None:
         if weakness.size is None:
             return None
-        rig = Rig(self._patch)
+        rig = InjectedPatch(self._patch)
         if weakness.value is not None:
             return rig.built().with_params({weakness.name: weakness.value})
         at, sizes = rig.inject([weakness.name], self._injection)

@@ -80,7 +80,7 @@ def _search(patch: Patch, options: Options) -> Goal:
 
 
 def _warnings(found: Goal, path: OptimizedPath | None) -> Iterator[str]:
-    from analogsim.analysis.running import run_through
+    from analogsim.analysis.trial_runs import run_through
 
     trace, failure = run_through(found.patch, [])
     yield from trace.warnings[:_MOST_WARNINGS]

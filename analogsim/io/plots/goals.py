@@ -8,9 +8,9 @@ from collections.abc import Container, Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analogsim.analysis.goals.goal import Background, Goal
+from analogsim.analysis.goals.goal import Goal, GoalPlotData
 from analogsim.analysis.optimal_control.optimize import OptimizedPath
-from analogsim.analysis.running import run_through
+from analogsim.analysis.trial_runs import run_through
 from analogsim.io.plots.style import COLOURS, INK, figure, fitted
 from analogsim.io.plots.traces import axis_label, curve_of
 from analogsim.patch.netlist import Patch
@@ -24,7 +24,7 @@ _MOST_PANELS = 6
 def plot_goal(goal: Goal, path: StrPath | None = None) -> Figure:
     """Draw what `goal` or `optimize_path` found. Saves to `path` if it is given."""
     limits = goal.limits if isinstance(goal, OptimizedPath) else {}
-    original, marks, signals = Background.of(goal)
+    original, marks, signals = GoalPlotData.of(goal)
     shown = signals or [name for name in goal.patch.shown if name not in limits][:3]
     names = [*shown[:_MOST_PANELS], *list(limits)[:_MOST_PANELS]]
     if isinstance(goal, OptimizedPath):

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analogsim.analysis.sizes import has_scales
 from analogsim.analysis.stress.stress import Vulnerability, Weakness, unstressed
+from analogsim.analysis.trial_runs import has_scales
 from analogsim.io.plots.goals import draw_comparison, finish
 from analogsim.io.plots.style import COLOURS, INK, figure, fitted, number_plainly
 from analogsim.textfiles import StrPath

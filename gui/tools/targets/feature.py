@@ -23,7 +23,7 @@ from .marks import Marks, Target
 
 if TYPE_CHECKING:
     from analogsim.analysis.goals.goal import Goal
-    from analogsim.analysis.sizes import Limits
+    from analogsim.analysis.trial_runs import Limits
 
     from ...window import Window
 
@@ -203,7 +203,7 @@ class TargetBar(QWidget):
     ) -> None:
         """On a thread of its own."""
         from analogsim.analysis.goals.goal import goal
-        from analogsim.analysis.sizes import bounds_of
+        from analogsim.analysis.trial_runs import bounds_of
 
         best: dict[str, float] = {}
         shown: dict[str, float] = {}

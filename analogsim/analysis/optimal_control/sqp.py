@@ -1,4 +1,4 @@
-"""The search for a path: first any that reaches the goal, and from there the cheapest."""
+"""Sequential quadratic programming for a path: first a feasible one, and then the cheapest."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from scipy.linalg import qr
 from scipy.optimize import Bounds, minimize
 
-from analogsim.analysis.goals.shooting import Search
-from analogsim.analysis.goals.trials import Judge, Trial
+from analogsim.analysis.goals.conditions import GoalEvaluator, GoalTrial
+from analogsim.analysis.goals.shooting import Shooting
 from analogsim.analysis.optimal_control.adjoint import Adjoint, differences
-from analogsim.analysis.optimal_control.controls import Control
-from analogsim.analysis.running import TrialError
+from analogsim.analysis.optimal_control.controls import ControlInput
+from analogsim.analysis.trial_runs import TrialError
 from analogsim.compiler.adjoint import NoAdjointError, no_series
 from analogsim.compiler.derivatives import tangents
 from analogsim.model.element import Element
@@ -27,24 +27,24 @@ _STARTS, _ROUNDS, _ITERATIONS = 4, 4, 200
 _AT_REST, _NO_WAY_DOWN = 0, 8  # SLSQP's exit modes
 
 
-class Descent:
-    """The unknowns are the heights of the generators' points, in machine units."""
+class PathOptimizer:
+    """Minimizes the cost over the heights of the generators' points, in machine units."""
 
     def __init__(
         self,
-        judge: Judge,
-        controls: Sequence[Control],
+        evaluator: GoalEvaluator,
+        controls: Sequence[ControlInput],
         knots: Floats,
         knobs: Sequence[str],
         cost: Expression,
     ) -> None:
-        self.judge, self._cost, self._controls = judge, cost, len(controls)
+        self.evaluator, self._cost, self._controls = evaluator, cost, len(controls)
         ends = np.sort([[c.low / c.scale, c.high / c.scale] for c in controls])
         low, high = np.repeat(ends, len(knots), axis=0).T
         self._rest = np.repeat([c.rest / c.scale for c in controls], len(knots))
         sizes = np.repeat([c.size / abs(c.scale) for c in controls], len(knots))
         self._units = np.where(np.isfinite(high - low), (high - low) / 2, sizes)
-        self.search = Search(judge, knobs, (low, high), self._units)
+        self.search = Shooting(evaluator, knobs, (low, high), self._units)
         self.search.jacobian = lambda heights, _: self.slopes(heights)[1:]
         self._last: dict[str, tuple[bytes, Any]] = {}
         self._spread = 0.0
@@ -52,13 +52,13 @@ class Descent:
         self.gradients = "adjoint"
         self._adjoint: Adjoint | None = None
         try:
-            self._adjoint = Adjoint(judge, [control.name for control in controls], knots)
+            self._adjoint = Adjoint(evaluator, [control.name for control in controls], knots)
         except NoAdjointError as error:
             self._do_without_adjoint(error)
 
     def solve(
         self, seed: int, progress: Callable[[float], None]
-    ) -> tuple[Floats, Trial | None, bool]:
+    ) -> tuple[Floats, GoalTrial | None, bool]:
         """The best heights, their run, and whether the search came to rest there."""
         search, random = self.search, np.random.default_rng(seed)
         for attempt in range(_STARTS):
@@ -79,8 +79,8 @@ class Descent:
             return heights, trial, False
         for turn in range(_ROUNDS):
             progress(0.4 + 0.6 * turn / _ROUNDS)
-            found, status = self._cheapened(heights)
-            if (again := self._mended(found)) is None:
+            found, status = self._minimized(heights)
+            if (again := self._made_feasible(found)) is None:
                 break
             before, after = (float(self._cost.evaluate(t.values)) for t in (trial, again[1]))
             if after < before:
@@ -89,18 +89,18 @@ class Descent:
                 return heights, trial, status == _AT_REST or (status == _NO_WAY_DOWN and turn > 0)
         return heights, trial, False
 
-    def trial(self, heights: Floats) -> Trial:
-        found: Trial = self._remembered("trial", heights, self.judge.trial)
+    def trial(self, heights: Floats) -> GoalTrial:
+        found: GoalTrial = self._remembered("trial", heights, self.evaluator.trial)
         return found
 
     def results(self, values: Mapping[str, float]) -> Floats:
         """The cost, and then each condition's miss."""
-        return np.append(self._cost.evaluate(values), self.judge.misses(values))
+        return np.append(self._cost.evaluate(values), self.evaluator.misses(values))
 
     def slopes(self, heights: Floats) -> Floats:
         """The derivatives of the results by the heights."""
         values, total = self.trial(heights).values, np.zeros((1, len(heights)))
-        results = [self._cost, *(condition.miss for condition in self.judge.conditions)]
+        results = [self._cost, *(condition.miss for condition in self.evaluator.conditions)]
         for name, gradient in self._remembered("gradients", heights, self._gradients).items():
             total = total + np.outer([_partial(e, name, values) for e in results], gradient)
         if not np.isfinite(total).all():
@@ -118,7 +118,7 @@ class Descent:
                 return self._adjoint.gradients(knobs)
             except NoAdjointError as error:
                 self._do_without_adjoint(error)
-        return differences(self.judge, knobs, 1e-4 * self._sizes(np.array([*knobs.values()])))
+        return differences(self.evaluator, knobs, 1e-4 * self._sizes(np.array([*knobs.values()])))
 
     def _do_without_adjoint(self, error: NoAdjointError) -> None:
         self._adjoint, self.gradients = None, f"differences, since {error}"
@@ -129,10 +129,10 @@ class Descent:
         sizes = np.repeat(peaks, len(heights) // self._controls)
         return np.where(sizes > 1e-9 * self._units, sizes, self._units)
 
-    def _cheapened(self, start: Floats) -> tuple[Floats, int | None]:
+    def _minimized(self, start: Floats) -> tuple[Floats, int | None]:
         """Sequential quadratic programming, scaled so that the energy's curvature is about 1."""
         search, units, first = self.search, self._sizes(start), self.trial(start)
-        base, (sizes, allowed) = self.results(first.values)[0], self.judge.measures(first)
+        base, (sizes, allowed) = self.results(first.values)[0], self.evaluator.measures(first)
 
         def results(z: Floats) -> Floats:
             try:
@@ -146,7 +146,7 @@ class Descent:
         except TrialError:
             return start, None
         scales = np.append(self._spread / len(start), sizes / len(start))
-        offsets = np.append(base, np.where(self.judge.one_sided, -allowed / 100, 0))
+        offsets = np.append(base, np.where(self.evaluator.one_sided, -allowed / 100, 0))
         latest = [start / units]
 
         def scaled(rows: Any, sign: int) -> dict[str, Any]:
@@ -160,7 +160,7 @@ class Descent:
             latest.append(z.copy())
             return found
 
-        equal, unequal = (1 + np.flatnonzero(self.judge.one_sided == side) for side in (0, 1))
+        equal, unequal = (1 + np.flatnonzero(self.evaluator.one_sided == side) for side in (0, 1))
         equal = equal[_independent((self.slopes(start) * units / scales[:, None])[equal])]
         kinds = [{"type": "eq"} | scaled(equal, 1), {"type": "ineq"} | scaled(unequal, -1)]
         constraints: Any = [
@@ -179,10 +179,10 @@ class Descent:
             return found.x * units, found.status
         return latest[-1] * units, None
 
-    def _mended(self, heights: Floats) -> tuple[Floats, Trial] | None:
+    def _made_feasible(self, heights: Floats) -> tuple[Floats, GoalTrial] | None:
         """The heights, or the nearest to them that meet the conditions."""
         old = self.search
-        search = Search(self.judge, old.names, (old.low, old.high), self._units)
+        search = Shooting(self.evaluator, old.names, (old.low, old.high), self._units)
         search.jacobian = old.jacobian
         if np.isfinite(heights).all() and (start := search.visit(heights)) and not search.is_done:
             with suppress(TrialError):
