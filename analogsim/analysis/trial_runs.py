@@ -12,22 +12,22 @@ from numpy.typing import ArrayLike
 from analogsim.analysis.names import name_meant, texts_of
 from analogsim.model.errors import AnalogsimError, InputError, Problem, RunError, shorten
 from analogsim.model.expression import Expression
+from analogsim.model.names import fresh
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.netlist import Document, Patch
-from analogsim.patch.renaming import fresh
 from analogsim.solver.computer import Computer, compiled_of
 from analogsim.solver.session import Progress, Session
 from analogsim.solver.trace import Trace
 
 
 def add_block(document: Document, wanted: str, **table: Any) -> str:
-    name = fresh(wanted, {*document["blocks"], *document.get("params", ())})
+    name = fresh(wanted, {*document["blocks"], *document.get("params", ())}, joint="")
     document["blocks"][name] = table
     return name
 
 
 def add_param(document: Document, wanted: str, value: float) -> str:
-    name = fresh(wanted, {*document["blocks"], *document.setdefault("params", {})})
+    name = fresh(wanted, {*document["blocks"], *document.setdefault("params", {})}, joint="")
     document["params"][name] = value
     return name
 

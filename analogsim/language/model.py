@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count
 from typing import Any, NamedTuple
 
 from analogsim.language.mistakes import Page
 from analogsim.language.values import with_values
 from analogsim.model.expression import Expression
 from analogsim.model.knobs import Knobs
+from analogsim.model.names import Names
 from analogsim.model.parts import Param
 from analogsim.patch.documents import Document
 from analogsim.patch.netlist import Patch, Source
@@ -23,21 +23,6 @@ class Lag(NamedTuple):
     of: str
     length: Expression
     history: Expression
-
-
-class Names:
-    """Hands out block names, no two alike."""
-
-    def __init__(self, taken: Iterable[str]) -> None:
-        self._taken = {*taken, "t", "pi"}
-        self._numbers: dict[str, count[int]] = {}
-
-    def fresh(self, wanted: str) -> str:
-        name, numbers = wanted, self._numbers.setdefault(wanted, count(2))
-        while name in self._taken:
-            name = f"{wanted}_{next(numbers)}"
-        self._taken.add(name)
-        return name
 
 
 @dataclass(frozen=True)

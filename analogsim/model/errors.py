@@ -92,18 +92,27 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
     return f"unknown {what} {shorten(name)}; {suggestion(str(name), known)}"
 
 
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """The question that offers a close match, or "" if there is none."""
+    close = _closest(name, known, 0.5)
+    return "" if close is None else f"did you mean {close!r}?"
+
+
+def _closest(name: str, known: Iterable[str], cutoff: float) -> str | None:
+    folded = {choice.casefold(): choice for choice in known}
+    close = difflib.get_close_matches(name.casefold()[:100], folded, n=1, cutoff=cutoff)
+    return folded[close[0]] if close else None
+
+
 def suggestion(name: str, known: Iterable[str], most_listed: int = 30) -> str:
     choices = list(known)
-    folded = {choice.casefold(): choice for choice in choices}
-    wanted = name.casefold()[:100]
-    if close := difflib.get_close_matches(wanted, folded, n=1, cutoff=0.5):
-        return f"did you mean {folded[close[0]]!r}?"
+    if question := did_you_mean(name, choices):
+        return question
     if not choices:
         return "there are none"
     if len(choices) <= most_listed:
         return f"choose from {', '.join(choices)}"
-    nearest = difflib.get_close_matches(wanted, folded, n=1, cutoff=0)
-    return f"the nearest is {folded[nearest[0]]!r}"
+    return f"the nearest is {_closest(name, choices, 0)!r}"
 
 
 def out_of_range(name: str, value: object, wanted: str) -> str:

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from analogsim.model.names import fresh
 from analogsim.model.primitive import JACKS, Input
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.blocks.macros import WIRE
 from analogsim.patch.documents import Document
-from analogsim.patch.renaming import fresh, renamed
+from analogsim.patch.renaming import renamed
 
 if TYPE_CHECKING:
     from analogsim.patch.netlist import Patch
@@ -24,7 +25,7 @@ def flatten(patch: Patch) -> tuple[Document, dict[str, str]]:
     used = {*blocks, *tables.params}
     for name in (*blocks, *tables.params):
         if "." in name:
-            names[name] = fresh(name.replace(".", "_"), used)
+            names[name] = fresh(name.replace(".", "_"), used, joint="")
             used.add(names[name])
     for macro, output in tables.outputs.items():  # each comes before those within it
         alike = patch.blocks[macro].scale == patch.blocks[output].scale

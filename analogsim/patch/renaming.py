@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Container, Mapping
 from typing import Any
 
@@ -14,15 +13,6 @@ from analogsim.patch.documents import Document
 
 _WORDS = (Kind.TEXT, Kind.FILE)
 _NAMING_KEYS = ("signal", "equals", "overloads", "set")
-
-
-def fresh(wanted: str, used: Container[str]) -> str:
-    """The name itself if it is free, else the same with the next free number."""
-    stem, name, number = re.sub(r"\d+$", "", wanted), wanted, 1
-    while name in used:
-        number += 1
-        name = f"{stem}{number}"
-    return name
 
 
 def renamed(document: Document, names: Mapping[str, str]) -> Document:

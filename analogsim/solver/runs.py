@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from analogsim import limits
 from analogsim.model.errors import InputError, unknown
+from analogsim.model.names import fresh
 from analogsim.model.system import Floats
 from analogsim.patch.labels import signal_meant
 from analogsim.patch.netlist import Patch
-from analogsim.patch.renaming import fresh
 from analogsim.solver.session import Progress
 from analogsim.solver.trace import SAVE_SUFFIXES, UnknownSignalError
 from analogsim.textfiles import StrPath, checked_suffix, replacing
@@ -39,7 +39,7 @@ def save_runs(runs: Runs, path: StrPath, progress: Progress | None) -> None:
         if runs.has_samples:
             arrays = {"t": runs.t, **{name: runs[name] for name in runs.signals}, **arrays}
         for flag in ("done", "overloaded", "failed"):
-            arrays[fresh(flag, arrays)] = getattr(runs, flag)
+            arrays[fresh(flag, arrays, joint="")] = getattr(runs, flag)
         with zipfile.ZipFile(scratch, "w") as archive:
             for name, array in arrays.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
@@ -60,9 +60,9 @@ def _columns(runs: Runs) -> dict[str, NDArray[Any]]:
 def _write_rows(runs: Runs, file: TextIO, progress: Progress | None) -> None:
     columns = _columns(runs)
     for flag in ("overloaded", "failed"):
-        columns[fresh(flag, columns)] = getattr(runs, flag).view(np.uint8)
+        columns[fresh(flag, columns, joint="")] = getattr(runs, flag).view(np.uint8)
     writer, done = csv.writer(file, lineterminator="\n"), np.flatnonzero(runs.done)
-    writer.writerow([fresh("run", columns), *columns, fresh("error", columns)])
+    writer.writerow([fresh("run", columns, joint=""), *columns, fresh("error", columns, joint="")])
     for first in range(0, len(done), _ROWS_AT_ONCE):
         rows = done[first : first + _ROWS_AT_ONCE]
         reasons = [_as_text(runs.errors.get(index, "")) for index in rows.tolist()]

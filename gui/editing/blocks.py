@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from analogsim.model.names import fresh
 from analogsim.patch import renaming
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.documents import Document
@@ -48,7 +49,7 @@ def moved(document: Document, places: Mapping[str, Point]) -> Document:
 
 
 def added(document: Document, type_name: str, place: Point) -> tuple[Document, str]:
-    name = renaming.fresh(f"{_STEMS.get(type_name, type_name)}1", names.taken(document))
+    name = fresh(f"{_STEMS.get(type_name, type_name)}1", names.taken(document), joint="")
     keys = BLOCK_TYPES[type_name].keys.values()
     block = {"type": type_name, **{key.name: key.example for key in keys if key.required}}
     return moved(put(document, ("blocks", name), block), {name: place}), name
@@ -99,7 +100,7 @@ def pasted(document: Document, text: str, corner: Point) -> tuple[Document, list
     blocks = table(clip, "blocks") or {n: b for n, b in clip.items() if "type" in table(b)}
     used, renames = names.taken(document) | set(table(clip, "params")), {}
     for name in blocks:
-        renames[name] = renaming.fresh(name, used)
+        renames[name] = fresh(name, used, joint="")
         used.add(renames[name])
     for name, entry in table(clip, "params").items():
         if blocks and name not in names.taken(document):

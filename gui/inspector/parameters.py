@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QPushButton, QWidget
 
 from analogsim.model.errors import Place, Problem
-from analogsim.patch.renaming import fresh
+from analogsim.model.names import fresh
 
 from .. import theme
 from ..controls.fields import Field
@@ -155,7 +155,7 @@ class ParametersPage(Page):
         self.setTabOrder(row.remove, self.add)
 
     def _add(self) -> None:
-        name = fresh("a", names.taken(self.editor.document))
+        name = fresh("a", names.taken(self.editor.document), joint="")
         self.editor.homes[name] = 0.5
         self.editor.apply(f"add {name}", put(self.editor.document, ("params", name), 0.5))
         self.reveal(("params", name))

@@ -5,15 +5,16 @@ import pytest
 
 from analogsim import Patch
 from analogsim.gui.editing import names
+from analogsim.model.names import fresh
 from analogsim.patch import renaming
 
 PATCHES = Path(__file__).parents[2] / "patches"
 
 
 def test_a_fresh_name_takes_the_next_free_number():
-    assert renaming.fresh("x", {"y"}) == "x"
-    assert renaming.fresh("x", {"x", "x2"}) == "x3"
-    assert renaming.fresh("x2", {"x2"}) == "x3"
+    assert fresh("x", {"y"}, joint="") == "x"
+    assert fresh("x", {"x", "x2"}, joint="") == "x3"
+    assert fresh("x2", {"x2"}, joint="") == "x3"
 
 
 @pytest.mark.parametrize("name", ["x", "rate", "t", "pi", "2x", "a b", ""])

@@ -26,7 +26,7 @@ def test_the_advice_for_a_missing_pysd_names_the_version_of_the_extra(tmp_path, 
     monkeypatch.chdir(tmp_path)
     Path("model.mdl").write_bytes(b"x = 1 ~~|")
     importlib.import_module("analogsim.io.importers.system_dynamics")
-    monkeypatch.setitem(sys.modules, "analogsim.io.importers.system_dynamics.reading.vensim", None)
+    monkeypatch.setitem(sys.modules, "analogsim.io.importers.system_dynamics.vensim", None)
     [requirement] = PYPROJECT["project"]["optional-dependencies"]["models"]
     assert wording.install_command(requirement) in carry_out("import model.mdl")[2]
 

@@ -17,8 +17,8 @@ from analogsim.analysis.trial_runs import (
 )
 from analogsim.model.errors import InputError, Problem, unknown
 from analogsim.model.expression import Expression
+from analogsim.model.names import fresh
 from analogsim.patch.netlist import Document, Patch
-from analogsim.patch.renaming import fresh
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def control_of(
     elif block.is_logic:
         raise InputError(f"the control {target} is logic; choose an analog block or a parameter")
     elif block.type == "integrator":
-        name = fresh(f"{target}_flow", {*patch.blocks, *patch.params})
+        name = fresh(f"{target}_flow", {*patch.blocks, *patch.params}, joint="")
         usual, size = (-math.inf, math.inf), scales[target] / patch.run.duration
         scale = size
     else:

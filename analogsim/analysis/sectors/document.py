@@ -19,9 +19,9 @@ from analogsim.analysis.sectors.model import FullModel
 from analogsim.analysis.sectors.partition import MemberRole, Partition
 from analogsim.analysis.sectors.recording import Recording, Samples
 from analogsim.io.tables.table import write_csv
-from analogsim.language.model import Names
 from analogsim.model.errors import InputError, Place
 from analogsim.model.expression import Expression
+from analogsim.model.names import Names
 from analogsim.patch.documents import Document
 from analogsim.patch.layout import statements
 from analogsim.patch.netlist import Source

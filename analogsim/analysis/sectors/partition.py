@@ -10,8 +10,8 @@ from itertools import pairwise
 import networkx as nx
 
 from analogsim.analysis.sectors.model import FullModel, reach
-from analogsim.language.model import Names
 from analogsim.model.errors import Problem
+from analogsim.model.names import Names
 
 _MOST_SUGGESTED = 6
 

@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from analogsim.estimation.filtering.passes import deviations
 from analogsim.estimation.realization.state_space import Forecast
 from analogsim.hardware.scaling.factors import STEPS
-from analogsim.io.importers.imported import Names, tidy
+from analogsim.io.importers.imported import tidy
 from analogsim.io.tables.dates import unit_of
 from analogsim.io.tables.table import ROWS, Floats, Table
 from analogsim.model.errors import InputError
+from analogsim.model.names import Names
 from analogsim.model.parts import FORMAT
 from analogsim.patch.netlist import Patch, Source
 from analogsim.patch.toml_writer import spell_document, spell_lines, spell_section
@@ -126,19 +127,23 @@ class _PatchBuilder:
         self._outlook, self._series = outlook, outlook.series
         self._digits = 9 + len(str(outlook.count))  # rounding adds up from step to step
         names = Names([*_KNOBS, *_CLOCK])
-        self.outputs = [names.new(heading) for heading in self._series.table.columns]
+        self.outputs = [names.for_label(heading) for heading in self._series.table.columns]
         self.scales: dict[str, float] = {"+1": 1}
         self.parts: dict[str, Blocks] = {}
         logged, past = self._series.log, ("last", "older")[: self._series.difference]
-        self._levels = [names.new(f"ln_{n}") for n in self.outputs] if logged else self.outputs
+        self._levels = (
+            [names.for_label(f"ln_{n}") for n in self.outputs] if logged else self.outputs
+        )
         self._order = len(outlook.state) - len(past) * len(self.outputs)
-        self._states = [names.new(f"x{number}") for number in range(1, self._order + 1)]
-        self._states += [names.new(f"{when}_{name}") for when in past for name in self._levels]
-        self._noises = [names.new(f"shock_{name}") for name in self.outputs]
+        self._states = [names.for_label(f"x{number}") for number in range(1, self._order + 1)]
+        self._states += [
+            names.for_label(f"{when}_{name}") for when in past for name in self._levels
+        ]
+        self._noises = [names.for_label(f"shock_{name}") for name in self.outputs]
         # The predictor's levels are standardized, and the patch's are not.
         self._units = np.append(np.ones(self._order), np.tile(self._series.scale, len(past)))
         self._root = np.linalg.cholesky(outlook.predictor.model.noise)
-        self._takers = [names.new(f"to_{name}") for name in self._states]
+        self._takers = [names.for_label(f"to_{name}") for name in self._states]
         self._choose_scales()
         self._add_shocks()
         self._add_states()

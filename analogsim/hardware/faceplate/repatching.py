@@ -13,6 +13,7 @@ from analogsim.hardware.faceplate.that import ELEMENTS, FAST, SLOW, SUPPLY, Cord
 from analogsim.hardware.table import Wiring, distinct, is_wired, part, stored, with_wiring
 from analogsim.hardware.wiring import in_patching_order, wire_that
 from analogsim.model.errors import InputError
+from analogsim.model.names import fresh
 from analogsim.model.parts import FORMAT
 from analogsim.model.primitive import Input
 from analogsim.patch.block_reader import spell_input
@@ -115,8 +116,7 @@ class _Writer:
                 )
 
     def _add(self, element: str, name: str, block: Mapping[str, Any]) -> None:
-        while name in self.blocks or name in self._params:
-            name += "_"
+        name = fresh(name, {*self.blocks, *self._params})
         self.blocks[name] = dict(block)
         self.names[element] = (*self.names.get(element, ()), name)
 
@@ -181,8 +181,8 @@ class _Writer:
             if all(
                 name.rstrip("_").removesuffix("_sign") == _stem(element)
                 and name not in mentioned
-                and blocks[name] == fresh
-                for name, fresh in zip(names, plain, strict=False)
+                and blocks[name] == new
+                for name, new in zip(names, plain, strict=False)
             ):
                 blocks = {name: block for name, block in blocks.items() if name not in names}
         return blocks

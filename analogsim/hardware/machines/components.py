@@ -6,10 +6,10 @@ from typing import Any
 
 from analogsim.hardware.machines.capacity import AMPLIFIERS
 from analogsim.hardware.machines.profile import Machine, machine_of
+from analogsim.model.names import fresh
 from analogsim.model.primitive import Input
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.netlist import Patch
-from analogsim.patch.renaming import fresh
 from analogsim.textfiles import StrPath
 
 SUMMING = (*AMPLIFIERS, "track_store")
@@ -33,7 +33,7 @@ class Workbench:
         return name in self.blocks or name in self.params
 
     def add(self, name: str, **table: Any) -> str:
-        name = fresh(name, self)
+        name = fresh(name, self, joint="")
         self.blocks[name] = table
         return name
 
@@ -41,7 +41,7 @@ class Workbench:
         """A knob for a part's value over its nominal one."""
         if not tolerance:
             return "1"
-        name = fresh(name, self)
+        name = fresh(name, self, joint="")
         self.params[name] = {"value": 1.0, "min": 1 - tolerance, "max": 1 + tolerance}
         self.tolerances[name] = tolerance
         return name

@@ -18,9 +18,9 @@ from analogsim.hardware.mapping.network import (
     Term,
     collected,
     scaled,
-    unused,
 )
 from analogsim.hardware.mapping.settling import FINE_POT, SLACK, jacks_for
+from analogsim.model.names import fresh
 from analogsim.model.primitive import Input
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.documents import Document
@@ -210,13 +210,13 @@ class _Builder:
                 return term.via, old.scale * ratio, dict(old.table)
         node = self.live[user]
         if key == "ic":
-            return unused(f"{user}_start", self), -node.scale, {}
+            return fresh(f"{user}_start", self), -node.scale, {}
         scale = self.network.scale_of((term,))
         if key == "in" and node.type in ("integrator", "summer", "inverter"):
             pace = node.rate * self.network.time_scale if node.type == "integrator" else 1
             scale = -node.scale * gain * pace  # so that it reads as its share of the sum
         wanted = f"{user}_constant" if term.source == REFERENCE else f"{term.source}_to_{user}"
-        return unused(f"{user}_self" if term.source == user else wanted, self), scale, {}
+        return fresh(f"{user}_self" if term.source == user else wanted, self), scale, {}
 
     def _root(self, term: Term) -> Term:
         """The same term, traced back through pots and inverters."""
@@ -241,7 +241,7 @@ class _Builder:
                 return name, -old.scale * term.coefficient.number, dict(old.table)
         scale = (self.blocks.get(source) or self.network.nodes[source]).scale
         name = "plus" + source[5:] if source.startswith("minus_") else f"minus_{source}"
-        return unused(name, self), -scale, {}
+        return fresh(name, self), -scale, {}
 
 
 def _choose_amplifiers(blocks: dict[str, Built], machine: Machine) -> None:
@@ -290,7 +290,7 @@ def with_fine_pots_split(
         if name in chosen:
             k, source = pots[name], block.cords["in"][0].source
             decades = min(round(-math.log10(k.size) / 2), math.floor(-math.log10(k.reach)))
-            step, first = 10.0**-decades, unused(f"{name}_range", names)
+            step, first = 10.0**-decades, fresh(f"{name}_range", names)
             names.add(first)
             scale = (blocks[source].scale if source in blocks else 1) / step
             result[first] = Built("pot", block.cords, {"k": ONE.by(step)}, scale, {})

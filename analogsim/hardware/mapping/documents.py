@@ -15,11 +15,11 @@ from analogsim.hardware.mapping.network import REFERENCE, Network, Node, Sum, Te
 from analogsim.io.tables.table import read_table
 from analogsim.model.errors import InputError
 from analogsim.model.expression import Expression
+from analogsim.model.names import fresh
 from analogsim.model.primitive import REFERENCES, Input, Kind
 from analogsim.model.syntax import NAME, rename_in
 from analogsim.patch.documents import Document, dotted
 from analogsim.patch.netlist import Patch
-from analogsim.patch.renaming import fresh
 from analogsim.rounding import tidy
 from analogsim.solver.trace import Trace
 
@@ -42,7 +42,9 @@ def with_settings_as_params(patch: Patch) -> Patch:
             setting = patch.blocks[name].values[key]
             if knob not in params:
                 used = {*patch.blocks, *document.setdefault("params", {})}
-                param = params[knob] = fresh(f"{name}_{key}" + "_trim" * bool(setting.names), used)
+                param = params[knob] = fresh(
+                    f"{name}_{key}" + "_trim" * bool(setting.names), used, joint=""
+                )
                 document["params"][param] = 0.0 if setting.names else patch.knobs.value(knob, {})
                 document["blocks"][name][key] = f"({setting.text}) + " * bool(setting.names) + param
             others = {other: value for other, value in expected.set.items() if other != knob}

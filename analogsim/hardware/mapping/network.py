@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from analogsim.hardware.mapping.coefficients import ONE, Coefficient
+from analogsim.model.names import fresh
 from analogsim.model.system import Floats
-from analogsim.patch.renaming import fresh
 
 REFERENCE = "+1"
 """Both references: the other has a negative coefficient."""
@@ -133,7 +133,7 @@ class Network:
         self, name: str, type: str, sums: Mapping[str, Sum], wave: Floats, scale: float, **more: Any
     ) -> str:
         """A new node under a name like this one, whose output is `wave` in machine units."""
-        name = unused(name, self)
+        name = fresh(name, self)
         self.nodes[name] = Node(type, sums, wave * scale, peak_of(wave * scale), scale, **more)
         return name
 
@@ -236,11 +236,6 @@ def collected(terms: Iterable[Term], unlike: bool = False) -> Sum:
             term = first._replace(coefficient=total.by(0) if cancels else total)
         groups[key] = term
     return tuple(term for term in groups.values() if term.coefficient.number)
-
-
-def unused(name: str, used: Container[str]) -> str:
-    """A clash is settled by a suffix, since `a_to_x1` must not become `a_to_x2`."""
-    return fresh(f"{name}_2", used) if name in used else name
 
 
 def peak_of(wave: Floats) -> float:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from analogsim.hardware.scaling.factors import close, times
+from analogsim.model.names import Names
 from analogsim.model.primitive import Input
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.documents import dotted
@@ -18,15 +19,13 @@ class Draft:
     def __init__(self, patch: Patch) -> None:
         self.patch, self.document = patch, patch.to_dict()
         self.blocks: dict[str, dict[str, Any]] = self.document["blocks"]
+        self._names = Names([*self.blocks, *patch.params])
         self._added: dict[str, list[str]] = defaultdict(list)
         self._multiplied: dict[str, float] = {}
 
     def add(self, stem: str, before: str, table: dict[str, Any], scale: float) -> str:
         """Add a block just above the one that it is for, and give its name."""
-        name, count = stem, 1
-        while name in self.blocks or name in self.patch.params:
-            count += 1
-            name = f"{stem}_{count}"
+        name = self._names.fresh(stem)
         self.blocks[name] = table
         self.set_scale(name, scale)
         self._added[before].append(name)

@@ -8,8 +8,9 @@ from graphlib import TopologicalSorter
 
 from analogsim.hardware.synthesis.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.network import REFERENCE, Part, Sum
-from analogsim.language.model import Model, Names
+from analogsim.language.model import Model
 from analogsim.model.expression import Expression
+from analogsim.model.names import Names
 
 _LONGEST_NAME = 20
 _LONGEST_LABEL = 40

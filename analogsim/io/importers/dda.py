@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from analogsim import limits, wording
-from analogsim.io.importers.bench import Bench, cord, knob
-from analogsim.io.importers.imported import Imported, Names, tidy
-from analogsim.model.errors import InputError, Problem, shorten, suggestion
+from analogsim.io.importers.builder import AnalogPatchBuilder, cord, knob
+from analogsim.io.importers.imported import Imported, tidy
+from analogsim.model.errors import InputError, Problem, did_you_mean, shorten, suggestion
+from analogsim.model.names import Names
 from analogsim.patch.block_reader import parse_input
 from analogsim.rounding import round_up
 from analogsim.textfiles import file_error, read_text, unix_newlines
@@ -176,8 +177,8 @@ def _faults(term: Term, definitions: dict[str, Definition]) -> Iterator[str]:
 
 
 def _nearest(name: str, definitions: dict[str, Definition]) -> str:
-    advice = suggestion(name, definitions) if len(definitions) < 2000 else ""
-    return advice if advice.startswith("did") else f"add a line such as {name[:60]} = const(1)"
+    advice = did_you_mean(name, definitions) if len(definitions) < 2000 else ""
+    return advice or f"add a line such as {name[:60]} = const(1)"
 
 
 def _call_fault(call: Call, definitions: dict[str, Definition]) -> str | None:
@@ -208,26 +209,26 @@ _BOUNDED = {
 }
 
 
-class Circuit:
+class _Translator:
     """`step` is the one that counts as a rate of 1, and the constants in `unused` get no knob."""
 
     def __init__(
         self, definitions: dict[str, Definition], step: float, ic_sign: float, unused: set[str]
     ) -> None:
         self._definitions, self._step, self._ic_sign = definitions, step, ic_sign
-        kept = {name for name in definitions if Names().new(name) == name}
-        self.bench = bench = Bench(kept)
+        kept = {name for name in definitions if Names().for_label(name) == name}
+        self.builder = builder = AnalogPatchBuilder(kept)
         self.names: Mapping[str, str] = {
-            name: name if name in kept else bench.names.new(name) for name in definitions
+            name: name if name in kept else builder.names.for_label(name) for name in definitions
         }
         self._levels: dict[str, str] = {}
         self._owner = ""
         for name, (term, _) in definitions.items():
             match term:
                 case float() if name not in unused:
-                    bench.params[self.names[name]] = _either_way(term)
+                    builder.params[self.names[name]] = _either_way(term)
                 case Call("neg", (str(other),)) if self._number(other) is None:
-                    bench.note_opposites(self.names[name], self.names[other])
+                    builder.note_opposites(self.names[name], self.names[other])
         for name, (term, _) in definitions.items():
             self._owner = self.names[name]
             if isinstance(term, Call):
@@ -235,7 +236,7 @@ class Circuit:
             elif isinstance(term, str):
                 self._copy(term, self._owner)
             if self._owner != name and name not in unused:
-                (bench.blocks.get(self._owner) or bench.params[self._owner])["label"] = name
+                (builder.blocks.get(self._owner) or builder.params[self._owner])["label"] = name
 
     def _signal(self, term: Term) -> str:
         """The block or reference that carries a term."""
@@ -249,7 +250,7 @@ class Circuit:
             case _ if self._number(term) is None:
                 return self.names[term]
         if term not in self._levels:
-            name = self.bench.names.new(f"{self.names[term]}_level")
+            name = self.builder.names.for_label(f"{self.names[term]}_level")
             self._levels[term] = self._level_pot(term, name)
         return self._levels[term]
 
@@ -258,23 +259,23 @@ class Circuit:
         signal = self._signal(term)
         factors = term.arguments if isinstance(term, Call) and term.function == "mult" else ()
         is_own = isinstance(term, float) or any(self._number(f) is not None for f in factors)
-        if not is_own or signal not in self.bench.blocks:
+        if not is_own or signal not in self.builder.blocks:
             return signal
-        pot = self.bench.blocks[signal]
+        pot = self.builder.blocks[signal]
         pot["in"], gain = parse_input(pot["in"])
         return cord(signal, gain)
 
     def _opposite(self, term: Term) -> str:
         if isinstance(term, Call) and term.function == "neg":
             return self._signal(term.arguments[0])
-        return self.bench.minus(self._signal(term))
+        return self.builder.minus(self._signal(term))
 
     def _element(self, call: Call, name: str | None) -> str:
         function, arguments = call
         if function == "mult":
             return self._product(arguments, name)
         kind, cords, keys = self._described(call, name := name or self._new(function))
-        return self.bench.add(name, kind, cords, **keys)
+        return self.builder.add(name, kind, cords, **keys)
 
     def _described(self, call: Call, name: str) -> tuple[str, Sequence[str], dict[str, Any]]:
         function, arguments = call
@@ -305,7 +306,9 @@ class Circuit:
         if ic == 0:
             return {}
         if isinstance(ic, float):
-            self.bench.params[param := self.bench.names.new(f"{name}_ic")] = _either_way(ic)
+            self.builder.params[param := self.builder.names.for_label(f"{name}_ic")] = _either_way(
+                ic
+            )
         elif isinstance(ic, str) and self._number(ic) is not None:
             param = self.names[ic]
         else:
@@ -315,7 +318,7 @@ class Circuit:
     def _bound(self, term: Term) -> str | float:
         """What a limiter takes as a bound: a setting, or else a block."""
         if isinstance(term, float):
-            self.bench.params[param := self._new("bound")] = _either_way(term)
+            self.builder.params[param := self._new("bound")] = _either_way(term)
             return param
         return self.names[term] if isinstance(term, str) else self._signal(term)
 
@@ -323,7 +326,7 @@ class Circuit:
         """A comparator is strict, so a ≤ b is had as the contrary of a > b."""
         greater, lesser = (a, b) if test in ("gt", "le") else (b, a)
         cords = [s for s in (self._signal(greater), self._opposite(lesser)) if s != "0"]
-        control = self.bench.add(self._new("test"), "comparator", cords)
+        control = self.builder.add(self._new("test"), "comparator", cords)
         on, off = (then, otherwise) if test in ("gt", "lt") else (otherwise, then)
         return {"control": control, "on": self._signal(on), "off": self._signal(off)}
 
@@ -339,7 +342,7 @@ class Circuit:
         signals = [self._signal(other) for other in others]
         names = [*(self._new("mult") for _ in range(count - 1)), name or self._new("mult")]
         for signal, block in zip(signals, names, strict=False):
-            product = self.bench.add(block, "multiplier", x=product, y=signal)
+            product = self.builder.add(block, "multiplier", x=product, y=signal)
         for constant, block in zip(constants, names[len(others) :], strict=True):
             product = self._pot(constant, product, block)
         return product
@@ -352,18 +355,18 @@ class Circuit:
         setting: str | float = tidy(float(Decimal(repr(abs(value))) / Decimal(repr(gain))))
         if isinstance(constant, str):
             param = self.names[constant]
-            self.bench.params[param] |= knob(value, *((-gain, 0) if value < 0 else (0, gain)))
+            self.builder.params[param] |= knob(value, *((-gain, 0) if value < 0 else (0, gain)))
             setting = f"{'-' * (value < 0)}{param}{f' / {tidy(gain)}' * (gain > 1)}"
-        return self.bench.add(name, "pot", [cord(source, gain)], k=setting)
+        return self.builder.add(name, "pot", [cord(source, gain)], k=setting)
 
     def _level_pot(self, constant: Term, name: str) -> str:
         return self._pot(constant, "-1" if (self._number(constant) or 0) < 0 else "+1", name)
 
     def _copy(self, term: Term, name: str) -> str:
-        return self.bench.add(name, "inverter", [self._opposite(term)])
+        return self.builder.add(name, "inverter", [self._opposite(term)])
 
     def _new(self, role: str) -> str:
-        return self.bench.names.new(f"{self._owner}_{role}")
+        return self.builder.names.for_label(f"{self._owner}_{role}")
 
     def _number(self, term: Term) -> float | None:
         return number_of(term, self._definitions)
@@ -397,7 +400,7 @@ def translate(
     integrals = [call for each in calls.values() for call in each if call.function == "int"]
     steps = [number_of(call.arguments[-2], definitions) or 0 for call in integrals]
     step = _usual_step(steps, definitions)
-    circuit = Circuit(definitions, step, ic_sign or 1, _mere_steps(integrals, definitions))
+    translator = _Translator(definitions, step, ic_sign or 1, _mere_steps(integrals, definitions))
 
     notices = list(_step_notices(steps, step))
     starts = [number_of(call.arguments[-1], definitions) for call in integrals]
@@ -408,7 +411,7 @@ def translate(
         )
     if any(call.function == "floor" for each in calls.values() for call in each):
         notices.append("floor rounds down, whereas the C code that PyAnalog makes rounds toward 0.")
-    if renamed := [f"{old} is {new}" for old, new in circuit.names.items() if old != new]:
+    if renamed := [f"{old} is {new}" for old, new in translator.names.items() if old != new]:
         notices.append(f"A patch cannot have every name, so here {', and '.join(renamed)}.")
     if duration is None:
         duration = min(float(f"{_STEPS_IN_A_RUN * step:.6g}"), _LONGEST_RUN)
@@ -421,8 +424,10 @@ def translate(
 
     states = [name for name, each in calls.items() if any(c.function == "int" for c in each)]
     signals = [name for name, (term, _) in definitions.items() if not isinstance(term, float)]
-    show = [circuit.names[name] for name in states or signals]
-    document = circuit.bench.document(path.stem, _ABOUT + _listing(text), duration, show, **run)
+    show = [translator.names[name] for name in states or signals]
+    document = translator.builder.document(
+        path.stem, _ABOUT + _listing(text), duration, show, **run
+    )
     return Imported(document, notices)
 
 

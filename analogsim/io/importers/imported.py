@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import re
 import textwrap
-import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from analogsim.model.parts import FORMAT
-from analogsim.model.syntax import KEYWORDS
 from analogsim.patch.documents import Document
 from analogsim.patch.toml_writer import spell_document, spell_pair, spell_section
 
@@ -52,22 +49,3 @@ def _comment(text: str, first: str, later: str) -> str:
 def tidy(number: float) -> float:
     """A whole number without its `.0`, and zero without a sign. The value never changes."""
     return int(number) if abs(number) < 1e15 and number == int(number) else number
-
-
-class Names:
-    """Hands out names that a patch accepts, each once, as near as can be to those wanted."""
-
-    def __init__(self, taken: Iterable[str] = ()) -> None:
-        self._taken = {"t", "pi", *KEYWORDS, *taken}
-        self._counts: dict[str, int] = {}
-
-    def new(self, wanted: str) -> str:
-        letters = unicodedata.normalize("NFKC", wanted)
-        kept = "".join(c if c.isalnum() and f"_{c}".isidentifier() else "_" for c in letters)
-        base = kept if kept == letters else re.sub("_+", "_", kept).strip("_")
-        name = base = base if base.isidentifier() else f"_{base}"
-        while name in self._taken:
-            self._counts[base] = self._counts.get(base, 1) + 1
-            name = f"{base}_{self._counts[base]}"
-        self._taken.add(name)
-        return name

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from analogsim.io.importers.bench import Bench, cord, knob
+from analogsim.io.importers.builder import AnalogPatchBuilder, cord, knob
 from analogsim.io.importers.imported import Imported, tidy
 from analogsim.model.errors import InputError, Problem, shorten
 from analogsim.textfiles import file_error, read_text, unix_newlines
@@ -268,10 +268,10 @@ def _ports(element: int) -> tuple[int, ...]:
     return (element,) if element < INTEGRATORS else (2 * element - 8, 2 * element - 7)
 
 
-class Circuit:
+class _Translator:
     def __init__(self, configuration: Configuration, upscale: float) -> None:
         self.file, self.upscale = configuration, upscale
-        self.bench = Bench()
+        self.builder = AnalogPatchBuilder()
         self.equations: list[str] = []
         self.remarks: dict[str, str] = {}
         self._summed = {lane for lanes in configuration.inputs for lane in lanes}
@@ -316,16 +316,16 @@ class Circuit:
             low, high = (-1, 0) if value < 0 else (0, 1)
             ends = (ELEMENTS[n] for n in self.elements if self._feeds(lane, n))
             label = f"{self._source(lane) or 'constant'} → {', '.join(ends)}"
-            self.bench.params[f"C{lane}"] = knob(value, low, high, label)
+            self.builder.params[f"C{lane}"] = knob(value, low, high, label)
         for element in self.elements:
-            earlier = len(self.bench.blocks)
+            earlier = len(self.builder.blocks)
             (self._integrator if element < INTEGRATORS else self._multiplier)(element)
-            self.remarks[list(self.bench.blocks)[earlier]] = ""
+            self.remarks[list(self.builder.blocks)[earlier]] = ""
 
     def _integrator(self, n: int) -> None:
         name, rate = ELEMENTS[n], tidy(self.file.rates[n])
-        self.bench.params[f"ic{n}"] = knob(self.file.ics[n], -1, 1)
-        self.bench.add(name, "integrator", self._cords(n), rate=rate, initial=f"-ic{n}")
+        self.builder.params[f"ic{n}"] = knob(self.file.ics[n], -1, 1)
+        self.builder.add(name, "integrator", self._cords(n), rate=rate, initial=f"-ic{n}")
         self._note(f"{name}' = -{rate} ({self._terms(n)})")
 
     def _multiplier(self, element: int) -> None:
@@ -333,9 +333,11 @@ class Circuit:
         for jack, port in zip("xy", _ports(element), strict=True):
             cords = self._cords(port) or ["0"]
             if len(cords) > 1:
-                cords = [self.bench.minus(self.bench.add(f"{name}_{jack}_sum", "summer", cords))]
+                cords = [
+                    self.builder.minus(self.builder.add(f"{name}_{jack}_sum", "summer", cords))
+                ]
             factors[jack] = cords[0]
-        self.bench.add(name, "multiplier", x=factors["x"], y=factors["y"])
+        self.builder.add(name, "multiplier", x=factors["x"], y=factors["y"])
         self._note(f"{name} = {' '.join(f'({self._terms(port)})' for port in _ports(element))}")
 
     def _cords(self, port: int) -> list[str]:
@@ -348,9 +350,9 @@ class Circuit:
             source, level = "+1" if self.file.constant > 0 else "-1", abs(self.file.constant)
         setting = f"C{lane}"
         if self.file.coefficients[lane] < 0:
-            source, setting = self.bench.minus(source), f"-{setting}"
+            source, setting = self.builder.minus(source), f"-{setting}"
         setting += f" * {level!r}" * (level != 1)
-        return self.bench.add(f"lane{lane}", "pot", [source], k=setting)
+        return self.builder.add(f"lane{lane}", "pot", [source], k=setting)
 
     def _terms(self, port: int) -> str:
         def term(lane: int) -> str:
@@ -395,23 +397,23 @@ def translate(
     path: Path, *, upscale: float | None = None, duration: float | None = None
 ) -> Imported:
     configuration = read_configuration(path)
-    circuit = Circuit(configuration, upscale or _UPSCALE)
-    if not circuit.lanes and not circuit.elements:
+    translator = _Translator(configuration, upscale or _UPSCALE)
+    if not translator.lanes and not translator.elements:
         raise file_error(path, "no lane joins a source to an input, so there is nothing to import")
-    if faults := list(circuit.faults()):
+    if faults := list(translator.faults()):
         raise InputError(*(Problem(fault, file=str(path)) for fault in faults))
-    circuit.build()
-    notices = list(circuit.omissions())
-    if upscale is None and any(configuration.upscaled[lane] for lane in circuit.lanes):
+    translator.build()
+    notices = list(translator.omissions())
+    if upscale is None and any(configuration.upscaled[lane] for lane in translator.lanes):
         notices.append(
             f"Upscaled lanes have a gain of {_UPSCALE}, since the file does not say. Newer "
             "software means 8; for that, import it with --upscale 8."
         )
     if duration is None:
-        rates = (configuration.rates[n] for n in circuit.elements if n < INTEGRATORS)
+        rates = (configuration.rates[n] for n in translator.elements if n < INTEGRATORS)
         duration = _TIME_CONSTANTS_IN_A_RUN / max(rates, default=FAST)
         notices.append(f"The file holds no run time, so a run lasts {1000 * duration:g} ms.")
     show = [ELEMENTS[n] for n in configuration.channels if n < len(ELEMENTS)]
-    about = _ABOUT + "".join(circuit.equations)
-    document = circuit.bench.document(path.stem, about, duration, show, time_unit="s")
-    return Imported(document, notices, circuit.remarks)
+    about = _ABOUT + "".join(translator.equations)
+    document = translator.builder.document(path.stem, about, duration, show, time_unit="s")
+    return Imported(document, notices, translator.remarks)

@@ -287,6 +287,10 @@ def test_all_mistakes_are_told_together_and_once(tmp_path):
     assert [line.split('"')[1] for line in message.splitlines()] == ["a", "c", "d"]
 
 
+def test_a_step_beside_a_mistake_does_not_hide_it(tmp_path):
+    assert "array" in refusal(tmp_path, mdl("a[r] = 1", "b = STEP(1, 2)"))
+
+
 def test_nothing_in_a_file_is_run_or_fetched(tmp_path):
     mark, secret = tmp_path / "mark", tmp_path / "secret"
     imported(tmp_path, mdl(f"y = WITH LOOKUP(Time, ([open('{mark}', 'w')], (0,0), (1,1)))"))
@@ -314,8 +318,6 @@ def test_without_pysd_the_message_says_how_to_get_it(tmp_path, monkeypatch):
     for name in [name for name in sys.modules if name.startswith("pysd.")]:
         monkeypatch.setitem(sys.modules, name, None)
     monkeypatch.setitem(sys.modules, "pysd", None)
-    for name in ("adapter", "vensim", "xmile", "notation"):
-        monkeypatch.delitem(
-            sys.modules, f"analogsim.io.importers.system_dynamics.reading.{name}", False
-        )
+    for name in ("parsing", "vensim", "xmile"):
+        monkeypatch.delitem(sys.modules, f"analogsim.io.importers.system_dynamics.{name}", False)
     assert "pysd==3.14.3" in refusal(tmp_path, EPIDEMIC)

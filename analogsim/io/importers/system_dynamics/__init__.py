@@ -1,7 +1,7 @@
 """Vensim and XMILE models as patches.
 
-`reading` makes a `model` of a file. `expanding` writes its `functions` out as a `network` of a few
-kinds of part, `patching` makes blocks of those, and `document` lays them out.
+`vensim` and `xmile` read a file into a `model_file`, with the help of `parsing`. `expansion` writes
+out its `functions` and `delays` as a `network` of a few kinds of part, and `patching` makes blocks.
 """
 
 from __future__ import annotations
@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from analogsim.io.importers.imported import Imported
-from analogsim.io.importers.system_dynamics.document import patch_of
-from analogsim.io.importers.system_dynamics.model import Model
+from analogsim.io.importers.system_dynamics.model_file import ModelFile
+from analogsim.io.importers.system_dynamics.patching import patch_of
 from analogsim.model.errors import InputError, unknown
 from analogsim.model.parts import RunSettings
 from analogsim.patch.table_readers import METHODS, with_options
@@ -36,10 +36,10 @@ def translate(path: Path, *, method: str | None = None, duration: float | None =
         return patch_of(model, method, duration)
 
 
-def _read(path: Path, text: str) -> Model:
+def _read(path: Path, text: str) -> ModelFile:
     try:
-        from analogsim.io.importers.system_dynamics.reading.vensim import read_vensim
-        from analogsim.io.importers.system_dynamics.reading.xmile import read_xmile
+        from analogsim.io.importers.system_dynamics.vensim import read_vensim
+        from analogsim.io.importers.system_dynamics.xmile import read_xmile
     except ImportError as error:
         message = f"Vensim and XMILE files need PySD, the extra named models ({error})"
         raise file_error(path, f"{message}; install it with: {install_command(_PYSD)}") from None

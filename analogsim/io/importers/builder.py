@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from analogsim.io.importers.imported import Names, tidy
+from analogsim.io.importers.imported import tidy
+from analogsim.model.names import Names
 from analogsim.model.primitive import Input
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.documents import Document
@@ -14,7 +15,7 @@ _SAMPLES = 5001
 """These programs are mostly oscillators, which the usual 1001 would draw with corners."""
 
 
-class Bench:
+class AnalogPatchBuilder:
     def __init__(self, reserved: Iterable[str] = ()) -> None:
         self.names = Names(reserved)
         self.params: dict[str, Any] = {}
@@ -33,7 +34,7 @@ class Bench:
     def minus(self, signal: str) -> str:
         """The signal inverted. All who want that share one inverter."""
         if signal not in self._opposites:
-            inverter = self.add(self.names.new(f"minus_{signal}"), "inverter", [signal])
+            inverter = self.add(self.names.for_label(f"minus_{signal}"), "inverter", [signal])
             self.note_opposites(signal, inverter)
         return self._opposites[signal]
 

@@ -1,50 +1,60 @@
-"""The functions that remember: stocks, smooths, delays, trends and start values."""
+"""The functions that have a state: stocks, smooths, delays, trends and start values."""
 
 from __future__ import annotations
 
 import math
 
-from analogsim.io.importers.system_dynamics.functions.arithmetic import xidz
-from analogsim.io.importers.system_dynamics.functions.site import Site
-from analogsim.io.importers.system_dynamics.model import RefusalError, unsupported
-from analogsim.io.importers.system_dynamics.network import Formula, Initial, Lag, Stock
-from analogsim.io.importers.system_dynamics.terms import filled, number_of, rewritten
+from analogsim.io.importers.system_dynamics.model_file import VariableError, unsupported
+from analogsim.io.importers.system_dynamics.network import (
+    CallSite,
+    Formula,
+    Initial,
+    PipelineDelay,
+    Stock,
+    filled,
+    number_of,
+    rewritten,
+)
 from analogsim.model.expression import Expression
 
-_ZERO = Expression.of(0)
+ZERO = Expression.of(0)
 _HIGHEST_ORDER = 1000
 _ROUNDING = 1e-6
 
 
-def integ(site: Site, rate: Expression, start: Expression) -> Expression:
+def integ(site: CallSite, rate: Expression, start: Expression) -> Expression:
     non_negative = site.is_whole and site.variable.non_negative
     if non_negative:
         start = filled("max(a, 0)", a=start)
     return site.put(site.result("stock"), Stock(rate, start, non_negative))
 
 
-def initial(site: Site, value: Expression) -> Expression:
+def initial(site: CallSite, value: Expression) -> Expression:
     return site.put(site.result("initial"), Initial(value))
 
 
-def active_initial(site: Site, value: Expression, start: Expression) -> Expression:
+def active_initial(site: CallSite, value: Expression, start: Expression) -> Expression:
     return site.put(site.result("active"), Formula(value, start))
 
 
 def smooth(
-    site: Site, x: Expression, time: Expression, start: Expression | None = None, *, order: int
+    site: CallSite, x: Expression, time: Expression, start: Expression | None = None, *, order: int
 ) -> Expression:
     return _smooth_chain(site, site.result("smoothed"), x, time, start or x, order)
 
 
 def delay(
-    site: Site, x: Expression, time: Expression, start: Expression | None = None, *, order: int
+    site: CallSite, x: Expression, time: Expression, start: Expression | None = None, *, order: int
 ) -> Expression:
     return _delay_chain(site, site.result("delayed"), x, [site.brief(time)] * order, start or x)
 
 
 def smooth_n(
-    site: Site, x: Expression, time: Expression, order: Expression, start: Expression | None = None
+    site: CallSite,
+    x: Expression,
+    time: Expression,
+    order: Expression,
+    start: Expression | None = None,
 ) -> Expression:
     name = site.result("smoothed")
 
@@ -53,11 +63,15 @@ def smooth_n(
         _smooth_chain(site, name, x, span, start or x, stages)
 
     site.defer(build)
-    return site.put(name, Stock(_ZERO, start or x))
+    return site.put(name, Stock(ZERO, start or x))
 
 
 def delay_n(
-    site: Site, x: Expression, time: Expression, order: Expression, start: Expression | None = None
+    site: CallSite,
+    x: Expression,
+    time: Expression,
+    order: Expression,
+    start: Expression | None = None,
 ) -> Expression:
     name, time = site.result("delayed"), site.brief(time)
 
@@ -70,11 +84,11 @@ def delay_n(
         _delay_chain(site, name, x, times, start or x)
 
     site.defer(build)
-    return site.put(name, Stock(_ZERO, start or x))
+    return site.put(name, Stock(ZERO, start or x))
 
 
 def _smooth_chain(
-    site: Site, name: str, x: Expression, time: Expression, start: Expression, order: int
+    site: CallSite, name: str, x: Expression, time: Expression, start: Expression, order: int
 ) -> Expression:
     time = site.brief(time)
     for stage in [*(site.helper(f"stage_{n}") for n in range(1, order)), name]:
@@ -84,7 +98,7 @@ def _smooth_chain(
 
 
 def _delay_chain(
-    site: Site, name: str, x: Expression, times: list[Expression], start: Expression
+    site: CallSite, name: str, x: Expression, times: list[Expression], start: Expression
 ) -> Expression:
     """Each stage is a stock that drains, so what goes in comes out even if the time changes."""
     order = len(times)
@@ -98,22 +112,22 @@ def _delay_chain(
     return x
 
 
-def _staggered(site: Site, time: Expression, order: int) -> list[Expression]:
+def _staggered(site: CallSite, time: Expression, order: int) -> list[Expression]:
     """In Vensim's DELAY N, a change of the delay time reaches one more stage at each step."""
     if order != 2:
         site.notice("has a DELAY N whose time varies. As it does, Vensim's numbers may differ.")
     times = [time]
     for n in range(1, max(order, 2)):
-        lag = Lag(time, Expression.of(n * site.clock.step), time)
+        lag = PipelineDelay(time, Expression.of(n * site.clock.step), time)
         times.append(site.put(site.helper(f"time_{n + 1}"), lag))
     return times[-order:]
 
 
-def _order(site: Site, order: Expression, time: Expression) -> tuple[int, Expression]:
+def _order(site: CallSite, order: Expression, time: Expression) -> tuple[int, Expression]:
     """The number of stages, and the time that they share."""
     asked, dt = site.network.start_value(order), site.clock.step
     if not 1 <= asked <= _HIGHEST_ORDER:
-        raise RefusalError(f"its order is {asked:g}; make it from 1 to {_HIGHEST_ORDER:,}")
+        raise VariableError(f"its order is {asked:g}; make it from 1 to {_HIGHEST_ORDER:,}")
     stages = int(asked + _ROUNDING)
     if order.names or stages != asked:
         site.notice(f"was built with the order {stages}, which no knob changes.")
@@ -127,7 +141,7 @@ def _order(site: Site, order: Expression, time: Expression) -> tuple[int, Expres
 
 
 def delay_fixed(
-    site: Site, x: Expression, time: Expression, start: Expression | None = None
+    site: CallSite, x: Expression, time: Expression, start: Expression | None = None
 ) -> Expression:
     """The time is taken at the start. On a grid it is a whole number of steps, and at least 1."""
     rule = "max(floor(a/dt + 0.500001), 1)*dt" if site.clock.is_fixed else "a if a > 0 else dt"
@@ -143,11 +157,11 @@ def delay_fixed(
             site.notice(f"has a DELAY whose time varies. It keeps its start value, {given:g}.")
 
     site.defer(tell)
-    return site.put(site.result("delayed"), Lag(x, length, start or x))
+    return site.put(site.result("delayed"), PipelineDelay(x, length, start or x))
 
 
 def delay_pipeline(
-    site: Site, x: Expression, time: Expression, start: Expression, _gap: Expression = _ZERO
+    site: CallSite, x: Expression, time: Expression, start: Expression, _gap: Expression = ZERO
 ) -> Expression:
     """DELAY MATERIAL and DELAY INFORMATION differ from DELAY FIXED only as their time changes."""
 
@@ -160,12 +174,14 @@ def delay_pipeline(
     return delay_fixed(site, x, time, start)
 
 
-def previous(site: Site, x: Expression, start: Expression = _ZERO) -> Expression:
+def previous(site: CallSite, x: Expression, start: Expression = ZERO) -> Expression:
     _needs_steps(site, "PREVIOUS")
-    return site.put(site.result("before"), Lag(x, Expression.of(site.clock.step), start))
+    return site.put(site.result("before"), PipelineDelay(x, Expression.of(site.clock.step), start))
 
 
-def sample_if_true(site: Site, test: Expression, x: Expression, start: Expression) -> Expression:
+def sample_if_true(
+    site: CallSite, test: Expression, x: Expression, start: Expression
+) -> Expression:
     _needs_steps(site, "SAMPLE IF TRUE")
     name = site.result("sample")
     before = previous(site.inner(), Expression.named(name), start)
@@ -174,24 +190,31 @@ def sample_if_true(site: Site, test: Expression, x: Expression, start: Expressio
     return site.put(name, Formula(rewritten(value, {name: before}), start))
 
 
-def _needs_steps(site: Site, function: str) -> None:
+def _needs_steps(site: CallSite, function: str) -> None:
     if not site.clock.is_fixed:
-        raise RefusalError(f"{function} works in whole time steps; use the method euler or rk4")
+        raise VariableError(f"{function} works in whole time steps; use the method euler or rk4")
 
 
-def trend(site: Site, x: Expression, time: Expression, start: Expression = _ZERO) -> Expression:
+def trend(site: CallSite, x: Expression, time: Expression, start: Expression = ZERO) -> Expression:
     return _trend(site, site.brief(x), time, start, "time*abs(mean)")
 
 
 def forecast(
-    site: Site, x: Expression, time: Expression, horizon: Expression, start: Expression = _ZERO
+    site: CallSite, x: Expression, time: Expression, horizon: Expression, start: Expression = ZERO
 ) -> Expression:
     x = site.brief(x)
     growth = _trend(site, x, time, start, "time*mean")
     return filled("x*(1 + growth*horizon)", x=x, growth=growth, horizon=horizon)
 
 
-def _trend(site: Site, x: Expression, time: Expression, start: Expression, base: str) -> Expression:
+def _trend(
+    site: CallSite, x: Expression, time: Expression, start: Expression, base: str
+) -> Expression:
     first = filled("x/(1 + growth*time)", x=x, growth=start, time=time)
     mean = _smooth_chain(site, site.helper("average"), x, time, first, 1)
     return xidz(site, filled("x - mean", x=x, mean=mean), filled(base, time=time, mean=mean))
+
+
+def xidz(site: CallSite, a: Expression, b: Expression, otherwise: Expression = ZERO) -> Expression:
+    """a/b, or `otherwise` where b is all but 0."""
+    return filled("x if abs(b) < 1e-6 else a/b", a=a, b=site.brief(b), x=otherwise)

@@ -10,6 +10,7 @@ from enum import Enum
 from pathlib import Path
 
 from analogsim.model.errors import InputError, Problem
+from analogsim.model.expression import Expression
 
 START, STOP, STEP, SAVE = CONTROLS = ("initial time", "final time", "time step", "saveper")
 _MOST_TOLD = 50
@@ -18,34 +19,20 @@ Points = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
-class Name:
-    text: str
-
-
-@dataclass(frozen=True)
-class Call:
-    """A function or a lookup, as the file spells it."""
-
-    function: str
-    arguments: tuple[Tree, ...]
-
-
-@dataclass(frozen=True)
-class Operation:
-    """One of the operations of an expression, or "mod"."""
-
-    op: str
-    arguments: tuple[Tree, ...]
-
-
-@dataclass(frozen=True)
-class Table:
+class Lookup:
     points: Points
     kind: str = "continuous"
     """Or "extrapolate", "discrete" (which holds the last point) or "forward" (the next)."""
 
 
-Tree = float | Name | Call | Operation | Table
+def call(function: str, *arguments: Expression) -> Expression:
+    """A function or a lookup, as the file spells it."""
+    return Expression("call", arguments, function)
+
+
+def literal(table: Lookup) -> Expression:
+    """A lookup's points, where they stand in an equation."""
+    return Expression("table", (), table)
 
 
 class Dialect(Enum):
@@ -61,24 +48,24 @@ class Dialect(Enum):
         return self in (Dialect.VENSIM, Dialect.CONVERTED)
 
 
-class RefusalError(Exception):
-    """What is wrong with one variable. `Model.blaming` adds which, and where."""
+class VariableError(Exception):
+    """What is wrong with one variable. `ModelFile.blaming` adds which, and where."""
 
 
-def unsupported(feature: str, advice: str = "take it out of the model") -> RefusalError:
-    return RefusalError(f"{feature} cannot be imported; {advice}")
+def unsupported(feature: str, advice: str = "take it out of the model") -> VariableError:
+    return VariableError(f"{feature} cannot be imported; {advice}")
 
 
 ARRAY_ADVICE = "write each element as a variable of its own"
 
 
 @dataclass
-class Variable:
+class FileVariable:
     label: str
     line: int | None
-    equation: Tree | None = None
-    """None for a lookup that is only called."""
-    table: Table | None = None
+    equation: Expression | None = None
+    """Besides the usual nodes it may have "call", "table" and "mod". None for a bare lookup."""
+    table: Lookup | None = None
     text: str = ""
     """The equation as the file has it."""
     unit: str = ""
@@ -91,26 +78,32 @@ class Variable:
     outflows: tuple[str, ...] = ()
     """Of an XMILE stock, with the first to be served first."""
 
+    @property
+    def is_stock(self) -> bool:
+        """Whether it was written as a stock, as a smooth is not."""
+        tree = self.equation
+        return tree is not None and tree.op == "call" and tree.value.upper() == "INTEG"
+
 
 @dataclass
-class Model:
+class ModelFile:
     path: Path
     dialect: Dialect
     title: str
     about: str = ""
     method: str = "Euler"
     time_unit: str = ""
-    variables: dict[str, Variable] = field(default_factory=dict)
+    variables: dict[str, FileVariable] = field(default_factory=dict)
     """By `key`."""
-    controls: dict[str, Variable] = field(default_factory=dict)
+    controls: dict[str, FileVariable] = field(default_factory=dict)
     refused: set[str] = field(default_factory=set)
     """The keys of the variables at fault, which must not be blamed on those that use them."""
     notices: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
 
-    def add(self, variable: Variable) -> None:
+    def add(self, variable: FileVariable) -> None:
         if earlier := self.variables.get(key(variable.label)):
-            raise RefusalError(f"it is also defined on line {earlier.line}; remove one of them")
+            raise VariableError(f"it is also defined on line {earlier.line}; remove one of them")
         self.variables[key(variable.label)] = variable
 
     def notice(self, sentence: str) -> None:
@@ -118,10 +111,10 @@ class Model:
             self.notices.append(sentence)
 
     @property
-    def has_said_enough(self) -> bool:
+    def has_too_many_problems(self) -> bool:
         return len(self.problems) >= _MOST_TOLD
 
-    def complain(self, message: str, line: int | None = None) -> None:
+    def add_problem(self, message: str, line: int | None = None) -> None:
         self.problems.append(Problem(message, file=str(self.path), line=line))
 
     @contextmanager
@@ -129,10 +122,10 @@ class Model:
         """Note a refusal and go on, so that all are told together."""
         try:
             yield
-        except (RefusalError, RecursionError) as error:
-            reason = error if isinstance(error, RefusalError) else "it is too long; split it up"
+        except (VariableError, RecursionError) as error:
+            reason = error if isinstance(error, VariableError) else "it is too long; split it up"
             if key(label) not in self.refused:
-                self.complain(f'variable "{label[:100]}": {reason}', line)
+                self.add_problem(f'variable "{label[:100]}": {reason}', line)
             self.refused.add(key(label))
 
     def check(self) -> None:

@@ -1,1 +1,0 @@
-"""What each function of a model becomes in the network."""
