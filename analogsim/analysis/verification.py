@@ -17,7 +17,7 @@ from analogsim.model.parts import Expectation
 from analogsim.model.system import Floats
 from analogsim.patch.documents import Document, dotted
 from analogsim.patch.netlist import Patch
-from analogsim.patch.reading import stem
+from analogsim.patch.shipped import stem
 from analogsim.solver.computer import Computer
 from analogsim.solver.console import Console
 from analogsim.solver.session import Progress

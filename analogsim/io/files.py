@@ -7,8 +7,8 @@ from pathlib import Path
 
 from analogsim.language import files as equation_files
 from analogsim.model.errors import suggestion
-from analogsim.patch.netlist import Patch
-from analogsim.patch.reading import SUFFIX, read_patch, stem
+from analogsim.patch.netlist import Patch, read_patch
+from analogsim.patch.shipped import SUFFIX, stem
 from analogsim.patch.shipped import shipped_folder as shipped_folder
 from analogsim.patch.writing import write_document
 from analogsim.textfiles import StrPath, file_error

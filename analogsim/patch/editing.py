@@ -15,7 +15,7 @@ from typing import Any
 from analogsim.model.errors import Place
 from analogsim.patch import toml_writer
 from analogsim.patch.documents import same
-from analogsim.patch.layout import Section, Statement, Value, statements
+from analogsim.patch.toml_reader import Section, Statement, Value, statements
 
 Table = Mapping[str, Any]
 

@@ -4,29 +4,28 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from analogsim import limits
 from analogsim.model import fields
 from analogsim.model.errors import InputError, Problem, suggestion, unknown
 from analogsim.model.fields import Fields, MistakeError
+from analogsim.model.knobs import Knobs
+from analogsim.model.parts import Block
 from analogsim.model.syntax import NAME
 from analogsim.patch.blocks.macros import WIRE
 from analogsim.patch.documents import dotted
 from analogsim.patch.renaming import renamed_in_block
 from analogsim.patch.shipped import SUFFIX, shipped_macros
 
-if TYPE_CHECKING:
-    from analogsim.patch.netlist import Patch
-
 _KEPT = ("scale", "unit", "label")
 # Each file's patch or first mistake, so that it is read once. None while it is still being read.
-_opened: ContextVar[dict[Path, Patch | str | None] | None] = ContextVar("opened", default=None)
+_opened: ContextVar[dict[Path, Subpatch | str | None] | None] = ContextVar("opened", default=None)
 
 
 @dataclass
@@ -40,8 +39,29 @@ class Tables:
     """For each macro, the block that its name stands for."""
 
 
+class Subpatch(Protocol):
+    """What a macro needs of the patch that it names."""
+
+    blocks: Mapping[str, Block]
+    knobs: Knobs
+    tables: Tables
+
+    @property
+    def source(self) -> Any: ...
+
+    @property
+    def shown(self) -> tuple[str, ...]: ...
+
+    @property
+    def files(self) -> Sequence[Path]: ...
+
+
 def written_out(
-    params: Mapping[str, Any], blocks: Mapping[str, Any], folder: Path, problems: list[Problem]
+    params: Mapping[str, Any],
+    blocks: Mapping[str, Any],
+    folder: Path,
+    problems: list[Problem],
+    read_patch: Callable[[Path], Subpatch],
 ) -> Tables:
     tables = Tables(dict(params))
     assigned: list[tuple[Fields, dict[str, Any]]] = []
@@ -53,7 +73,7 @@ def written_out(
             given = Fields(block, ("blocks", name), problems)
             given.allow(["type", "file", "inputs", "set", *_KEPT])
             tables.blocks[name] = {"type": WIRE}
-            if (inner := _inner(given, folder)) is None:
+            if (inner := _inner(given, folder, read_patch)) is None:
                 continue
             if len(tables.blocks) + len(inner.blocks) > limits.BLOCKS:
                 given.complain(f"its macros make more than the limit of {limits.BLOCKS:,} blocks")
@@ -107,13 +127,11 @@ def _reading() -> Iterator[None]:
             _opened.reset(token)
 
 
-def _inner(given: Fields, folder: Path) -> Patch | None:
-    from analogsim.patch.reading import read_patch  # which builds a Patch, and so comes back here
-
+def _inner(given: Fields, folder: Path, read_patch: Callable[[Path], Subpatch]) -> Subpatch | None:
     opened = _opened.get()
     assert opened is not None
 
-    def read(value: object) -> Patch:
+    def read(value: object) -> Subpatch:
         path = find_macro(fields.text(value), folder).resolve()
         if list(opened.values()).count(None) >= limits.MACRO_DEPTH:
             raise MistakeError(f"macros are nested deeper than the limit of {limits.MACRO_DEPTH}")
@@ -135,14 +153,16 @@ def _inner(given: Fields, folder: Path) -> Patch | None:
     return given.read("file", read)
 
 
-def _growth(inner: Patch, settings: Mapping[str, Any]) -> int:
+def _growth(inner: Subpatch, settings: Mapping[str, Any]) -> int:
     """An expression is written out wherever the macro uses the parameter that it is set to."""
     lengths = {name: len(value) for name, value in settings.items() if isinstance(value, str)}
     used = re.findall(NAME, str(inner.tables.blocks)) if lengths else ()
     return sum(lengths.get(name, 0) for name in used)
 
 
-def _add(tables: Tables, name: str, given: Fields, inner: Patch, settings: dict[str, Any]) -> None:
+def _add(
+    tables: Tables, name: str, given: Fields, inner: Subpatch, settings: dict[str, Any]
+) -> None:
     own = inner.tables
     names = {n: f"{name}.{n}" for n in (*own.blocks, *own.params)}
     ports = [n for n, block in inner.blocks.items() if block.type == "input"]

@@ -20,10 +20,10 @@ from analogsim.patch.block_reader import BlockReader
 from analogsim.patch.documents import Document as Document
 from analogsim.patch.documents import dotted, merged, plain
 from analogsim.patch.flattening import flatten
-from analogsim.patch.layout import key_lines, line_of
 from analogsim.patch.macros import Tables, at_its_macro, without_echoes, written_out
 from analogsim.patch.table_readers import read_expectation, read_param, read_run
-from analogsim.textfiles import unix_newlines
+from analogsim.patch.toml_reader import key_lines, line_of, parse_document
+from analogsim.textfiles import StrPath, read_text, unix_newlines
 
 _TEXTS = dict.fromkeys(("title", "about", "machine"), fields.text)
 _FREE_TABLES = ("panel", "hardware", "estimation")
@@ -195,7 +195,7 @@ def _read(top: Fields, folder: Path) -> dict[str, Any]:
         top.complain(message, "blocks")
         return {}
     _check_names(tables["params"], tables["blocks"], top)
-    written = written_out(tables["params"], tables["blocks"], folder, problems)
+    written = written_out(tables["params"], tables["blocks"], folder, problems, read_patch)
     tables |= {"params": written.params, "blocks": written.blocks}
     signals = dict.fromkeys([*tables["blocks"], *tables["params"]])
 
@@ -246,6 +246,11 @@ def _check_names(params: Mapping[str, Any], blocks: Mapping[str, Any], top: Fiel
                 top.complain(fault, table, name)
             elif table == "blocks" and name in params:
                 top.complain(f"a parameter is also called {name}; rename one of them", table, name)
+
+
+def read_patch(path: StrPath) -> Patch:
+    source = Source(Path(path), read_text(path))
+    return Patch(parse_document(source.text, source.path), source)
 
 
 def require_patch(patch: object) -> None:

@@ -1,8 +1,16 @@
-"""Where the shipped patches are."""
+"""How patch files are named, and where the shipped ones are."""
 
 from pathlib import Path
 
+from analogsim.textfiles import StrPath
+
 SUFFIX = ".patch.toml"
+
+
+def stem(path: StrPath) -> str:
+    """A patch file's name without its suffixes."""
+    name = Path(path).name
+    return name.removesuffix(SUFFIX) if name.endswith(SUFFIX) else Path(path).stem
 
 
 def shipped_folder() -> Path:

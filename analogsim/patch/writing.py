@@ -20,7 +20,7 @@ from analogsim.patch.documents import Document, plain, same
 from analogsim.patch.editing import edited
 from analogsim.patch.macros import find_macro
 from analogsim.patch.netlist import Source
-from analogsim.patch.reading import parse_document
+from analogsim.patch.toml_reader import parse_document
 from analogsim.patch.toml_writer import spell_document
 from analogsim.textfiles import StrPath, file_error, read_text, unix_newlines, write_bytes
 
@@ -29,7 +29,7 @@ def write_document(document: Document, source: Source, path: StrPath) -> Source:
     """Save a document, sound or not, and give its new source.
 
     Relative paths are moved along, so after saving in another folder it is
-    `parse_document(new_source)` that belongs with the new source.
+    the document in its text that belongs with the new source.
     """
     try:
         moved = rebased(plain(document), source.folder, Path(path).absolute().parent)
@@ -85,7 +85,7 @@ def _target(table: Mapping[str, Any], file: str, folder: Path) -> Path | None:
 
 def document_text(document: Document, source: Source) -> str:
     try:
-        original = parse_document(source)
+        original = parse_document(source.text, source.path)
     except InputError:
         return spell_document(document)
     if original and "format" not in original and same(document.get("format"), FORMAT):

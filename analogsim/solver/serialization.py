@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from analogsim.patch.macros import find_macro
-from analogsim.patch.netlist import Document, Patch, Source
-from analogsim.patch.reading import SUFFIX, read_patch
+from analogsim.patch.netlist import Document, Patch, Source, read_patch
+from analogsim.patch.shipped import SUFFIX
 from analogsim.patch.writing import write_document
 from analogsim.textfiles import file_error
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from analogsim.patch.macros import find_macro
-from analogsim.patch.reading import read_patch
+from analogsim.patch.netlist import read_patch
 
 
 class Outline(NamedTuple):

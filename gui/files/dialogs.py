@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from analogsim.io.files import FOREIGN
-from analogsim.patch.reading import SUFFIX
+from analogsim.patch.shipped import SUFFIX
 
 from .. import theme
 

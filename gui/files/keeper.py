@@ -16,7 +16,8 @@ from analogsim.io.importers.models import import_model
 from analogsim.language.files import is_equation_file
 from analogsim.patch.documents import Document
 from analogsim.patch.netlist import Source
-from analogsim.patch.reading import SUFFIX, parse_document, stem
+from analogsim.patch.shipped import SUFFIX, stem
+from analogsim.patch.toml_reader import parse_document
 from analogsim.patch.writing import rebased, write_document
 from analogsim.solver.session import Progress
 from analogsim.textfiles import StrPath, read_text
@@ -39,7 +40,7 @@ def read(file: StrPath, progress: Progress | None = None) -> tuple[Document, Sou
         patch = import_model(path, notify=notices.append)
         return patch.to_dict(), ImportedSource(path.absolute(), patch.source.text, tuple(notices))
     source = Source(path.absolute(), read_text(path))
-    document = parse_document(source)
+    document = parse_document(source.text, source.path)
     if document.get("format", 1) != 1 or not document.keys() & {"format", "blocks"}:
         Patch(document, source)  # which says why not
     return document, source

@@ -16,7 +16,7 @@ from PySide6.QtCore import QLockFile
 from analogsim import InputError
 from analogsim.patch.documents import Document
 from analogsim.patch.netlist import Source
-from analogsim.patch.reading import parse_document
+from analogsim.patch.toml_reader import parse_document
 from analogsim.patch.writing import document_text
 from analogsim.textfiles import write_text
 
@@ -89,7 +89,7 @@ def left_by_crashes() -> Iterator[Unsaved]:
         lock.unlock()
         try:
             source = Source(kept["path"] and Path(kept["path"]), kept["saved"])
-            document = parse_document(Source(None, kept["text"]))
+            document = parse_document(kept["text"])
         except (InputError, KeyError, TypeError):
             continue
         yield Unsaved(document, source, file)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from analogsim import InputError, Patch
-from analogsim.patch.reading import SUFFIX
+from analogsim.patch.shipped import SUFFIX
 
 from ..files import dialogs
 from ..files.dialogs import Button

@@ -1,5 +1,6 @@
 import pickle
 import random
+import re
 import time
 from contextlib import suppress
 
@@ -9,14 +10,14 @@ import pytest
 from analogsim import InputError, Patch, load
 from analogsim.patch.block_reader import parse_input, spell_input
 from analogsim.patch.netlist import Source
-from analogsim.patch.reading import parse_document
+from analogsim.patch.toml_reader import parse_document
 from tests.patch.mutation import DOCUMENTS, TEXTS, mutated
 
 
 def problems(text):
     source = Source(text=text)
     with pytest.raises(InputError) as caught:
-        Patch(parse_document(source), source)
+        Patch(parse_document(source.text, source.path), source)
     return caught.value.problems
 
 
@@ -34,7 +35,7 @@ def test_damaged_text_raises_only_input_errors():
         at = rng.randrange(len(text))
         source = Source(text=text[:at] + rng.choice("[]{}\"'=,.\n#\\ x\xa0") + text[at + 1 :])
         with suppress(InputError):
-            Patch(parse_document(source), source)
+            Patch(parse_document(source.text, source.path), source)
         with pytest.raises(InputError):  # the panel keeps a broken text as its source
             Patch({"blocks": 1}, source)
 
@@ -52,6 +53,33 @@ def test_damaged_text_raises_only_input_errors():
 )
 def test_a_mistake_has_its_line_in_any_layout(text, line):
     assert [problem.line for problem in problems(text)] == [line]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("a = 1\n|a = 2\nb = ?", "used twice"),
+        ("[a]\nx = 1\n[|a]\ny = 1\n", "used twice"),
+        ("p = { k = 1, |k = 2, m = 3 }", "used twice"),
+        ("p = { k = 1, |}", "no comma after its last"),
+        ("p = { k = 1|\nq = 2", "a comma or } is missing"),
+        ("p = [\n1 |2]", "a comma or ] is missing"),
+        ("k = 0|,5", "more after the value"),
+        ("k = |.5", "written like 0.5"),
+        ("my |key = 1", "needs = after it"),
+        ("[[expect|]\n", "needs ]]"),
+        ('a = |"""x\nb = 1', "closing quote"),
+        ('a = "x|\\y"', "paths with /"),
+        ("a = 1 # |\x1b", "control character"),
+    ],
+)
+def test_broken_toml_is_explained_at_its_place(text, words):
+    lines = text.partition("|")[0].split("\n")
+    with pytest.raises(InputError, match=re.escape(words)) as caught:
+        parse_document(text.replace("|", ""))
+    [problem] = caught.value.problems
+    assert problem.line == len(lines)
+    assert problem.message.endswith("\n    " + " " * len(lines[-1]) + "^")
 
 
 def test_every_unknown_name_in_a_value_is_told():

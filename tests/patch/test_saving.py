@@ -10,7 +10,7 @@ from analogsim import InputError, load, save
 from analogsim.patch.documents import same
 from analogsim.patch.editing import edited
 from analogsim.patch.netlist import Source
-from analogsim.patch.reading import parse_document
+from analogsim.patch.toml_reader import parse_document
 from analogsim.patch.writing import document_text, write_document
 from tests.patch.mutation import TEXTS, mutated
 
@@ -160,14 +160,20 @@ def test_relative_paths_move_along(tmp_path):
     (tmp_path / "d.csv").write_text("t,x\n0,1\n")
     (tmp_path / "inner").mkdir()
     document = {"blocks": {"x": {"file": "d.csv"}, "y": 1}, "expect": [{"file": "d.csv"}]}
-    moved = parse_document(write_document(document, Source(tmp_path / "a"), tmp_path / "inner/b"))
+    moved = parse_document(
+        write_document(document, Source(tmp_path / "a"), tmp_path / "inner/b").text
+    )
     assert moved["blocks"]["x"]["file"] == moved["expect"][0]["file"] == "../d.csv"
 
 
 def test_a_broken_document_is_saved_as_it_is(tmp_path):
     document = {"blocks": 3, "expect": [1], "panel": {"at": (np.float64(1), 2), "gone": None}}
     source = write_document(document, Source(text="[not toml"), tmp_path / "a")
-    assert parse_document(source) == {"blocks": 3, "expect": [1], "panel": {"at": [1, 2]}}
+    assert parse_document(source.text, source.path) == {
+        "blocks": 3,
+        "expect": [1],
+        "panel": {"at": [1, 2]},
+    }
 
 
 @pytest.mark.parametrize("value", [[None], object(), "\ud800"], ids=range(3))

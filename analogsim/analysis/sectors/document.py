@@ -23,10 +23,10 @@ from analogsim.model.errors import InputError, Place
 from analogsim.model.expression import Expression
 from analogsim.model.names import Names
 from analogsim.patch.documents import Document
-from analogsim.patch.layout import statements
-from analogsim.patch.netlist import Source
-from analogsim.patch.reading import read_patch, stem
+from analogsim.patch.netlist import Source, read_patch
 from analogsim.patch.renaming import renamed_in_block
+from analogsim.patch.shipped import stem
+from analogsim.patch.toml_reader import statements
 from analogsim.patch.writing import document_text, rebased
 from analogsim.textfiles import StrPath, checked_suffix, file_error, unix_newlines
 

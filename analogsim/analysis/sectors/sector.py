@@ -34,8 +34,7 @@ from analogsim.model.errors import (
     shorten,
 )
 from analogsim.patch.documents import Document
-from analogsim.patch.netlist import Patch, Source
-from analogsim.patch.reading import read_patch
+from analogsim.patch.netlist import Patch, Source, read_patch
 from analogsim.rounding import round_up
 from analogsim.solver.diagnostics import flat_beyond
 from analogsim.solver.session import Progress

@@ -146,7 +146,7 @@ def gui(options: Options, outcome: Outcome) -> int:
 
 def _plot_instead(options: Options, outcome: Outcome) -> int:
     from analogsim.io.files import foreign_kind
-    from analogsim.patch.reading import stem
+    from analogsim.patch.shipped import stem
 
     if foreign_kind(options.file):
         patch = analogsim.import_model(options.file, notify=outcome.note)

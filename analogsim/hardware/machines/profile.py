@@ -18,8 +18,8 @@ from analogsim.model.primitive import NOT_NEGATIVE, POSITIVE, Rule, whole
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.documents import Document, merged
 from analogsim.patch.netlist import Patch, Source, require_patch
-from analogsim.patch.reading import parse_document
 from analogsim.patch.table_readers import Converters
+from analogsim.patch.toml_reader import parse_document
 from analogsim.textfiles import StrPath, read_text
 
 FORMAT = 1
@@ -100,7 +100,7 @@ def find_profile(name: str, folder: Path) -> Path:
 def read_profile(path: Path, heirs: tuple[str, ...] = ()) -> Document:
     """The checked keys of a profile, over those of the profile that it extends."""
     source = Source(path, read_text(path))
-    top = Fields(parse_document(source), (), [])
+    top = Fields(parse_document(source.text, source.path), (), [])
     if "blocks" in top:
         raise source.error(Problem("this is a patch; give a machine's profile"))
     _check_format(top, source)

@@ -16,8 +16,8 @@ from analogsim.model import fields
 from analogsim.model.errors import InputError, Problem
 from analogsim.model.primitive import POSITIVE, Rule
 from analogsim.patch.netlist import Patch, Source
-from analogsim.patch.reading import parse_document
 from analogsim.patch.table_readers import RUN
+from analogsim.patch.toml_reader import parse_document
 from analogsim.textfiles import StrPath, file_error, read_text
 
 _IMPORTERS = {".json": "lucidac", ".dda": "dda"}
@@ -58,7 +58,7 @@ def import_model(
     # With no path, since the lines of this text are not those of the model.
     source = Source(None, imported.text(file.name).encode(errors="replace").decode())
     try:
-        patch = Patch(parse_document(source), source)
+        patch = Patch(parse_document(source.text, source.path), source)
     except InputError as error:
         raise InputError(*(replace(p, file=str(file), line=None) for p in error.problems)) from None
     for notice in imported.notices:
