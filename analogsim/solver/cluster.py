@@ -87,7 +87,7 @@ class Cluster:
     def __enter__(self) -> Self:
         # A task and not `scatter`, whose data would be lost with the worker that held it.
         with warnings.catch_warnings(), _explained():
-            warnings.filterwarnings("ignore", "Sending large graph")
+            warnings.simplefilter("ignore", UserWarning)  # that the task is large
             self._sent = self._client.submit(bytes, self._parcel, pure=False)
         return self
 

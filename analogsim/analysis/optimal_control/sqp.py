@@ -167,7 +167,7 @@ class PathOptimizer:
             kind for kind, rows in zip(kinds, (equal, unequal), strict=True) if len(rows)
         ]
         with suppress(TrialError), warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            warnings.simplefilter("ignore", RuntimeWarning)  # of steps clipped to the bounds
             found = minimize(
                 x0=start / units,
                 method="SLSQP",

@@ -65,7 +65,7 @@ def figure(title: str, width: float, height: float, path: StrPath | None) -> Ite
     """A figure to draw on, which is then saved if there is a path."""
     suffix = checked_suffix(path, SUFFIXES) if path else ""
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.simplefilter("ignore", UserWarning)  # of letters that the font lacks
         drawing = Figure(figsize=(width, height), layout="constrained")
         if title:
             heading = fitted(title, int(8.5 * width), lines=2)
