@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Mapping
 
-from PySide6.QtCore import QBuffer, QEventLoop, QSize, QTimer, QtMsgType, qInstallMessageHandler
+from PySide6.QtCore import QBuffer, QEventLoop, QLoggingCategory, QSize, QTimer
 from PySide6.QtWidgets import QApplication
 
 from analogsim import Patch
@@ -34,8 +34,10 @@ def launch(
     if settings:
         settings = Patch(document, source).knobs.checked(settings)
     sys.setswitchinterval(_SWITCH_SECONDS)
-    qInstallMessageHandler(_report)
     application = QApplication(sys.argv[:1])
+    if application.platformName() in ("offscreen", "minimal"):
+        # Qt warns of each thing that a window with no screen cannot do.
+        QLoggingCategory.setFilterRules("default.warning=false")
     application.setApplicationName("analogsim")
     application.setWindowIcon(symbol_icon("integrator", theme.ACCENT))
     theme.dress(application)
@@ -55,12 +57,6 @@ def launch(
         return
     QTimer.singleShot(0, window.keeper.recover)
     _run_until_closed(application, window)
-
-
-def _report(kind: QtMsgType, context: object, message: str) -> None:
-    """Qt's messages, less those about what a window with no screen cannot do."""
-    if not message.startswith("This plugin does not support"):
-        print(message, file=sys.stderr)
 
 
 def _run_until_closed(application: QApplication, window: Window) -> None:
