@@ -89,7 +89,7 @@ def _parsed(path: Path) -> Any:
         text = unix_newlines(read_text(path))
         return json.loads(text, object_pairs_hook=once_each, parse_int=_whole)
     except json.JSONDecodeError as error:
-        cause = f"{error.msg[0].lower()}{error.msg[1:].removesuffix(' at')} at column {error.colno}"
+        cause = f"{error.msg[0].lower()}{error.msg[1:]} (column {error.colno})"
         message = f"broken JSON: {cause}; mend it, or export it again"
         raise file_error(path, message, error.lineno) from None
     except RecursionError:

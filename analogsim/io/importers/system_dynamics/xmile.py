@@ -55,6 +55,11 @@ _COSMETIC = {
     "dependencies",
     "group",
 }
+_TAG = re.compile(
+    r"""<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)"""
+    r"""|<(/?)(?:\w+:)?([\w.-]++)((?:"[^"<]*"|'[^'<]*'|[^<>"'])*+)>""",
+    re.DOTALL,
+)
 
 
 @dataclass(frozen=True)
@@ -146,6 +151,17 @@ def read_xmile(path: Path, text: str) -> ModelFile:
     return model
 
 
+def _first_unclosed(text: str) -> str | None:
+    """The name of the first element that meets another's end tag."""
+    opened = []
+    for slash, name, rest in _TAG.findall(text):
+        if not slash:
+            opened += [name] if name and not rest.endswith("/") else []
+        elif opened and (last := opened.pop()) != name:
+            return str(last)
+    return None
+
+
 def _root(path: Path, text: str) -> tuple[Tag, list[str]]:
     """A tag that is left open in a whole file is mended, with a notice. Other damage is not."""
     root, flaws = _read_xml(text)
@@ -154,10 +170,9 @@ def _root(path: Path, text: str) -> tuple[Tag, list[str]]:
     if not re.search(r"</(\w+:)?xmile\s*>", text):
         line = text.rstrip().count("\n") + 1
         raise file_error(path, "the file is cut short: it has no </xmile>; save it again", line)
+    is_variable_open = bool(flaws) and _first_unclosed(text) in ("flow", "aux", "stock")
     for flaw in flaws:
-        if not flaw.is_unclosed_tag or not re.search(
-            r"mismatch: (flow|aux|stock) ", flaws[0].message
-        ):
+        if not (flaw.is_unclosed_tag and is_variable_open):
             message = f"broken XML: {flaw.message}; mend it, or save the model again"
             raise file_error(path, message, flaw.line)
     return root, [
