@@ -15,14 +15,14 @@ from typing import Any
 from analogsim.model.errors import Place
 from analogsim.patch import toml_writer
 from analogsim.patch.documents import same
-from analogsim.patch.toml_reader import Section, Statement, Value, statements
+from analogsim.patch.toml_reader import Section, TomlStatement, Value, statements
 
-Table = Mapping[str, Any]
+TomlTable = Mapping[str, Any]
 
 _PREAMBLE = re.compile(r"(?:#.*\n)+(?=\n|\Z)|")
 
 
-def edited(text: str, old: Table, new: Table) -> str:
+def edited(text: str, old: TomlTable, new: TomlTable) -> str:
     """`text` says `old`, with Unix line ends and one at its end."""
     editor = _Editor(text)
     editor.edit_table((), (), old, new)
@@ -39,13 +39,13 @@ class _Editor:
     def __init__(self, text: str) -> None:
         self.text = text
         self.edits: list[tuple[int, int, bool, str]] = []
-        self.removed: set[Statement] = set()
-        self.under: dict[Place, list[Statement]] = defaultdict(list)
+        self.removed: set[TomlStatement] = set()
+        self.under: dict[Place, list[TomlStatement]] = defaultdict(list)
         for statement in statements(text):
             for length in range(len(statement.place) + 1):
                 self.under[statement.place[:length]].append(statement)
 
-    def edit_table(self, place: Place, path: Place, old: Table, new: Table) -> None:
+    def edit_table(self, place: Place, path: Place, old: TomlTable, new: TomlTable) -> None:
         elders = {after: before for before, after in _renames(place, old, new).items()}
         for key in old.keys() - new.keys() - set(elders.values()):
             self._remove((*place, key))
@@ -148,7 +148,7 @@ class _Editor:
         ]
         return "\n".join([f"[{notes[0]}", *lines, *orphans, "]"])
 
-    def _add(self, place: Place, path: Place, added: Mapping[Place | None, Table]) -> None:
+    def _add(self, place: Place, path: Place, added: Mapping[Place | None, TomlTable]) -> None:
         """Write new keys, each after the place that it follows in the document."""
         within = self.under[place]
         lines = [s for s in within if len(s.section.place) <= len(place)]
@@ -175,7 +175,7 @@ class _Editor:
             self._replace(self._top, self._top, toml_writer.spell_lines(homeless))
 
     def _section_before(
-        self, place: Place, key: str, neighbour: Statement | None
+        self, place: Place, key: str, neighbour: TomlStatement | None
     ) -> Section | None:
         if place:
             return (neighbour or self.under[place][-1]).section
@@ -211,7 +211,7 @@ class _Editor:
         self.edits.append((start, end, False, text))
 
 
-def _renames(place: Place, old: Table, new: Table) -> dict[str, str]:
+def _renames(place: Place, old: TomlTable, new: TomlTable) -> dict[str, str]:
     """Keys that have gone, each with a new key that has its value or stands in its place."""
     if (
         not place
@@ -238,6 +238,6 @@ def _type(value: object) -> object:
     return value.get("type") if isinstance(value, dict) else None
 
 
-def _likeness(table: Table, others: list[Table]) -> int:
+def _likeness(table: TomlTable, others: list[TomlTable]) -> int:
     shared = (sum(same(value, other.get(key)) for key, value in table.items()) for other in others)
     return max(shared, default=0)

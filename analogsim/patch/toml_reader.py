@@ -63,17 +63,17 @@ class Word(NamedTuple):
 class Value(NamedTuple):
     start: int
     end: int
-    entries: tuple[Entry, ...] = ()
+    entries: tuple[TomlEntry, ...] = ()
     """Those of an inline table, or the items of a list."""
 
 
-class Entry(NamedTuple):
+class TomlEntry(NamedTuple):
     words: tuple[Word, ...]
     value: Value
 
 
 @dataclass(eq=False)
-class Statement:
+class TomlStatement:
     """A `[header]` or a `key = value`, over whole lines from `start` to `end`."""
 
     place: Place
@@ -90,7 +90,7 @@ class Section:
 
     place: Place
     previous: Section | None
-    statements: list[Statement] = field(default_factory=list)
+    statements: list[TomlStatement] = field(default_factory=list)
 
 
 def parse_document(text: str, path: StrPath | None = None) -> Document:
@@ -118,7 +118,7 @@ def parse_document(text: str, path: StrPath | None = None) -> Document:
     raise file_error(name, f"{message}\n    {excerpt}\n    {caret}", text.count("\n", 0, at) + 1)
 
 
-def statements(text: str) -> list[Statement]:
+def statements(text: str) -> list[TomlStatement]:
     """The statements of TOML text with Unix line ends. Broken TOML may raise ValueError."""
     return list(_Scanner(text, strict=False).statements())
 
@@ -150,7 +150,7 @@ def line_of(place: Place, lines: dict[Place, int]) -> int | None:
 
 
 def _first_mistake(text: str) -> _ScanError:
-    found: list[Statement] = []
+    found: list[TomlStatement] = []
     mistake = _ScanError(len(text), "it cannot be read")
     try:
         found.extend(_Scanner(text, strict=True).statements())
@@ -178,7 +178,7 @@ class _Scanner:
     text: str
     strict: bool
 
-    def statements(self) -> Iterator[Statement]:
+    def statements(self) -> Iterator[TomlStatement]:
         text, section, at = self.text, Section((), None), 0
         counts: dict[Place, int] = {}
         while (at := self._skip(_GAP, at)) < len(text):
@@ -195,7 +195,7 @@ class _Scanner:
                 hint = _MORE
             if (at := self._skip(_REST_OF_LINE, at)) < len(text):
                 at = self._expect("\n", at, hint)
-            section.statements.append(Statement(place, words, value, start, at, section))
+            section.statements.append(TomlStatement(place, words, value, start, at, section))
             yield section.statements[-1]
 
     def _words(self, at: int, hint: str) -> tuple[tuple[Word, ...], int]:
@@ -213,10 +213,10 @@ class _Scanner:
             self._scalar(at)
         raise _ScanError(at, "a name is missing after the dot" if words else hint)
 
-    def _entry(self, at: int, hint: str) -> Entry:
+    def _entry(self, at: int, hint: str) -> TomlEntry:
         words, at = self._words(at, hint)
         at = self._expect("=", at, 'a key needs = after it, and "quotes" if it has spaces or signs')
-        return Entry(words, self._value(self._skip(_SPACES, at)))
+        return TomlEntry(words, self._value(self._skip(_SPACES, at)))
 
     def _value(self, start: int) -> Value:
         text = self.text
@@ -227,7 +227,7 @@ class _Scanner:
         gap = _SPACES if is_one_line else _GAP
         entries, at = [], self._skip(gap, start + 1)
         while not text.startswith(closing, at):
-            entries.append(self._entry(at, _NO_KEY) if is_table else Entry((), self._value(at)))
+            entries.append(self._entry(at, _NO_KEY) if is_table else TomlEntry((), self._value(at)))
             if not text.startswith(closing, at := self._skip(gap, entries[-1].value.end)):
                 at = self._skip(gap, self._expect(",", at, _NO_COMMA[closing]))
                 if is_one_line and text.startswith(closing, at):

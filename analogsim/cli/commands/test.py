@@ -59,7 +59,7 @@ def test(options: Options, outcome: Outcome) -> int:
     unusable = False
     for file in files:
         try:
-            results[file] = _verify(file, options, outcome)
+            results[file], is_untested = _verify(file, options, outcome)
         except InputError as error:
             unusable = True
             results[file] = [analogsim.Verdict("it loads", Problem(str(error)))]
@@ -68,7 +68,7 @@ def test(options: Options, outcome: Outcome) -> int:
                 terminal.say(("FAIL", "bold red"), f"  {file}", ("  (it has mistakes)", "dim"))
         else:
             if outcome.is_for_people:
-                _show_result(file, results[file])
+                _show_result(file, results[file], is_untested)
     if options.junit:
         write_junit(results, options.junit)
         outcome.wrote(options.junit)
@@ -106,7 +106,8 @@ def _patches_in(path: str) -> Iterator[str]:
         raise file_error(path, "this folder has no *.patch.toml files")
 
 
-def _verify(file: str, options: Options, outcome: Outcome) -> list[Verdict]:
+def _verify(file: str, options: Options, outcome: Outcome) -> tuple[list[Verdict], bool]:
+    """The verdicts, and whether the patch was only run, since it has no expectations."""
     from analogsim.hardware.machines.profile import machine_of
 
     patch = analogsim.load(file)
@@ -117,16 +118,17 @@ def _verify(file: str, options: Options, outcome: Outcome) -> list[Verdict]:
             try:
                 golden = analogsim.record(file, knobs, progress=progress)
             except analogsim.RunError as error:
-                return [analogsim.Verdict("it is recorded", error.problem)]
+                return [analogsim.Verdict("it is recorded", error.problem)], False
             outcome.wrote(golden)
             patch, knobs = analogsim.load(file), {}
-        return analogsim.verify(patch.with_params(knobs) if knobs else patch, progress=progress)
+        patch = patch.with_params(knobs) if knobs else patch
+        return analogsim.verify(patch, progress=progress), not patch.expectations
 
 
-def _show_result(file: str, verdicts: list[Verdict]) -> None:
+def _show_result(file: str, verdicts: list[Verdict], is_untested: bool) -> None:
     failures = [verdict.failure for verdict in verdicts if verdict.failure]
     tally = f"{len(verdicts) - len(failures)} of {len(verdicts)}"
-    if verdicts[0].description == "it runs":
+    if is_untested:
         tally = "no expectations; add some, or use --record"
     terminal.say(
         ("FAIL", "bold red") if failures else ("pass", "green"),
