@@ -1,4 +1,4 @@
-"""The panel's speed, from the mouse to the painted tube, with four traces at 1920×1080."""
+"""The panel's speed, from the mouse to the painted display, with four traces at 1920×1080."""
 
 from __future__ import annotations
 
@@ -16,10 +16,9 @@ from PySide6.QtCore import QEvent, QEventLoop, QObject, QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from analogsim.gui import app, theme
+from analogsim.gui import app, files, theme
+from analogsim.gui.app import create_window
 from analogsim.gui.editing.tables import put
-from analogsim.gui.files import keeper
-from analogsim.gui.window import Window
 from benchmarks import measure
 
 _LEFT, _PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
@@ -30,14 +29,14 @@ _ECONOMY = "national-economy", ["I0", "W2", "P4", "spending"]
 class Bench(QObject):
     def __init__(self, example: str, channels: list[str]) -> None:
         super().__init__()
-        self.window = window = Window()
+        self.window = window = create_window()
         self._painted: object = None
-        window.scope.tube.installEventFilter(self)
+        window.scope.display.installEventFilter(self)
         window.resize(1920, 1080)
         window.show()
-        document, source = keeper.read(example)
+        document, source = files.read(example)
         document = put(document, ("panel", "scope", "channels"), channels)
-        self.until_painted(lambda: window.keeper.take(document, source))
+        self.until_painted(lambda: window.file_manager.take(document, source))
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:  # noqa: N802
         if event.type() == QEvent.Type.Paint:
@@ -45,7 +44,7 @@ class Bench(QObject):
         return False
 
     def until_painted(self, act: Callable[[], object]) -> None:
-        """Act, and wait until the tube has painted the new run that follows from it."""
+        """Act, and wait until the display has painted the new run that follows from it."""
         machine, before = self.window.machine, self._painted
         act()
         while not (machine.is_current and self._painted is machine.outcome):

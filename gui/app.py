@@ -12,15 +12,25 @@ from PySide6.QtWidgets import QApplication
 from analogsim import Patch
 from analogsim.textfiles import StrPath, write_bytes
 
-from . import theme
+from . import files, theme
 from .editing import knobs
-from .files import keeper
-from .panel.hardware import symbol_icon
-from .window import Window
+from .faceplate import page as faceplate
+from .painting import symbol_icon
+from .tools import equations, fitting, identifying, loops, scaling, sectors, sheet, sweeps, targets
+from .window import MainWindow
 
 # The engine's thread runs Python while it compiles; the window must not wait 5 ms for each turn.
 _SWITCH_SECONDS = 0.0005
 _PICTURE, _LARGEST = QSize(1366, 768), QSize(1920, 1080)
+_TOOLS = equations, scaling, faceplate, sheet, sweeps, targets, loops, sectors, fitting, identifying
+
+
+def create_window() -> MainWindow:
+    """The main window with every tool installed, in the order of their tabs and menu entries."""
+    window = MainWindow()
+    for tool in _TOOLS:
+        tool.install(window)
+    return window
 
 
 def launch(
@@ -30,7 +40,7 @@ def launch(
     size: tuple[int, int] | None = None,
 ) -> None:
     """Open a file, and run until the window is closed or its picture is taken."""
-    document, source = keeper.read(file)
+    document, source = files.read(file)
     if settings:
         settings = Patch(document, source).knobs.checked(settings)
     sys.setswitchinterval(_SWITCH_SECONDS)
@@ -41,7 +51,7 @@ def launch(
     application.setApplicationName("analogsim")
     application.setWindowIcon(symbol_icon("integrator", theme.ACCENT))
     theme.dress(application)
-    window = Window()
+    window = create_window()
     room = application.primaryScreen().availableGeometry().size()
     usual = _PICTURE if screenshot else room.boundedTo(_LARGEST)
     window.resize(QSize(*size) if size else usual)
@@ -51,27 +61,27 @@ def launch(
         window.show()
     for name, value in settings.items():
         document = knobs.turned(document, name, value)
-    window.keeper.take(document, source, saved=not settings)
+    window.file_manager.take(document, source, saved=not settings)
     if screenshot:
         _photograph(window, screenshot)
         return
-    QTimer.singleShot(0, window.keeper.recover)
+    QTimer.singleShot(0, window.file_manager.recover)
     _run_until_closed(application, window)
 
 
-def _run_until_closed(application: QApplication, window: Window) -> None:
+def _run_until_closed(application: QApplication, window: MainWindow) -> None:
     """Ctrl+C in the terminal ends it too, and leaves unsaved work to be recovered."""
     signal.signal(signal.SIGINT, lambda *_: application.exit(1))
     heartbeat = QTimer(window, interval=200)  # Python sees a signal only while it runs
     heartbeat.timeout.connect(lambda: None)
     heartbeat.start()
     if application.exec():
-        window.keeper.guard()
+        window.file_manager.guard()
         window.machine.close()
         raise KeyboardInterrupt
 
 
-def _photograph(window: Window, path: StrPath) -> None:
+def _photograph(window: MainWindow, path: StrPath) -> None:
     try:
         while not window.machine.is_current:
             _wait(20)
@@ -80,7 +90,7 @@ def _photograph(window: Window, path: StrPath) -> None:
         window.grab().save(picture, "PNG")
         write_bytes(path, bytes(picture.data().data()))
     finally:
-        window.keeper.close()
+        window.file_manager.close()
         window.machine.close()
 
 

@@ -1,4 +1,4 @@
-"""How a knob looks and how it turns, wherever it is mounted."""
+"""Painting a knob, and turning it with the mouse or the keys."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from PySide6.QtGui import (
 
 from ..editing import knobs
 from ..editing.editor import Editor
-from ..panel.hardware import pen
+from ..painting import pen
 
 TRAVEL_PIXELS = 200
 FINE = 0.1
@@ -93,8 +93,8 @@ def _flutes(turn: int) -> QPolygonF:
     return QPolygonF(outline)
 
 
-class Turning:
-    """A hand on one knob. Up or right raises it, and Shift makes every movement fine."""
+class KnobDrag:
+    """Turns one knob by the mouse. Up or right raises it, and Shift makes every movement fine."""
 
     def __init__(self, editor: Editor, knob_name: str) -> None:
         self.editor, self.name = editor, knob_name

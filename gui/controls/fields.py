@@ -1,4 +1,4 @@
-"""Fields that show what the document says, and tell what was entered once it is complete."""
+"""Input widgets that show a value of the document, and emit an edit once it is complete."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 _HISTORY = (QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo)
 
 
-class Field(QLineEdit):
-    """One line. Enter or leaving it enters the text, and Escape takes it back."""
+class LineEdit(QLineEdit):
+    """One line. Enter or leaving it commits the text, and Escape reverts it."""
 
     entered = Signal(str)
     finished = Signal()
@@ -100,8 +100,8 @@ class Field(QLineEdit):
                 painter.drawText(self.rect().adjusted(0, 0, -7, 0), right, self.reading)
 
 
-class Choice(QComboBox):
-    """One of a few words. It also shows a wrong one, for as long as the document has it."""
+class ComboBox(QComboBox):
+    """A choice among a few words. It also shows a wrong one, for as long as the document has it."""
 
     entered = Signal(str)
 
@@ -141,8 +141,8 @@ class Choice(QComboBox):
             self.entered.emit(text)
 
 
-class Prose(QPlainTextEdit):
-    """Many lines. Ctrl+Enter or leaving it enters the text, and Escape takes it back."""
+class TextEdit(QPlainTextEdit):
+    """Many lines. Ctrl+Enter or leaving it commits the text, and Escape reverts it."""
 
     entered = Signal(str)
     finished = Signal()
@@ -176,7 +176,9 @@ class Prose(QPlainTextEdit):
             self.commit()
 
 
-def _ends_typing(field: Field | Prose, event: QKeyEvent, with_enter: Qt.KeyboardModifier) -> bool:
+def _ends_typing(
+    field: LineEdit | TextEdit, event: QKeyEvent, with_enter: Qt.KeyboardModifier
+) -> bool:
     """Enter or take back the text, if the key is for that."""
     if event.key() in ENTER and with_enter in event.modifiers():
         field.commit()

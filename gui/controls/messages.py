@@ -1,22 +1,34 @@
-"""The list of problems and warnings. Clicking one goes to its place."""
+"""The list of problems and warnings, and the strip that says what an import assumed."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from PySide6.QtCore import QEvent, QObject, Qt, Signal
-from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
+from PySide6.QtGui import QColor, QResizeEvent
+from PySide6.QtWidgets import (
+    QDockWidget,
+    QHBoxLayout,
+    QListWidget,
+    QListWidgetItem,
+    QMainWindow,
+    QPushButton,
+    QTextEdit,
+    QWidget,
+)
 
 from analogsim import Problem
+from analogsim.patch.netlist import Source
 
 from .. import theme
 
 _MOST_LISTED, _MOST_VISIBLE = 100, 3
 
 
-class Messages(QListWidget):
-    """It floats over the foot of another widget, so that nothing moves as messages come and go."""
+class MessageList(QListWidget):
+    """Problems and warnings, which float over the foot of another widget so that nothing moves.
+    Clicking one goes to its place."""
 
     chosen = Signal(object)
 
@@ -63,3 +75,55 @@ class Messages(QListWidget):
         wanted = 3 + sum(self.visualItemRect(row).height() for row in rows)
         height = min(wanted, self._over.height() // 3)
         self.setGeometry(0, self._over.height() - height, self._over.width(), height)
+
+
+_TALLEST = 92
+
+
+@dataclass(frozen=True)
+class ImportedSource(Source):
+    """The path is the other tool's file, and the text is that of the patch made from it."""
+
+    notices: tuple[str, ...] = ()
+
+
+class ImportNotices(QDockWidget):
+    """What an import assumed, at the foot of the window until it is dismissed."""
+
+    def __init__(self, window: QMainWindow) -> None:
+        super().__init__(window)
+        self.text, self.dismiss = QTextEdit(readOnly=True), QPushButton("Dismiss")
+        self.text.setStyleSheet(
+            f"QTextEdit {{ background: transparent; border: none; color: {theme.ACCENT}; }}"
+        )
+        strip = QWidget()
+        strip.setObjectName("strip")
+        strip.setStyleSheet(f"#strip {{ background: {theme.WELL}; }}")
+        row = QHBoxLayout(strip)
+        row.setContentsMargins(8, 4, 8, 0)
+        row.addWidget(theme.label("Imported", colour=theme.DIM))
+        row.addWidget(self.text, 1)
+        row.addWidget(self.dismiss)
+        for widget in (self.text, self.dismiss):
+            widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setWidget(strip)
+        self.setTitleBarWidget(QWidget())
+        self.setFeatures(QDockWidget.DockWidgetFeature.NoDockWidgetFeatures)
+        self.toggleViewAction().setVisible(False)
+        self.dismiss.clicked.connect(self.hide)
+        window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, self)
+        self.hide()
+
+    def tell_of(self, source: Source) -> None:
+        notices = source.notices if isinstance(source, ImportedSource) else ()
+        self.text.setPlainText("\n".join(f"• {notice}" for notice in notices))
+        self.setVisible(bool(notices))
+        self._fit()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._fit()
+
+    def _fit(self) -> None:
+        wanted = round(self.text.document().size().height()) + 8
+        self.setFixedHeight(max(self.dismiss.sizeHint().height() + 8, min(wanted, _TALLEST)))

@@ -1,4 +1,4 @@
-"""Adding, moving, copying and removing blocks."""
+"""Adding, naming, moving, copying and removing blocks."""
 
 from __future__ import annotations
 
@@ -10,11 +10,34 @@ from analogsim.model.names import fresh
 from analogsim.patch import renaming
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.documents import Document
+from analogsim.patch.netlist import name_fault
 from analogsim.patch.toml_writer import spell_document
 
-from . import cords, names
+from . import cords
 from .knobs import parsed
 from .tables import is_number, listed, put, table
+
+
+def taken_names(document: Document) -> set[str]:
+    return {*table(document, "blocks"), *table(document, "params")}
+
+
+def name_refusal(document: Document, name: str) -> str | None:
+    """Why a new block or parameter cannot have this name, if it cannot."""
+    return f"the name {name} is in use" if name in taken_names(document) else name_fault(name)
+
+
+def renamed_in(document: Document, section: str, old: str, new: str) -> Document:
+    """Rename everywhere; or mend a name that is reserved, or is both block and parameter.
+
+    Mentions of such a name may mean the other thing, so they stay.
+    """
+    is_shared = old in table(document, "blocks") and old in table(document, "params")
+    if not is_shared and old not in ("t", "pi"):
+        return renaming.renamed(document, {old: new})
+    entries = table(document, section).items()
+    return {**document, section: {new if name == old else name: item for name, item in entries}}
+
 
 Point = tuple[float, float]
 
@@ -49,7 +72,7 @@ def moved(document: Document, places: Mapping[str, Point]) -> Document:
 
 
 def added(document: Document, type_name: str, place: Point) -> tuple[Document, str]:
-    name = fresh(f"{_STEMS.get(type_name, type_name)}1", names.taken(document), joint="")
+    name = fresh(f"{_STEMS.get(type_name, type_name)}1", taken_names(document), joint="")
     keys = BLOCK_TYPES[type_name].keys.values()
     block = {"type": type_name, **{key.name: key.example for key in keys if key.required}}
     return moved(put(document, ("blocks", name), block), {name: place}), name
@@ -98,12 +121,12 @@ def pasted(document: Document, text: str, corner: Point) -> tuple[Document, list
     except (ValueError, RecursionError):
         return document, []
     blocks = table(clip, "blocks") or {n: b for n, b in clip.items() if "type" in table(b)}
-    used, renames = names.taken(document) | set(table(clip, "params")), {}
+    used, renames = taken_names(document) | set(table(clip, "params")), {}
     for name in blocks:
         renames[name] = fresh(name, used, joint="")
         used.add(renames[name])
     for name, entry in table(clip, "params").items():
-        if blocks and name not in names.taken(document):
+        if blocks and name not in taken_names(document):
             document = put(document, ("params", name), entry)
     for name, block in blocks.items():
         document = put(

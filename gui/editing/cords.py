@@ -1,9 +1,10 @@
-"""A block's input jacks, and plugging cords into them."""
+"""A block's input jacks, a macro's included, and plugging cords into them."""
 
 from __future__ import annotations
 
 from collections.abc import Container, Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,10 +12,37 @@ from analogsim.model.fields import MistakeError
 from analogsim.model.primitive import JACKS, REFERENCES, Input, Key, Kind
 from analogsim.patch.block_reader import parse_input, spell_input
 from analogsim.patch.documents import Document
+from analogsim.patch.macros import find_macro
+from analogsim.patch.netlist import read_patch
 
-from . import macros
 from .knobs import parsed
 from .tables import definition, listed, put, table
+
+
+class MacroInterface(NamedTuple):
+    """What the panel needs to know of a macro's own file."""
+
+    ports: tuple[str, ...] = ()
+    logic: bool = False
+
+
+def macro_interface(block: dict[str, Any], folder: Path) -> MacroInterface:
+    """It is empty where the file cannot be used. The engine says why."""
+    try:
+        path = find_macro(str(block.get("file")), folder)
+        return _read_interface(path, path.stat().st_mtime_ns)
+    except (ValueError, OSError):
+        return MacroInterface()
+
+
+@lru_cache(maxsize=64)
+def _read_interface(path: Path, version: int) -> MacroInterface:
+    patch = read_patch(path)
+    ports = tuple(name for name, block in patch.blocks.items() if block.type == "input")
+    return MacroInterface(
+        ports, any(n in patch.blocks and patch.blocks[n].is_logic for n in patch.shown[:1])
+    )
+
 
 # The gains at which these types always have a free jack. Others have just one jack for each key.
 _SPARE_GAINS = {
@@ -23,7 +51,7 @@ _SPARE_GAINS = {
 }
 
 
-class Jack(NamedTuple):
+class InputJack(NamedTuple):
     block: str
     key: str
     slot: int | None = None
@@ -42,7 +70,9 @@ class Jack(NamedTuple):
         return self.source.partition(".")[0]
 
 
-def jacks(name: str, block: Any, blocks: Container[str], folder: Path | None = None) -> list[Jack]:
+def jacks(
+    name: str, block: Any, blocks: Container[str], folder: Path | None = None
+) -> list[InputJack]:
     """A macro has free jacks only if the folder is given, in which to find its file."""
     kind = definition(block)
     if kind and kind.name == "macro":
@@ -51,17 +81,19 @@ def jacks(name: str, block: Any, blocks: Container[str], folder: Path | None = N
     return [jack for key in keys for jack in _jacks_of(name, block, key, blocks)]
 
 
-def _ports(name: str, block: dict[str, Any], folder: Path | None) -> list[Jack]:
+def _ports(name: str, block: dict[str, Any], folder: Path | None) -> list[InputJack]:
     inputs, found = table(block, "inputs"), []
-    for port in dict.fromkeys([*(macros.outline(block, folder).ports if folder else ()), *inputs]):
-        free, plugs = Jack(name, "inputs", port=port), _cords(inputs.get(port))
+    for port in dict.fromkeys([*(macro_interface(block, folder).ports if folder else ()), *inputs]):
+        free, plugs = InputJack(name, "inputs", port=port), _cords(inputs.get(port))
         found += [free._replace(slot=n, source=c.source, gain=c.gain) for n, c in plugs] or [free]
     return found
 
 
-def _jacks_of(name: str, block: dict[str, Any], key: Key, blocks: Container[str]) -> list[Jack]:
+def _jacks_of(
+    name: str, block: dict[str, Any], key: Key, blocks: Container[str]
+) -> list[InputJack]:
     value = block.get(key.name)
-    free = Jack(name, key.name, logic=key.kind in (Kind.LOGIC, Kind.LOGICS))
+    free = InputJack(name, key.name, logic=key.kind in (Kind.LOGIC, Kind.LOGICS))
     if key.kind is Kind.FORMULA:
         expression = parsed(value) if isinstance(value, str) else None
         used = (
@@ -94,7 +126,7 @@ def is_logic(block: Any) -> bool:
     return kind is not None and (kind.logic or bool(formula and formula.is_condition))
 
 
-def refusal(document: Document, source: str, jack: Jack) -> str | None:
+def refusal(document: Document, source: str, jack: InputJack) -> str | None:
     """Why this output cannot feed this jack, if it cannot."""
     if jack.wired:
         return "a formula reads its inputs by name; edit its value"
@@ -106,7 +138,7 @@ def refusal(document: Document, source: str, jack: Jack) -> str | None:
     return None
 
 
-def plugged(document: Document, source: str, jack: Jack) -> Document:
+def plugged(document: Document, source: str, jack: InputJack) -> Document:
     """The document with a cord in this jack, in place of any that was there."""
     block = table(document, "blocks", jack.block)
     kind = definition(block)
@@ -120,7 +152,7 @@ def plugged(document: Document, source: str, jack: Jack) -> Document:
     return put(document, ("blocks", jack.block), put(kept, _keys(jack), _spelled(cords)))
 
 
-def unplugged(document: Document, jack: Jack) -> Document:
+def unplugged(document: Document, jack: InputJack) -> Document:
     block = table(document, "blocks", jack.block)
     kind = definition(block)
     if kind is None or jack.slot is None:
@@ -134,11 +166,11 @@ def is_reference(source: str) -> bool:
     return source in REFERENCES
 
 
-def _keys(jack: Jack) -> tuple[str, ...]:
+def _keys(jack: InputJack) -> tuple[str, ...]:
     return (jack.key, jack.port) if jack.port else (jack.key,)
 
 
-def _listed_in(block: dict[str, Any], jack: Jack) -> list[Any]:
+def _listed_in(block: dict[str, Any], jack: InputJack) -> list[Any]:
     *outer, key = _keys(jack)
     return list(listed(table(block, *outer).get(key)))
 

@@ -1,4 +1,4 @@
-"""The document in hand, with its history, selection and problems. Every view works through it."""
+"""The open document, with its undo stack, selection and problems. Every view works through it."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from analogsim import Problem
-from analogsim.patch.documents import same
-from analogsim.patch.netlist import Document, Source
+from analogsim.patch.documents import Document, same
+from analogsim.patch.netlist import Source
 
 from . import knobs
+from .blocks import name_refusal, renamed_in
 from .tables import blank, table
 
 
@@ -138,3 +139,19 @@ class _Edit(QUndoCommand):
         homes = self.editor.homes
         theirs = {name: homes.get(name, home) for name, home in self._homes.items()}
         self.editor.homes, self._homes = homes | self._homes, theirs
+
+
+def may_rename(editor: Editor, section: str, old: str, new: str) -> bool:
+    """If the name is refused, the user is told why."""
+    if new == old or old not in table(editor.document, section):
+        return False
+    if reason := name_refusal(editor.document, new):
+        editor.notice.emit(reason)
+    return not reason
+
+
+def rename(editor: Editor, section: str, old: str, new: str) -> None:
+    for suffix in ("", ".k"):
+        if old + suffix in editor.homes:
+            editor.homes[new + suffix] = editor.homes[old + suffix]
+    editor.apply(f"rename {old}", renamed_in(editor.document, section, old, new))

@@ -10,7 +10,7 @@ from typing import Any
 
 from analogsim.model.expression import Expression
 from analogsim.model.syntax import ExpressionError
-from analogsim.patch.netlist import Document
+from analogsim.patch.documents import Document
 from analogsim.rounding import round_up
 
 from .tables import is_number, put, table

@@ -1,4 +1,4 @@
-"""Reading and changing a document that may hold anything.
+"""Reading and changing a document that may hold anything, and the signals that it probes.
 
 A document is never changed in place. An edit copies only the tables on its way, so that undo is
 cheap and `is` tells what has changed.
@@ -11,7 +11,9 @@ from typing import Any
 from analogsim.model.parts import FORMAT
 from analogsim.model.primitive import BlockType
 from analogsim.patch.blocks import BLOCK_TYPES
-from analogsim.patch.netlist import Document
+from analogsim.patch.documents import Document
+
+from ..theme import CHANNELS
 
 
 def blank() -> Document:
@@ -48,3 +50,42 @@ def definition(block: object) -> BlockType | None:
 
 def is_number(value: object) -> bool:
     return type(value) in (int, float) and abs(value) < 1e308  # type: ignore[arg-type]
+
+
+_MOST_PROBES = len(CHANNELS)
+_MOST_UNASKED = 8
+_UNASKED = ("integrator", "macro")
+
+
+def probed_signals(document: Document) -> tuple[str, ...]:
+    """Those that were probed by hand, or else those that the patch shows."""
+    blocks, scope = table(document, "blocks"), table(document, "panel", "scope")
+    if "channels" in scope:
+        return _known(document, scope["channels"])[:_MOST_PROBES]
+    shown = _known(document, table(document, "run").get("show"))
+    integrators = (n for n, block in blocks.items() if table(block).get("type") in _UNASKED)
+    return (shown or tuple(integrators) or tuple(blocks))[:_MOST_UNASKED]
+
+
+def recorded_signals(document: Document) -> tuple[str, ...]:
+    pair = _known(document, table(document, "panel", "scope").get("xy"))[:2]
+    return tuple(dict.fromkeys(probed_signals(document) + pair))
+
+
+def with_probe_toggled(document: Document, signal: str) -> Document:
+    """The document with a probe put on a signal, or taken off. The oldest probe makes room."""
+    probed = probed_signals(document)
+    wanted = [name for name in probed if name != signal] if signal in probed else [*probed, signal]
+    return put(document, ("panel", "scope", "channels"), wanted[-_MOST_PROBES:])
+
+
+def _known(document: Document, value: object) -> tuple[str, ...]:
+    blocks, params = table(document, "blocks"), table(document, "params")
+    names = (name for name in listed(value) if isinstance(name, str))
+    return tuple(
+        dict.fromkeys(n for n in names if n in blocks or n in params or _is_inner(blocks, n))
+    )
+
+
+def _is_inner(blocks: Document, name: str) -> bool:
+    return table(blocks, name.partition(".")[0]).get("type") == "macro"

@@ -12,7 +12,7 @@ from analogsim.model.syntax import NUMBER
 from analogsim.patch.toml_writer import spell
 
 
-class Notation(NamedTuple):
+class TextFormat(NamedTuple):
     write: Callable[[Any], str]
     parse: Callable[[str], Any]
 
@@ -92,21 +92,21 @@ def _pairs_written(value: object) -> str:
     return ", ".join(f"{name} = {written(item)}" for name, item in value.items())
 
 
-TEXT = Notation(written, str)
-SETTING = Notation(written, _setting)
-SETTINGS = Notation(_list_written, _settings)
-INPUTS = Notation(_list_written, _inputs)
-NAMES = Notation(_list_written, _items)
-POINTS = Notation(_points_written, _points)
+TEXT = TextFormat(written, str)
+SETTING = TextFormat(written, _setting)
+SETTINGS = TextFormat(_list_written, _settings)
+INPUTS = TextFormat(_list_written, _inputs)
+NAMES = TextFormat(_list_written, _items)
+POINTS = TextFormat(_points_written, _points)
 
 _BY_KIND = {
     **dict.fromkeys(JACKS, INPUTS),
     **dict.fromkeys((Kind.TEXT, Kind.FILE, Kind.FORMULA), TEXT),
-    **dict.fromkeys((Kind.PORTS, Kind.ASSIGNMENTS), Notation(_pairs_written, _pairs)),
+    **dict.fromkeys((Kind.PORTS, Kind.ASSIGNMENTS), TextFormat(_pairs_written, _pairs)),
     Kind.TIMES: SETTINGS,
     Kind.POINTS: POINTS,
 }
 
 
-def of_kind(kind: Kind) -> Notation:
+def of_kind(kind: Kind) -> TextFormat:
     return _BY_KIND.get(kind, SETTING)

@@ -9,14 +9,24 @@ from analogsim.model.errors import Place, Problem
 from analogsim.model.names import fresh
 
 from .. import theme
-from ..controls.fields import Field
-from ..editing import knobs, names
-from ..editing.editor import Editor
+from ..controls.fields import LineEdit
+from ..editing import knobs
+from ..editing.blocks import taken_names
+from ..editing.editor import Editor, may_rename, rename
 from ..editing.tables import put, table
-from . import renaming
-from .form import Strays
+from .forms import (
+    REMOVER_WIDTH,
+    ErrorLabel,
+    InspectorPage,
+    UnknownKeys,
+    hbox,
+    help_label,
+    key_at,
+    remove_button,
+    settle,
+    vbox,
+)
 from .notation import SETTING, SETTINGS, TEXT
-from .page import REMOVER_WIDTH, Complaint, Page, across, down, key_at, remark, remover, settle
 
 # Each column's notation, share of the width, and help.
 _COLUMNS = {
@@ -34,13 +44,13 @@ class ParameterRow(QWidget):
     def __init__(self, editor: Editor) -> None:
         super().__init__()
         self.editor, self.name = editor, ""
-        self.fields = {key: Field() for key in _COLUMNS}
-        self.complaint, self.strays = Complaint(), Strays()
-        self.remove = remover("Remove this parameter")
+        self.fields = {key: LineEdit() for key in _COLUMNS}
+        self.errors, self.unknown_keys = ErrorLabel(), UnknownKeys()
+        self.remove = remove_button("Remove this parameter")
         self._entry: object = None
         self._problems: list[Problem] = []
 
-        line = across(3)
+        line = hbox(3)
         for key, field in self.fields.items():
             field.setAccessibleName(key)
             field.setFont(theme.font(11))
@@ -48,12 +58,12 @@ class ParameterRow(QWidget):
             field.entered.connect(self._entered)
             line.addWidget(field, _COLUMNS[key][1])
         line.addWidget(self.remove)
-        column = down(2, self)
+        column = vbox(2, self)
         column.addLayout(line)
-        column.addWidget(self.complaint)
-        column.addWidget(self.strays)
+        column.addWidget(self.errors)
+        column.addWidget(self.unknown_keys)
         self.remove.clicked.connect(self._remove)
-        self.strays.edited.connect(self._set)
+        self.unknown_keys.edited.connect(self._set)
 
     def present(self, name: str, entry: object, problems: list[Problem]) -> None:
         if name == self.name and entry is self._entry and problems == self._problems:
@@ -66,15 +76,17 @@ class ParameterRow(QWidget):
         for key, field in self.fields.items():
             field.present(_COLUMNS[key][0].write(name if key == "name" else given.get(key)))
             field.mark(key in faulty)
-        self.strays.present({k: v for k, v in given.items() if k not in _COLUMNS or k == "name"})
-        self.complaint.tell(problems)
+        self.unknown_keys.present(
+            {k: v for k, v in given.items() if k not in _COLUMNS or k == "name"}
+        )
+        self.errors.tell(problems)
 
     def _entered(self, text: str) -> None:
         key = next(key for key, field in self.fields.items() if field is self.sender())
         if key != "name":
             self._set(key, _COLUMNS[key][0].read(text))
-        elif renaming.is_allowed(self.editor, "params", self.name, text.strip()):
-            renaming.rename(self.editor, "params", self.name, text.strip())
+        elif may_rename(self.editor, "params", self.name, text.strip()):
+            rename(self.editor, "params", self.name, text.strip())
 
     def _set(self, key: str, value: object) -> None:
         editor, name = self.editor, self.name
@@ -99,27 +111,29 @@ class ParameterRow(QWidget):
         self.editor.apply(f"remove {self.name}", document)
 
 
-class ParametersPage(Page):
+class ParametersPage(InspectorPage):
     def __init__(self, editor: Editor) -> None:
         super().__init__(editor)
         self.rows: list[ParameterRow] = []
-        self.complaint, self._heading = Complaint(), QWidget()
+        self.errors, self._heading = ErrorLabel(), QWidget()
         self.add = QPushButton("Add a parameter")
-        self._rows = down(3)
+        self._rows = vbox(3)
         self.body.setStyleSheet("QLineEdit { padding: 3px 2px; }")
 
-        headings = across(3, self._heading)
+        headings = hbox(3, self._heading)
         headings.setContentsMargins(0, 0, REMOVER_WIDTH + 3, 0)
         for key, (_, share, help_text) in _COLUMNS.items():
-            heading = remark(key)
+            heading = help_label(key)
             heading.setIndent(5)
             heading.setToolTip(help_text)
             heading.setMinimumWidth(36)
             headings.addWidget(heading, share)
-        foot = across(10)
+        foot = hbox(10)
         foot.addWidget(self.add, 0, Qt.AlignmentFlag.AlignTop)
-        foot.addWidget(remark("Each gets a knob, and any setting can use it, as in rate / 2."), 1)
-        self.column.addWidget(self.complaint)
+        foot.addWidget(
+            help_label("Each gets a knob, and any setting can use it, as in rate / 2."), 1
+        )
+        self.column.addWidget(self.errors)
         self.column.addWidget(self._heading)
         self.column.addLayout(self._rows)
         self.column.addSpacing(3)
@@ -139,13 +153,15 @@ class ParametersPage(Page):
         for row, (name, entry) in zip(self.rows, params.items(), strict=True):
             row.present(name, entry, [p for p in problems if p.place[1:2] == (name,)])
         self._heading.setVisible(bool(params))
-        self.complaint.tell(p for p in problems if len(p.place) == 1)
+        self.errors.tell(p for p in problems if len(p.place) == 1)
 
     def reveal(self, place: Place) -> None:
         key = key_at(place, 2)
         for row in self.rows:
             if row.name == key_at(place, 1):
-                self.go_to(row.strays.buttons.get(key, row.fields.get(key, row.fields["name"])))
+                self.go_to(
+                    row.unknown_keys.buttons.get(key, row.fields.get(key, row.fields["name"]))
+                )
 
     def _add_row(self) -> None:
         row = ParameterRow(self.editor)
@@ -155,7 +171,7 @@ class ParametersPage(Page):
         self.setTabOrder(row.remove, self.add)
 
     def _add(self) -> None:
-        name = fresh("a", names.taken(self.editor.document), joint="")
+        name = fresh("a", taken_names(self.editor.document), joint="")
         self.editor.homes[name] = 0.5
         self.editor.apply(f"add {name}", put(self.editor.document, ("params", name), 0.5))
         self.reveal(("params", name))

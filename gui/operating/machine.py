@@ -1,4 +1,4 @@
-"""The machine as the window sees it: a mode, and the newest outcome."""
+"""The window's side of the engine: the operating mode, the speed and the newest result."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ from PySide6.QtCore import QObject, Qt, Signal
 
 from analogsim.rounding import round_up
 
-from ..editing import knobs, probes
+from ..editing import knobs
 from ..editing.editor import Editor
-from ..editing.tables import table
-from .requests import Mode, Outcome, Request
-from .worker import Worker
+from ..editing.tables import recorded_signals, table
+from .engine import Worker
+from .requests import OperatingMode, RunRequest, RunResult
 
 _WATCHABLE_SECONDS = 2, 60
 _RESTARTED = (
@@ -18,7 +18,7 @@ _RESTARTED = (
 )
 
 
-class Machine(QObject):
+class MachineController(QObject):
     answered = Signal()
     """There is a new `outcome`."""
     controls_changed = Signal()
@@ -29,10 +29,10 @@ class Machine(QObject):
 
     def __init__(self, editor: Editor, parent: QObject | None = None) -> None:
         super().__init__(parent)
-        self.editor, self.mode, self.speed = editor, Mode.REP_OP, 1.0
-        self.outcome: Outcome | None = None
-        self._newest: Outcome | None = None
-        self._request: Request | None = None
+        self.editor, self.mode, self.speed = editor, OperatingMode.REP_OP, 1.0
+        self.outcome: RunResult | None = None
+        self._newest: RunResult | None = None
+        self._request: RunRequest | None = None
         self._zoom: tuple[float, float] | None = None
         self._starts = 0
         self._worker = Worker(self._deliver, self._reported.emit)
@@ -46,8 +46,8 @@ class Machine(QObject):
         """Whether the outcome is that of the patch as it now stands."""
         return self.outcome is not None and self.outcome.request is self._request
 
-    def set_mode(self, mode: Mode) -> None:
-        self._starts += mode not in (Mode.OPERATE, Mode.HOLD)
+    def set_mode(self, mode: OperatingMode) -> None:
+        self._starts += mode not in (OperatingMode.OPERATE, OperatingMode.HOLD)
         self.mode = mode
         self._ask()
         self.controls_changed.emit()
@@ -76,7 +76,7 @@ class Machine(QObject):
         self._suit_speed()
         self._zoom = None
         self.outcome = None
-        self.set_mode(Mode.REP_OP)
+        self.set_mode(OperatingMode.REP_OP)
 
     def _ask_if_needed(self) -> None:
         """Moving a module, say, changes nothing that runs."""
@@ -88,24 +88,24 @@ class Machine(QObject):
         if last is None or not self._still_holds(last):
             self._ask()
 
-    def _still_holds(self, request: Request) -> bool:
+    def _still_holds(self, request: RunRequest) -> bool:
         document = self.editor.document
         keys = (request.document.keys() | document.keys()) - {"panel"}
         return (
-            request.signals == probes.recorded(document)
+            request.signals == recorded_signals(document)
             and request.path == self.editor.source.path
             and all(request.document.get(key) is document.get(key) for key in keys)
         )
 
     def _ask(self) -> None:
         document, path = self.editor.document, self.editor.source.path
-        opening, signals = self.editor.openings, probes.recorded(document)
-        self._request = Request(
+        opening, signals = self.editor.openings, recorded_signals(document)
+        self._request = RunRequest(
             document, path, opening, signals, self.mode, self._starts, self.speed, self._zoom
         )
         self._worker.ask(self._request)
 
-    def _deliver(self, outcome: Outcome) -> None:
+    def _deliver(self, outcome: RunResult) -> None:
         self._newest = outcome
         self._delivered.emit()
 

@@ -14,16 +14,13 @@ from analogsim import AnalogsimError
 from analogsim.solver.session import Progress
 
 from .. import theme
+from .requests import AbandonedError
 
 T = TypeVar("T")
 
 
-class _CancelledError(Exception):
-    pass
-
-
-class Tasks(QWidget):
-    """One task runs at a time, and a new one cancels the last. It is hidden while idle."""
+class TaskBar(QWidget):
+    """Runs one background task at a time, with a progress bar. A new task cancels the last."""
 
     failed = Signal(str)
     _progressed = Signal(object, float)
@@ -54,13 +51,13 @@ class Tasks(QWidget):
 
         def progress(part: float) -> None:
             if self._current is not ticket:
-                raise _CancelledError
+                raise AbandonedError
             self._progressed.emit(ticket, part)
 
         def run() -> None:
             try:
                 ending: tuple[Any, Any] = done, work(progress)
-            except _CancelledError:
+            except AbandonedError:
                 return
             except Exception as error:
                 if not isinstance(error, AnalogsimError):

@@ -10,8 +10,7 @@ from PySide6.QtGui import QColor, QPainter, QPainterPath, QPainterPathStroker
 from PySide6.QtWidgets import QGraphicsItem, QGraphicsScene, QStyleOptionGraphicsItem, QWidget
 
 from .. import theme
-from ..painting import guarded
-from .hardware import is_far, paint_plug, pen
+from ..painting import guarded, is_far, paint_plug, pen
 
 _GRIP = 9
 _TAIL = 13  # from a jack to just beyond its plate
@@ -25,7 +24,7 @@ def colour_of(source: str, logic: bool) -> QColor:
     return QColor("#c9e4fb" if logic else theme.CORDS[index])
 
 
-class Cord(QGraphicsItem):
+class CordItem(QGraphicsItem):
     def __init__(self, scene: QGraphicsScene, colour: QColor, wired: bool = False) -> None:
         super().__init__()
         self.colour, self.wired, self.lit = colour, wired, False
@@ -106,7 +105,7 @@ class Cord(QGraphicsItem):
 
 
 class _Plug(QGraphicsItem):
-    def __init__(self, cord: Cord) -> None:
+    def __init__(self, cord: CordItem) -> None:
         super().__init__()
         self._cord, self.tail = cord, QPointF()
         self.setZValue(_PLUGS)

@@ -1,23 +1,183 @@
-"""A block's plate. It only paints; the view handles the mouse."""
+"""A block's module on the panel: its layout and its graphics item. The view handles the mouse."""
 
 from __future__ import annotations
 
+import re
+import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QLinearGradient, QPainter
 from PySide6.QtWidgets import QGraphicsItem, QStyleOptionGraphicsItem, QWidget
 
+from analogsim.model.primitive import Kind
+from analogsim.patch.documents import Document
+
 from .. import theme
 from ..controls.dial import paint_dial
-from ..editing import cords
-from ..editing.cords import Jack
-from ..lettering import CENTRE, RIGHT, shortened, size_to_fit, two_lines, width, write
-from ..painting import guarded
-from . import hardware
-from .faces import FIRST_ROW, HEADER, LINE, REFERENCE, WIDTH, Face
-from .hardware import pen
+from ..editing import cords, knobs
+from ..editing.cords import InputJack, macro_interface
+from ..editing.tables import definition, table
+from ..painting import (
+    CENTRE,
+    REFERENCE_COLOURS,
+    RIGHT,
+    guarded,
+    is_far,
+    paint_jack,
+    paint_lamp,
+    paint_reference_plug,
+    paint_symbol,
+    pen,
+    shortened,
+    size_to_fit,
+    two_lines,
+    width,
+    write,
+)
+
+WIDTH, HEADER, PITCH, INSET = 130, 22, 20, 11
+FIRST_ROW, FOOT, LINE = 38, 22, 12
+REFERENCE = "±1"
+"""The name of the module that has the references. No block can have it."""
+
+_LINE_LETTERS, _MOST_LINES = 23, 4
+_OPERATOR = re.compile(r"(?<=[\w)])(\*(?!\*)|/)(?=[\w(])")  # where a line may break
+_NUMERIC = (Kind.SETTING, Kind.LEVEL, Kind.COUNT)
+_SHORT = {
+    "initial": "start",
+    "hysteresis": "±",
+    "position": "",
+    "k": "",
+    "f": "",
+    "exponent": "",
+    "gain": "×",
+    "value": "",
+    "file": "",
+}
+
+
+@dataclass(frozen=True)
+class Face:
+    """What a module shows, and where on its plate."""
+
+    name: str
+    type: str
+    side: tuple[InputJack, ...] = ()
+    foot: tuple[InputJack, ...] = ()
+    logic: bool = False
+    lamp: bool = False
+    setting: str = ""
+    carries: str = ""
+    reading: float | None = None
+    """A pot's coefficient, or a switch's position."""
+
+    @property
+    def is_wordy(self) -> bool:
+        """Whether its setting and what it carries are too long to share a line."""
+        return bool(self.setting and self.carries) and len(self.setting + self.carries) > 21
+
+    @property
+    def has_named_jacks(self) -> bool:
+        """The names take the room beside the jacks, so the setting goes below them."""
+        return self.type in ("formula", "macro")
+
+    @cached_property
+    def setting_lines(self) -> list[str]:
+        """Counted in letters and not pixels, so that a module has one size on every system."""
+        words = self.setting[:200]
+        if self.type == "formula":
+            words = _OPERATOR.sub(r" \1 ", words).replace("-", "−")
+        return textwrap.wrap(words, _LINE_LETTERS, max_lines=_MOST_LINES, placeholder="…")
+
+    @cached_property
+    def body_height(self) -> int:
+        if self.has_named_jacks:
+            return self.below_jacks + LINE * (len(self.setting_lines) + bool(self.carries)) + 4
+        stacked = len(self.side) > 1 or self.is_wordy
+        lines = bool(self.setting) + bool(self.carries) if stacked else 1
+        return max(FIRST_ROW + PITCH * len(self.side) - 6, 56 + 14 * lines)
+
+    @property
+    def below_jacks(self) -> int:
+        return max(FIRST_ROW + PITCH * len(self.side) - 10, 54)
+
+    @property
+    def height(self) -> int:
+        return self.body_height + FOOT * bool(self.foot)
+
+    @cached_property
+    def inputs(self) -> dict[InputJack, tuple[float, float]]:
+        side = {jack: (INSET, FIRST_ROW + PITCH * row) for row, jack in enumerate(self.side)}
+        pitch, y = (WIDTH - 6) / max(2, len(self.foot)), self.height - FOOT / 2 - 1
+        return side | {jack: (INSET + pitch * i, y) for i, jack in enumerate(self.foot)}
+
+    @cached_property
+    def outputs(self) -> dict[str, tuple[float, float]]:
+        if self.name == REFERENCE:
+            return {"+1": (WIDTH / 2 - 14, FIRST_ROW + 6), "-1": (WIDTH - 18, FIRST_ROW + 6)}
+        return {self.name: (WIDTH - INSET, FIRST_ROW)}
+
+
+def face(document: Document, name: str, params: Mapping[str, float], folder: Path) -> Face:
+    blocks = table(document, "blocks")
+    block, kind = table(blocks, name), definition(blocks[name])
+    if kind is None:
+        return Face(name, "", setting=str(block.get("type", "no type")))
+    jacks = cords.jacks(name, block, blocks, folder)
+    if kind.name == "function" and block.get("f") != "pow":
+        jacks = [jack for jack in jacks if jack.key != "exponent" or jack.source]
+    foot = [jack for jack in jacks if "in" in kind.keys and jack.key != "in"]
+    reading = {"pot": block.get("k"), "function_switch": block.get("position", 0)}.get(kind.name)
+    return Face(
+        name,
+        kind.name,
+        tuple(jack for jack in jacks if jack not in foot),
+        tuple(foot),
+        macro_interface(block, folder).logic if kind.name == "macro" else cords.is_logic(block),
+        kind.overloads and not kind.logic,
+        _settings(block, {jack.key for jack in jacks if jack.slot is not None}),
+        _carries(blocks, name),
+        knobs.evaluate(reading, params),
+    )
+
+
+def _settings(block: dict[str, Any], plugged: set[str]) -> str:
+    kind, parts = definition(block), []
+    for key in kind.keys.values() if kind else ():
+        value = block.get(key.name)
+        shown = (
+            key.kind in (*_NUMERIC, Kind.FORMULA, Kind.TEXT, Kind.FILE) and key.name not in plugged
+        )
+        number = isinstance(value, int | float)
+        if value is None or not shown or (number and key.name in ("k", "position")):
+            continue
+        text = theme.figure(value) if isinstance(value, float) else str(value)
+        word = "" if text == key.name else _SHORT.get(key.name, key.name)
+        parts.append(f"{word} {text}".strip())
+    return ", ".join(parts)
+
+
+def _carries(blocks: Mapping[str, Any], name: str) -> str:
+    """The output in terms of a problem variable, such as −v/10. Empty if it is just the name."""
+    block, sign = table(blocks, name), 1.0
+    inputs = [jack for jack in cords.jacks(name, block, blocks) if jack.source]
+    if block.get("type") == "inverter" and len(inputs) == 1 and inputs[0].source in blocks:
+        name, sign = inputs[0].source, -inputs[0].gain
+        block = table(blocks, name)
+    scale = (knobs.evaluate(block.get("scale"), {}) or 1.0) / sign if sign else 1.0
+    if scale == 1:
+        return "" if sign == 1 else name
+    label = str(block.get("label", ""))
+    term = f"({label})".replace("-", "−") if len(label) < 12 and {*label} & {*"+-−"} else name
+    if abs(scale) < 1:
+        return f"{theme.figure(1 / scale)} {term}"
+    return "−" * (scale < 0) + term + (f"/{theme.figure(abs(scale))}" if abs(scale) != 1 else "")
+
 
 CONTROL = QRectF(29, FIRST_ROW - 15, 32, 32)
 """A pot's dial, or a switch's lever."""
@@ -29,7 +189,7 @@ _HEADERS = {"integrator": "#3d4a5c", "delay": "#45425a", "track_store": "#45425a
 
 
 @dataclass(frozen=True)
-class Lights:
+class Highlights:
     selected: bool = False
     overloaded: bool = False
     problem: str = ""
@@ -37,10 +197,10 @@ class Lights:
     """The colour of its channel on the scope."""
 
 
-class Module(QGraphicsItem):
+class ModuleItem(QGraphicsItem):
     def __init__(self, face: Face) -> None:
         super().__init__()
-        self.face, self.lights = face, Lights()
+        self.face, self.lights = face, Highlights()
         self._bounds, self._is_far = self._extent(), False
         self.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
 
@@ -73,7 +233,7 @@ class Module(QGraphicsItem):
         self, painter: QPainter, option: QStyleOptionGraphicsItem, widget: QWidget | None = None
     ) -> None:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        self._is_far = far = hardware.is_far(painter)
+        self._is_far = far = is_far(painter)
         self._paint_plate(painter, far)
         self._paint_jacks(painter, far)
         if far and self.face.name != REFERENCE:
@@ -84,7 +244,7 @@ class Module(QGraphicsItem):
             self._paint_lettering(painter)
         if self.face.lamp:
             lit = self.lights.overloaded
-            hardware.paint_lamp(painter, QPointF(WIDTH - 11, 11), lit, 7 if far and lit else 3.6)
+            paint_lamp(painter, QPointF(WIDTH - 11, 11), lit, 7 if far and lit else 3.6)
         if self.lights.problem:
             self._paint_problem(painter)
 
@@ -118,7 +278,7 @@ class Module(QGraphicsItem):
         name, room = self.face.name, WIDTH - 8
         lines = two_lines(name, room, 20, joint="_")
         if len(lines) == 1:
-            hardware.paint_symbol(painter, QRectF(42, 4, 45, 32), self.face.type, theme.DIM)
+            paint_symbol(painter, QRectF(42, 4, 45, 32), self.face.type, theme.DIM)
         bold = width(name, 24, bold=True) <= room
         pixels = min(size_to_fit(line, room, 28 if bold else 24, 14, bold) for line in lines)
         for row, line in enumerate(reversed(lines)):
@@ -153,7 +313,7 @@ class Module(QGraphicsItem):
             write(painter, beside, "on" if face.reading else "off", theme.LOGIC, pixels=12)
         elif face.name != REFERENCE and not self._has_long_legend():
             colour = theme.LOGIC if face.logic else "#c3cbd5"
-            hardware.paint_symbol(painter, QRectF(58, FIRST_ROW - 15, 42, 30), face.type, colour)
+            paint_symbol(painter, QRectF(58, FIRST_ROW - 15, 42, 30), face.type, colour)
 
     def _paint_lettering(self, painter: QPainter) -> None:
         face = self.face
@@ -180,17 +340,17 @@ class Module(QGraphicsItem):
         face = self.face
         for jack, (x, y) in face.inputs.items():
             if not far:  # from afar, the name needs the room
-                hardware.paint_jack(painter, QPointF(x, y), jack.logic)
+                paint_jack(painter, QPointF(x, y), jack.logic)
                 is_long = face.has_named_jacks and (y > FIRST_ROW or self._has_long_legend())
                 box = QRectF(x + 8.5, y - 7, _LONG_LEGEND if is_long else _LEGEND, 14)
                 pixels = 9 if jack in face.foot else 10
                 write(painter, box, self._legend(jack), theme.DIM, pixels=pixels, least=8)
             if cords.is_reference(jack.source):
-                hardware.paint_reference_plug(painter, QPointF(x, y), jack.source)
+                paint_reference_plug(painter, QPointF(x, y), jack.source)
         for source, (x, y) in face.outputs.items():
-            hardware.paint_jack(painter, QPointF(x, y), face.logic, output=True)
+            paint_jack(painter, QPointF(x, y), face.logic, output=True)
             if face.name == REFERENCE:
-                colour = QColor(hardware.REFERENCE_COLOURS[source]).lighter(125).name()
+                colour = QColor(REFERENCE_COLOURS[source]).lighter(125).name()
                 box = QRectF(x - 40, y - 9, 30, 18)
                 write(painter, box, source.replace("-", "−"), colour, RIGHT, 14, bold=True)
             elif self.lights.probe:
@@ -198,7 +358,7 @@ class Module(QGraphicsItem):
                 painter.setBrush(Qt.BrushStyle.NoBrush)
                 painter.drawEllipse(QPointF(x, y), 9.5, 9.5)
 
-    def _legend(self, jack: Jack) -> str:
+    def _legend(self, jack: InputJack) -> str:
         gain = theme.figure(jack.gain, 3)
         if jack.wired:
             return jack.source

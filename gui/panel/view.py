@@ -1,31 +1,164 @@
-"""The patch panel under the mouse and keys."""
+"""The panel's graphics view: zooming, panning, and mouse and key events."""
 
 from __future__ import annotations
 
-from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, Signal
+import math
+
+from PySide6.QtCore import QEvent, QPoint, QPointF, QRect, QRectF, Qt, Signal
 from PySide6.QtGui import (
+    QColor,
     QDragEnterEvent,
     QDragMoveEvent,
     QDropEvent,
     QKeyEvent,
     QMouseEvent,
+    QPainter,
+    QResizeEvent,
+    QTransform,
     QWheelEvent,
 )
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import (
+    QApplication,
+    QFrame,
+    QGraphicsScene,
+    QGraphicsView,
+    QLabel,
+    QVBoxLayout,
+    QWidget,
+)
 
 from analogsim.patch.diagram.rows import GRID
 
+from .. import theme
 from ..editing.editor import Editor
-from .board import Board
-from .canvas import Canvas
-from .commands import Commands
-from .faces import REFERENCE
-from .finder import Finder
-from .gestures import Gesture, begin_gesture, dial_of
-from .hardware import FAR
-from .lesson import Lesson
-from .palette import dragged_type
-from .targets import Target, target_at
+from ..operating.requests import OperatingMode, RunResult
+from ..painting import FAR, guarded, pen
+from .gestures import EditCommands, Gesture, begin_gesture, dial_of
+from .module import REFERENCE
+from .palette import BlockFinder, dragged_type
+from .scene import PanelHit, PanelScene, hit_test
+
+_ZOOMS = 0.02, 3.0
+_LARGEST_FIT = 1.15
+_PEG_PITCH, _FIT_MARGIN = 40, 14
+_WORLD = QRectF(-2e7, -2e7, 4e7, 4e7)
+
+
+class Canvas(QGraphicsView):
+    """A view that zooms and pans over a pegboard."""
+
+    def __init__(self, scene: QGraphicsScene) -> None:
+        super().__init__(scene)
+        self.setSceneRect(_WORLD)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setRenderHint(QPainter.RenderHint.Antialiasing)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setTransformationAnchor(QGraphicsView.ViewportAnchor.NoAnchor)
+        self.setMouseTracking(True)
+        self._fitted: QRectF | None = None
+
+    @property
+    def zoom(self) -> float:
+        return self.transform().m11()
+
+    def frame(self, box: QRectF) -> None:
+        """Fit a part of the scene, and keep it fitted through resizing until the user moves."""
+        room = self.viewport().size()
+        across = (room.width() - 2 * _FIT_MARGIN) / max(1, box.width())
+        down = (room.height() - 2 * _FIT_MARGIN) / max(1, box.height())
+        self._set_zoom(min(across, down, _LARGEST_FIT))
+        self.centerOn(box.center())
+        self._fitted = box
+
+    def zoom_by(self, factor: float, about: QPoint | None = None) -> None:
+        about = self.viewport().rect().center() if about is None else about
+        held = self.mapToScene(about)
+        self._set_zoom(self.zoom * factor)
+        self.pan(about - self.mapFromScene(held))
+
+    def pan(self, pixels: QPoint) -> None:
+        self._fitted = None
+        for bar, shift in (
+            (self.horizontalScrollBar(), pixels.x()),
+            (self.verticalScrollBar(), pixels.y()),
+        ):
+            bar.setValue(bar.value() - shift)
+
+    def hold_still(self) -> None:
+        self._fitted = None
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        if self._fitted is not None:
+            self.frame(self._fitted)
+
+    @guarded
+    def drawBackground(self, painter: QPainter, rect: QRectF | QRect) -> None:
+        painter.fillRect(rect, QColor(theme.PANEL))
+        if self.zoom < FAR:
+            return
+        xs, ys = (
+            range(_PEG_PITCH * math.floor(low / _PEG_PITCH), math.ceil(high) + 2, _PEG_PITCH)
+            for low, high in ((rect.left(), rect.right()), (rect.top(), rect.bottom()))
+        )
+        painter.setPen(pen("#2b313a", 2.2))
+        painter.drawPoints([QPointF(x, y) for x in xs for y in ys])
+
+    def _set_zoom(self, zoom: float) -> None:
+        zoom = min(max(zoom, _ZOOMS[0]), _ZOOMS[1])
+        self.setTransform(QTransform.fromScale(zoom, zoom))
+
+
+_TEXT = (
+    "Type a kind of block, such as “int”, or pick one on the left.\n"
+    "Drag a cord from an output to an input. Click a jack to see it on the scope.\n\n"
+    "An oscillator is two integrators and an inverter in a ring,\nwith −1 patched to one ic jack."
+)
+_BLOCKS, _CORDS = 3, 4
+
+
+def is_at_rest(outcome: RunResult) -> bool:
+    """Whether every integrator is patched, and yet no signal ever leaves 0."""
+    if (
+        not (trace := outcome.trace)
+        or outcome.problems
+        or outcome.request.mode is not OperatingMode.REP_OP
+    ):
+        return False
+    blocks = trace.patch.blocks
+    fed = (bool(block.values.get("in")) for block in blocks.values() if block.type == "integrator")
+    return {*fed} == {True} and all(trace.extremes(name) == (0, 0) for name in blocks)
+
+
+class PlaceholderLabel(QLabel):
+    """Help with a first patch, shown on the panel until it has a few blocks."""
+
+    def __init__(self, board: PanelScene, over: QWidget) -> None:
+        super().__init__(_TEXT, alignment=Qt.AlignmentFlag.AlignCenter)
+        self._board = board
+        self.setFont(theme.font(13))
+        self.setStyleSheet(f"color: {theme.DIM};")
+        self.setMinimumWidth(1)
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        column = QVBoxLayout(over)
+        column.addStretch(5)
+        column.addWidget(self)
+        column.addStretch(1)
+        board.editor.changed.connect(self._follow)
+        board.editor.opened.connect(self._start_again)
+
+    def _start_again(self) -> None:
+        self.hide()
+        self._follow()
+
+    def _follow(self) -> None:
+        if self.isHidden() and len(self._board.modules) > 1:
+            return
+        faces = [module.face for name, module in self._board.modules.items() if name != REFERENCE]
+        cords = sum(bool(jack.source) for face in faces for jack in face.inputs)
+        self.setVisible(len(faces) <= _BLOCKS and cords < _CORDS)
+
 
 _Button, _Key, _Cursor = Qt.MouseButton, Qt.Key, Qt.CursorShape
 _COMMANDS = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.AltModifier
@@ -43,12 +176,12 @@ class PanelView(Canvas):
     menu_wanted = Signal(object, QPoint)
 
     def __init__(self, editor: Editor) -> None:
-        self.editor, self.board = editor, Board(editor)
+        self.editor, self.board = editor, PanelScene(editor)
         super().__init__(self.board)
         self.board.setParent(self)
-        self.lesson = Lesson(self.board, self)
-        self.commands, self.finder = Commands(self.board), Finder(editor, self)
-        self.under = Target()
+        self.placeholder = PlaceholderLabel(self.board, self)
+        self.commands, self.finder = EditCommands(self.board), BlockFinder(editor, self)
+        self.under = PanelHit()
         self._gesture: Gesture | None = None
         self._pressed, self._moved = QPoint(), False
         self._panning: QPoint | None = None
@@ -107,7 +240,7 @@ class PanelView(Canvas):
             self.pan(at - self._panning)
             self._panning = at
         elif self._gesture is None:
-            self._hover(target_at(self.board, self.mapToScene(at)))
+            self._hover(hit_test(self.board, self.mapToScene(at)))
         elif self._moved:
             self.hold_still()
             self._gesture.drag(self.mapToScene(at), event)
@@ -119,12 +252,12 @@ class PanelView(Canvas):
             gesture.drop(point) if self._moved else gesture.click()
             gesture.end()
         elif event.button() == _Button.RightButton and not self._moved:
-            self.menu_wanted.emit(target_at(self.board, point), event.globalPosition().toPoint())
-        self._hover(target_at(self.board, point), again=True)
+            self.menu_wanted.emit(hit_test(self.board, point), event.globalPosition().toPoint())
+        self._hover(hit_test(self.board, point), again=True)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self._pointer = event.position().toPoint()
-        target = target_at(self.board, self.mapToScene(self._pointer))
+        target = hit_test(self.board, self.mapToScene(self._pointer))
         if event.button() != _Button.LeftButton or target.signal or target.jack:
             self.mousePressEvent(event)
         elif self._is_pot(target):
@@ -138,13 +271,13 @@ class PanelView(Canvas):
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         at, turn = event.position().toPoint(), event.angleDelta()
-        clicks, target = (turn.y() or turn.x()) / 120, target_at(self.board, self.mapToScene(at))
+        clicks, target = (turn.y() or turn.x()) / 120, hit_test(self.board, self.mapToScene(at))
         # From afar the dials are not drawn, and zooming must not turn one by accident.
         if self._is_pot(target) and target == self.under and self.zoom >= FAR:
             dial_of(self.board, target.module).nudge(clicks, event.modifiers())
         else:
             self.zoom_by(1.18**clicks, at)
-            self._hover(Target())
+            self._hover(PanelHit())
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == _Key.Key_Space:
@@ -170,11 +303,11 @@ class PanelView(Canvas):
     def leaveEvent(self, event: QEvent) -> None:
         if not self.finder.isVisible():
             self._pointer = None
-        self._hover(Target())
+        self._hover(PanelHit())
 
     def viewportEvent(self, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Leave:  # perhaps onto the messages, which lie over the view
-            self._hover(Target())
+            self._hover(PanelHit())
         return super().viewportEvent(event)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
@@ -188,10 +321,10 @@ class PanelView(Canvas):
         self.add(dragged_type(event.mimeData()))
         event.accept()
 
-    def _is_pot(self, target: Target) -> bool:
+    def _is_pot(self, target: PanelHit) -> bool:
         return target.control and self.board.modules[target.module].face.type == "pot"
 
-    def _hover(self, target: Target, again: bool = False) -> None:
+    def _hover(self, target: PanelHit, again: bool = False) -> None:
         if target == self.under and not again:
             return
         self.under = target
@@ -202,7 +335,7 @@ class PanelView(Canvas):
 
     def _begin(self) -> None:
         self._end_gesture()
-        self._hover(Target())
+        self._hover(PanelHit())
         self.fit()
 
     def _document_changed(self) -> None:

@@ -1,20 +1,48 @@
-"""The bottom layer: the screen, its rulings, their labels and the zero markers."""
+"""Painting the graticule and its labels under the traces, and cursors and messages over them."""
 
 from __future__ import annotations
 
 import math
 
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPolygonF
+from PySide6.QtGui import QColor, QFontMetricsF, QPainter, QPen, QPolygonF
 
 from analogsim.rounding import round_up
 
 from .. import theme
-from ..lettering import CENTRE, LEFT, RIGHT, width, write
-from .gains import ROWS, Gain
-from .mapping import AXIS_HEIGHT, GUTTER, HEADING, Layout, PortraitMap, TimeMap
-from .numbers import number, tick, with_unit
-from .scene import Scene
+from ..painting import CENTRE, LEFT, RIGHT, width, write
+from .scene import (
+    AXIS_HEIGHT,
+    GUTTER,
+    HEADING,
+    PortraitMap,
+    ScopeScene,
+    ScreenLayout,
+    TimeMap,
+    TimeWindow,
+    value_at,
+)
+from .settings import ROWS, Gain
+
+
+def number(value: float, digits: int = 4) -> str:
+    if not math.isfinite(value):
+        return "—"
+    mantissa, _, power = theme.figure(value, digits).partition("e")
+    return f"{mantissa}e{theme.figure(int(power.replace('−', '-')))}" if power else mantissa
+
+
+def tick(value: float, step: float) -> str:
+    """A number with enough digits to tell it from one a step away."""
+    if abs(value) < step * 1e-6:
+        return "0"
+    steps = min(max(abs(value) / step, 1.0), 1e12)
+    return number(value, math.ceil(math.log10(steps)) + 3)
+
+
+def with_unit(figure: str, unit: str) -> str:
+    return f"{figure} {unit}" if unit else figure
+
 
 _RULING = "#14231d"
 _AXIS = "#263d33"
@@ -22,14 +50,14 @@ _LABEL = "#8ba398"
 _MARKER = 7
 
 
-def appearance(scene: Scene, layout: Layout) -> object:
+def appearance(scene: ScopeScene, layout: ScreenLayout) -> object:
     """All that the graticule depends on. It is painted again only when this changes."""
     units = [channel.unit for channel in scene.live.values()]
     time_base = scene.clock, scene.span, scene.window
     return layout, scene.names, scene.selected, scene.machine_units, time_base, units
 
 
-def paint_graticule(painter: QPainter, scene: Scene, layout: Layout) -> None:
+def paint_graticule(painter: QPainter, scene: ScopeScene, layout: ScreenLayout) -> None:
     painter.fillRect(0, 0, layout.size.width(), layout.size.height(), QColor(theme.SCREEN))
     if layout.portrait:
         _portrait(painter, scene, layout.portrait)
@@ -112,7 +140,7 @@ def _caption(rect: QRectF, top: bool) -> QRectF:
     )
 
 
-def _time_axis(painter: QPainter, scene: Scene, time: TimeMap) -> float | None:
+def _time_axis(painter: QPainter, scene: ScopeScene, time: TimeMap) -> float | None:
     """Returns the time a division, if the window can be divided."""
     first, last = map(scene.clock.shown, time.window)
     if not 1e-300 < last - first < 1e300:
@@ -138,7 +166,7 @@ def _time_axis(painter: QPainter, scene: Scene, time: TimeMap) -> float | None:
     return step
 
 
-def _value_axis(painter: QPainter, scene: Scene, time: TimeMap) -> None:
+def _value_axis(painter: QPainter, scene: ScopeScene, time: TimeMap) -> None:
     if gain := time.gains.get(scene.selected):
         _labels_beside(painter, time.plot, gain, time.division, scene.colour(scene.selected))
         _axis_names(painter, scene, time)
@@ -149,7 +177,7 @@ def _value_axis(painter: QPainter, scene: Scene, time: TimeMap) -> None:
             write(painter, box, name, scene.colour(name), RIGHT, pixels, least=8)
 
 
-def _axis_names(painter: QPainter, scene: Scene, time: TimeMap) -> None:
+def _axis_names(painter: QPainter, scene: ScopeScene, time: TimeMap) -> None:
     """Above the figures of the value axis, the channels for which they hold."""
     gain = time.gains[scene.selected]
     sharing = (name for name, own in time.gains.items() if own == gain)
@@ -169,7 +197,7 @@ def _above(rect: QRectF) -> QRectF:
     return QRectF(rect.left(), rect.top() - HEADING + 1, rect.width(), HEADING - 3)
 
 
-def _zero_markers(painter: QPainter, scene: Scene, time: TimeMap) -> None:
+def _zero_markers(painter: QPainter, scene: ScopeScene, time: TimeMap) -> None:
     painter.setPen(Qt.PenStyle.NoPen)
     for name, place in marker_places(time).items():
         position = time.gains[name].position
@@ -180,7 +208,7 @@ def _zero_markers(painter: QPainter, scene: Scene, time: TimeMap) -> None:
         painter.drawPolygon(QPolygonF([place + QPointF(x, y) for x, y in corners]))
 
 
-def _portrait(painter: QPainter, scene: Scene, portrait: PortraitMap) -> None:
+def _portrait(painter: QPainter, scene: ScopeScene, portrait: PortraitMap) -> None:
     rect, (wide, tall), (across, up) = portrait.rect, portrait.division, portrait.gains
     centre = rect.center()
     inks = [scene.colour(name) if name in scene.names else _LABEL for name in portrait.pair]
@@ -203,12 +231,12 @@ def _portrait(painter: QPainter, scene: Scene, portrait: PortraitMap) -> None:
     write(painter, _caption(rect, top=True), f"↑ {titles[1]}", inks[1], LEFT, 11)
 
 
-def _title(scene: Scene, name: str) -> str:
+def _title(scene: ScopeScene, name: str) -> str:
     unit = scene.live[name].unit if name in scene.live else ""
     return f"{name}, {unit}" if unit else name
 
 
-def _heading(painter: QPainter, scene: Scene, rect: QRectF, step: float | None) -> None:
+def _heading(painter: QPainter, scene: ScopeScene, rect: QRectF, step: float | None) -> None:
     """The units, the time base, and a bar that shows which part of the run is in view."""
     line = QRectF(rect.left(), 1, rect.width(), HEADING - 3)
     notes = ["machine units"] if scene.machine_units else []
@@ -222,3 +250,68 @@ def _heading(painter: QPainter, scene: Scene, rect: QRectF, step: float | None) 
         painter.fillRect(bar, QColor(_AXIS))
         part = QRectF(bar.left() + left, bar.top(), max(right - left, 2), bar.height())
         painter.fillRect(part, QColor(theme.ACCENT))
+
+
+def cursor_x(time: TimeMap, instant: float) -> float:
+    """A cursor outside the window waits at the edge, where it can be fetched."""
+    return min(max(time.x(instant), time.rect.left()), time.rect.right())
+
+
+def paint_cursors(
+    painter: QPainter, scene: ScopeScene, layout: ScreenLayout, cursors: TimeWindow
+) -> None:
+    for letter, instant in zip("AB", cursors, strict=True):
+        inside = scene.window[0] <= instant <= scene.window[1]
+        values = {name: value_at(channel, instant) for name, channel in scene.live.items()}
+        values = {name: value for name, value in values.items() if inside and math.isfinite(value)}
+        if time := layout.time:
+            x = math.floor(cursor_x(time, instant)) + 0.5
+            painter.setPen(QPen(theme.tint(theme.TEXT, 0.6 if inside else 0.2), 1))
+            painter.drawLine(QLineF(x, time.rect.top(), x, time.rect.bottom()))
+            for name in time.gains:
+                if name in values and time.plot.contains(x, y := time.y(name, values[name])):
+                    _ring(painter, QPointF(x, y), scene.colour(name))
+            _flag(painter, QPointF(x, time.rect.top() + 7), letter, inside)
+        if (portrait := layout.portrait) and all(name in values for name in portrait.pair):
+            across, up = portrait.pair
+            place = QPointF(portrait.x(values[across]), portrait.y(values[up]))
+            if portrait.rect.contains(place):
+                _ring(painter, place, theme.TEXT)
+                _flag(painter, place + QPointF(11, -10), letter, True)
+
+
+def _ring(painter: QPainter, centre: QPointF, colour: str) -> None:
+    painter.setPen(QPen(QColor(colour), 1.4))
+    painter.setBrush(QColor(theme.SCREEN))
+    painter.drawEllipse(centre, 3, 3)
+
+
+def _flag(painter: QPainter, centre: QPointF, letter: str, bright: bool) -> None:
+    box = QRectF(centre.x() - 7, centre.y() - 6.5, 14, 13)
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(QColor(theme.TEXT if bright else theme.DIM))
+    painter.drawRoundedRect(box, 3, 3)
+    write(painter, box, letter, theme.SCREEN, CENTRE, bold=True)
+
+
+def paint_band(painter: QPainter, time: TimeMap, band: TimeWindow) -> None:
+    left, right = (cursor_x(time, end) for end in band)
+    painter.setPen(QPen(theme.tint(theme.ACCENT, 0.7), 1))
+    painter.setBrush(theme.tint(theme.ACCENT, 0.12))
+    painter.drawRect(QRectF(left, time.rect.top(), right - left, time.rect.height()))
+
+
+def paint_message(painter: QPainter, rect: QRectF, text: str) -> None:
+    painter.fillRect(rect, theme.tint(theme.SCREEN, 0.62))
+    font, room = theme.font(14), rect.adjusted(36, 16, -36, -16)
+    flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
+    metrics = QFontMetricsF(font)
+    lines = max(int(room.height() / metrics.height()) - 2, 1)
+    text = metrics.elidedText(text[:2000], Qt.TextElideMode.ElideRight, room.width() * lines * 0.7)
+    box = metrics.boundingRect(room, flags, text).intersected(room)
+    painter.setPen(QPen(QColor(theme.EDGE), 1))
+    painter.setBrush(theme.tint(theme.WELL, 0.9))
+    painter.drawRoundedRect(box.adjusted(-14, -8, 14, 8), 6, 6)
+    painter.setFont(font)
+    painter.setPen(QColor(theme.TEXT))
+    painter.drawText(room, flags, text)

@@ -23,26 +23,26 @@ import analogsim
 from analogsim import InputError, Patch, limits
 
 from .. import theme
-from ..inspector.page import across, down, remark
+from ..inspector.forms import hbox, help_label, vbox
+from ..window import MainWindow
 from .data_forms import ANSWERS, TICKS, choose_data
 
 if TYPE_CHECKING:
     from analogsim import Realization, Table
     from analogsim.solver.session import Progress
 
-    from ..window import Window
 
 _WIDTH, _MOST_TICKED, _MOST_LISTED = 400, 5, 7
 
 
-def install(window: Window) -> None:
+def install(window: MainWindow) -> None:
     menus = window.menus
     action = menus.add(menus.file, "&Model from data…", lambda: _choose(window))
     after_recent = menus.file.actions().index(menus.recent.menuAction()) + 1
     menus.file.insertAction(menus.file.actions()[after_recent], action)
 
 
-def _choose(window: Window) -> None:
+def _choose(window: MainWindow) -> None:
     if path := choose_data(window):
         for earlier in window.findChildren(IdentifyForm):
             earlier.close()
@@ -52,9 +52,9 @@ def _choose(window: Window) -> None:
 
 
 class IdentifyForm(QDialog):
-    """It stays open beside the patch, so that other choices can be tried."""
+    """The options of `identify`. It stays open beside the patch, so that others can be tried."""
 
-    def __init__(self, window: Window, path: Path) -> None:
+    def __init__(self, window: MainWindow, path: Path) -> None:
         super().__init__(window, Qt.WindowType.Tool)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(f"Model from {path.name}")
@@ -63,7 +63,7 @@ class IdentifyForm(QDialog):
         self._reading: dict[str, Any] = {}
         self._opened: object = None
         self._closed = False
-        self.summary, self.outcome = remark(), theme.label(wrap=True)
+        self.summary, self.outcome = help_label(), theme.label(wrap=True)
         self.warnings = theme.label(colour=theme.ACCENT, wrap=True)
         self.columns = QListWidget()
         self.log, self.standardize = QCheckBox("Log"), QCheckBox("Standardize")
@@ -91,7 +91,7 @@ class IdentifyForm(QDialog):
         super().done(result)
 
     def _lay_out(self) -> None:
-        fields, ticks, offers, buttons = QFormLayout(), across(14), across(6), across(8)
+        fields, ticks, offers, buttons = QFormLayout(), hbox(14), hbox(6), hbox(8)
         for tick in (self.log, self.standardize):
             tick.setStyleSheet(TICKS)
             ticks.addWidget(tick)
@@ -115,7 +115,7 @@ class IdentifyForm(QDialog):
             offers.addWidget(button)
         buttons.addStretch()
         buttons.addWidget(self.opener)
-        page = down(10, self)
+        page = vbox(10, self)
         page.setContentsMargins(12, 10, 12, 10)
         page.addWidget(self.summary)
         page.addLayout(fields)
@@ -203,8 +203,8 @@ class IdentifyForm(QDialog):
         self._say(_described(found), [*found.warnings])
         window.inspector.commit()
         # An earlier try that has not been touched is not worth a question.
-        if window.editor.document is self._opened or window.keeper.may_leave():
-            window.keeper.take(patch.to_dict(), patch.source, saved=False)
+        if window.editor.document is self._opened or window.file_manager.may_leave():
+            window.file_manager.take(patch.to_dict(), patch.source, saved=False)
             self._opened = window.editor.document
 
 

@@ -7,20 +7,19 @@ from typing import TYPE_CHECKING
 from analogsim import InputError, Patch
 from analogsim.patch.shipped import SUFFIX
 
-from ..files import dialogs
-from ..files.dialogs import Button
+from .. import dialogs
+from ..dialogs import Button
+from ..window import MainWindow
 
 if TYPE_CHECKING:
     from analogsim.analysis.sectors.sector import Sector
 
-    from ..window import Window
 
-
-def install(window: Window) -> None:
+def install(window: MainWindow) -> None:
     window.menus.add(window.menus.tools, "Cut out a sec&tor…", lambda: _cut_out(window))
 
 
-def _cut_out(window: Window) -> None:
+def _cut_out(window: MainWindow) -> None:
     from analogsim.analysis.sectors.sector import sector
 
     window.inspector.commit()
@@ -33,7 +32,7 @@ def _cut_out(window: Window) -> None:
         answer = _ask_about_feedback(window, patch, keep)
     except InputError as error:
         return dialogs.tell(window, str(error))
-    suggestion = window.keeper.folder / f"{window.keeper.name}-sector{SUFFIX}"
+    suggestion = window.file_manager.folder / f"{window.file_manager.name}-sector{SUFFIX}"
     if answer == Button.Cancel or (path := dialogs.file_to_save(window, suggestion)) is None:
         return None
     return window.tasks.start(
@@ -43,7 +42,7 @@ def _cut_out(window: Window) -> None:
     )
 
 
-def _ask_about_feedback(window: Window, patch: Patch, keep: list[str]) -> Button:
+def _ask_about_feedback(window: MainWindow, patch: Patch, keep: list[str]) -> Button:
     """Feedback can bring most of a model along, which a selection may not have meant."""
     from analogsim.analysis.sectors.document import listed
     from analogsim.analysis.sectors.model import FullModel
@@ -63,7 +62,7 @@ def _ask_about_feedback(window: Window, patch: Patch, keep: list[str]) -> Button
     return dialogs.ask(window, question, Button.Yes | Button.No | Button.Cancel, Button.Yes)
 
 
-def _offer(window: Window, made: Sector) -> None:
+def _offer(window: MainWindow, made: Sector) -> None:
     from analogsim.analysis.sectors.document import listed
 
     path, error = made.files[0], max(made.replay_errors.values())
@@ -77,4 +76,4 @@ def _offer(window: Window, made: Sector) -> None:
     window.editor.notice.emit(f"Saved {path}")
     choices = Button.Open | Button.Close
     if dialogs.ask(window, "\n\n".join(paragraphs), choices, Button.Open) == Button.Open:
-        window.keeper.open(path)
+        window.file_manager.open(path)

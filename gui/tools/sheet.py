@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QUrl
 from PySide6.QtGui import QDesktopServices
@@ -12,17 +11,16 @@ from PySide6.QtWidgets import QFileDialog
 from analogsim import Patch
 from analogsim.solver.session import Progress
 
-if TYPE_CHECKING:
-    from ..window import Window
+from ..window import MainWindow
 
 _KINDS = {"Page to print (*.html)": "html", "Diagram alone (*.svg)": "svg"}
 
 
-def install(window: Window) -> None:
+def install(window: MainWindow) -> None:
     window.menus.add(window.menus.tools, "Operator's &sheet…", lambda: _make(window), "Ctrl+P")
 
 
-def _make(window: Window) -> None:
+def _make(window: MainWindow) -> None:
     window.inspector.commit()
     if (path := _file_to_save(window)) is None:
         return
@@ -41,8 +39,8 @@ def _make(window: Window) -> None:
     window.tasks.start("making the sheet", work, show)
 
 
-def _file_to_save(window: Window) -> Path | None:
-    dialog = QFileDialog(window, "Save the operator's sheet", str(window.keeper.folder))
+def _file_to_save(window: MainWindow) -> Path | None:
+    dialog = QFileDialog(window, "Save the operator's sheet", str(window.file_manager.folder))
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     dialog.setNameFilters(list(_KINDS))
     # The dialog adds the suffix itself, so that it asks before the real file is replaced.

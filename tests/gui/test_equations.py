@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import analogsim
-from analogsim.gui.files import memory
-from analogsim.gui.files.dialogs import Button
-from analogsim.gui.inspector.about import AboutPage
-from analogsim.gui.tools.equations.feature import EquationsPage
+from analogsim.gui import files
+from analogsim.gui.dialogs import Button
+from analogsim.gui.inspector.inspector import AboutPage
+from analogsim.gui.tools.equations import EquationsPage
 
 DECAY = "k = 0.5 in [0, 2]\nN' = -k*N\nN(0) = 800\n"
 
@@ -131,9 +131,9 @@ def test_an_equation_file_opens_unsaved_and_is_never_overwritten(user, page):
     assert_decays(user, 0.5)
     assert user.window.windowTitle().startswith("atoms •")
     assert (page.isVisible(), page.text.toPlainText()) == (True, DECAY)
-    assert path in memory.recent_files()
+    assert path in files.recent_files()
     with user.answering(Button.Ok):
-        user.window.keeper.save_as(path)
+        user.window.file_manager.save_as(path)
     with user.answering("atoms"):
         user.keys("Ctrl+S")
     assert path.read_text() == DECAY
@@ -154,7 +154,7 @@ def test_the_window_follows_changes_to_an_equation_file(user, page):
 def test_a_file_with_mistakes_is_refused_with_a_caret(user):
     Path("bad.eq").write_text("x' = y")
     with user.answering(Button.Ok):
-        user.window.keeper.open("bad.eq")
+        user.window.file_manager.open("bad.eq")
     assert user.questions[-1].endswith("x' = y\n         ^")
 
 

@@ -8,9 +8,9 @@ from PySide6.QtCore import QPoint, QPointF
 from PySide6.QtWidgets import QApplication
 
 from analogsim.gui.faceplate import geometry
-from analogsim.gui.faceplate.feature import Faceplate
-from analogsim.gui.faceplate.labels import name_lines
-from analogsim.gui.lettering import width
+from analogsim.gui.faceplate.items import name_lines
+from analogsim.gui.faceplate.page import Faceplate
+from analogsim.gui.painting import width
 
 from .user import LEFT, RIGHT, SHIFT
 
@@ -32,7 +32,7 @@ TIMES = np.linspace(0.2, 3.8, 12)
 class Owner:
     def __init__(self, user):
         self.user, self.plate = user, user.window.findChild(Faceplate)
-        self.view, self.fitting = self.plate.view, self.plate.fitting
+        self.view, self.model = self.plate.view, self.plate.model
 
     def at(self, point):
         return self.user.on(self.view.viewport(), self.view.mapFromScene(point))
@@ -53,14 +53,14 @@ class Owner:
     def fit(self, text):
         path = self.user.open(text)
         self.user.keys("Ctrl+J")
-        self.user.until(self.plate.offer.accept.isEnabled)
-        self.user.click(self.user.on(self.plate.offer.accept))
+        self.user.until(self.plate.fit_prompt.accept.isEnabled)
+        self.user.click(self.user.on(self.plate.fit_prompt.accept))
         return path
 
     @property
     def cords(self):
         """As they are drawn."""
-        return {" > ".join(cord) for cord in self.view.field.leads}
+        return {" > ".join(cord) for cord in self.view.board.leads}
 
 
 @pytest.fixture
@@ -120,12 +120,12 @@ def test_an_unpatched_pot_keeps_its_setting_in_one_step(user, owner):
 def test_a_refused_cord_stays_in_place_with_its_reason_and_is_saved(user, owner):
     owner.new()
     owner.patch("INT 1 out > INV 1 in", "INT 2 out > INV 1 in")
-    assert owner.view.field.leads["INT 2 out", "INV 1 in"].refused
+    assert owner.view.board.leads["INT 2 out", "INV 1 in"].refused
     assert "two outputs joined" in owner.plate.footer.text()
     with user.answering("half.patch.toml"):
         user.keys("Ctrl+S")
     owner.new()
-    user.window.keeper.open("half.patch.toml")
+    user.window.file_manager.open("half.patch.toml")
     assert owner.cords == {"INT 1 out > INV 1 in", "INT 2 out > INV 1 in"}
     assert user.blocks["inv1"]["in"] == "int1"
 
@@ -133,32 +133,32 @@ def test_a_refused_cord_stays_in_place_with_its_reason_and_is_saved(user, owner)
 def test_fitting_is_one_step_and_keeps_results_names_and_comments(user, owner):
     path = owner.fit(DECAY)
     assert user.editor.history.count() == 1
-    assert owner.view.field.labels["INT 1"].state.name == "N"
+    assert owner.view.board.labels["INT 1"].state.name == "N"
     assert user.sees("N", lambda t: 8 * np.exp(-0.5 * t), TIMES)
     user.keys("Ctrl+S")
     assert "# a comment to keep" in path.read_text()
     assert tomllib.loads(path.read_text())["hardware"]["cords"]["OUT X"].startswith("INT 1 out")
     user.keys("Ctrl+Z")
     assert user.editor.document == tomllib.loads(DECAY)
-    assert owner.plate.offer.isVisible()
+    assert owner.plate.fit_prompt.isVisible()
     assert not owner.cords
 
 
 def test_a_patch_that_cannot_fit_is_told_what_is_short(user, owner):
     user.open('[blocks]\nlate = { type = "delay", in = "+1", time = 1 }\n')
     user.keys("Ctrl+J")
-    user.until(lambda: "THAT has none" in owner.plate.offer.text.text())
-    user.until(lambda: not owner.plate.offer.accept.isEnabled())  # and the card is laid out
-    user.click(user.on(owner.plate.offer.decline))
+    user.until(lambda: "THAT has none" in owner.plate.fit_prompt.text.text())
+    user.until(lambda: not owner.plate.fit_prompt.accept.isEnabled())  # and the card is laid out
+    user.click(user.on(owner.plate.fit_prompt.decline))
     assert user.panel.isVisible()
 
 
 def test_pointing_lights_a_net_and_reads_it_and_a_click_probes(user, owner):
     owner.fit(DECAY)
     user.outcome()
-    pot = owner.fitting.wiring.elements["leak"]
+    pot = owner.model.wiring.elements["leak"]
     user.point(owner.jack(f"{pot} in"))
-    lit = {cord[1] for cord, lead in owner.view.field.leads.items() if lead.lit}
+    lit = {cord[1] for cord, lead in owner.view.board.leads.items() if lead.lit}
     assert lit == {f"{pot} in", "OUT X"}
     assert user.window.console.voltmeter.reading.machine_units == pytest.approx(0.8 * np.exp(-2))
     user.click(owner.jack(f"{pot} out"))
@@ -169,7 +169,7 @@ def test_the_lamp_lights_on_the_element_that_overloads(user, owner):
     owner.new()
     owner.patch("INT 3 -1 > INT 3 in 1a", "INT 1 -1 > INT 1 IC")
     user.outcome()
-    labels = owner.view.field.labels
+    labels = owner.view.board.labels
     assert {element for element in labels if labels[element].state.overloaded} == {"INT 3"}
 
 
@@ -189,7 +189,7 @@ def test_edits_on_the_ordinary_panel_leave_the_other_cords_alone(user, owner):
 def test_an_edit_in_a_text_editor_moves_the_cord(user, owner):
     path = owner.fit(DECAY)
     user.keys("Ctrl+S")
-    before, pot = owner.cords, owner.fitting.wiring.elements["leak"]
+    before, pot = owner.cords, owner.model.wiring.elements["leak"]
     path.write_text(path.read_text().replace('in = "leak"', 'in = "10*leak"'))
     user.until(lambda: owner.cords != before)
     assert owner.cords ^ before == {f"{pot} out > INT 1 in 1a", f"{pot} out > INT 1 in 10a"}
@@ -199,7 +199,7 @@ def test_a_pot_that_fitting_moves_has_a_new_home_until_that_is_undone(user, owne
     owner.fit(DECAY.replace('k = "loss"', "k = 2.5"))
     fitted = user.blocks["leak"]["k"]
     assert fitted != 2.5
-    knob = owner.knob(owner.fitting.wiring.elements["leak"])
+    knob = owner.knob(owner.model.wiring.elements["leak"])
     user.drag(knob, knob + QPoint(0, 20))
     assert user.blocks["leak"]["k"] != fitted
     user.double_click(knob)

@@ -7,8 +7,8 @@ from PySide6.QtGui import QContextMenuEvent
 from PySide6.QtWidgets import QApplication
 
 from analogsim import Computer
-from analogsim.gui.scope.layers import Layer
-from analogsim.gui.tools.families.feature import Families
+from analogsim.gui.scope.scene import Layer
+from analogsim.gui.tools.sweeps import SweepTool
 
 DECAY = """
 [params]
@@ -25,7 +25,7 @@ loss = { type = "pot", in = "x", k = "rate" }
 @pytest.fixture
 def tool(user):
     user.open(DECAY)
-    return user.window.findChild(Families)
+    return user.window.findChild(SweepTool)
 
 
 def menu_of(widget):
@@ -58,8 +58,8 @@ def wait_for(user, tool, starts, rates):
 
 def is_drawn(user, t, value):
     """Whether there is ink of the family's, which is less green than the trace, near a point."""
-    tube = user.window.scope.tube
-    view, image = tube.view(), tube.grab().toImage()
+    display = user.window.scope.display
+    view, image = display.view(), display.grab().toImage()
     at = QPoint(int(view.x(t)), int(view.y("x", value)))
     colours = [image.pixelColor(at + QPoint(0, shift)) for shift in (-1, 0, 1)]
     return any(max(c.red(), c.blue()) > max(c.green(), 60) for c in colours)
@@ -68,7 +68,7 @@ def is_drawn(user, t, value):
 @pytest.mark.parametrize("machine_units", [False, True])
 def test_a_knobs_menu_puts_its_family_on_the_scope(user, tool, machine_units):
     if machine_units:
-        user.choose(menu_of(user.window.scope.tube), "Machine units")
+        user.choose(menu_of(user.window.scope.display), "Machine units")
     document = user.editor.document
     sweep(user, "start")
     wait_for(user, tool, np.linspace(0, 1, 9), 0.5)
@@ -76,7 +76,7 @@ def test_a_knobs_menu_puts_its_family_on_the_scope(user, tool, machine_units):
         assert is_drawn(user, t, 50 * np.exp(-t / 2))
         assert not is_drawn(user, t, 50 * 15 / 16 * np.exp(-t / 2))
     assert user.editor.document is document
-    user.choose(menu_of(user.window.scope.tube), "Clear the sweep")
+    user.choose(menu_of(user.window.scope.display), "Clear the sweep")
     assert tool.bar.isHidden() and not is_drawn(user, 1.1, 50 * 2 / 8 * np.exp(-0.55))
 
 
@@ -127,7 +127,7 @@ def test_a_blow_up_does_not_flatten_the_rest(user, tool):
     type_in(user, tool.bar.fields["first"], "-7")
     user.until(lambda: tool.layer.family and tool.layer.family.span.first == -7)
     assert tool.layer.family.runs.overloaded.sum() == 7
-    assert user.window.scope.tube.scene.gains["x"].per_division <= 20
+    assert user.window.scope.display.scene.gains["x"].per_division <= 20
 
 
 def test_it_goes_with_its_knob_its_patch_or_its_window(user, tool):
@@ -159,9 +159,9 @@ def test_a_layer_can_claim_a_drag(user, tool):
             values.append(view.value_at("x", place.y()))
 
     scope.add_layer(Handle())
-    view = scope.tube.view()
-    spots = [user.on(scope.tube, QPoint(int(view.x(t)), int(view.y("x", 15.0)))) for t in (1, 3)]
+    view = scope.display.view()
+    spots = [user.on(scope.display, QPoint(int(view.x(t)), int(view.y("x", 15.0)))) for t in (1, 3)]
     user.drag(*spots)
-    assert values[-1] == pytest.approx(15, abs=0.3) and scope.tube.scene.window == (0, 4)
+    assert values[-1] == pytest.approx(15, abs=0.3) and scope.display.scene.window == (0, 4)
     user.drag(*reversed(spots))
-    assert scope.tube.scene.window == pytest.approx((1, 3), abs=0.05)
+    assert scope.display.scene.window == pytest.approx((1, 3), abs=0.05)

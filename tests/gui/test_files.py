@@ -10,8 +10,8 @@ import pytest
 from PySide6.QtCore import QPoint
 
 import analogsim
-from analogsim.gui.files import memory
-from analogsim.gui.files.dialogs import Button
+from analogsim.gui import files
+from analogsim.gui.dialogs import Button
 
 from .test_scope_support import lit
 
@@ -35,11 +35,11 @@ TIMES = np.linspace(0.1, 3.9, 40)
 _EDIT_AND_WAIT = """
 import sys
 from PySide6.QtWidgets import QApplication
-from analogsim.gui.window import Window
-application, window = QApplication(), Window()
-window.keeper.open(sys.argv[1])
+from analogsim.gui.app import create_window
+application, window = QApplication(), create_window()
+window.file_manager.open(sys.argv[1])
 window.editor.turn("a", 0.25)
-window.keeper._guarding.setInterval(0)
+window.file_manager._guarding.setInterval(0)
 application.exec()
 """
 
@@ -50,13 +50,13 @@ def test_every_shipped_patch_opens_draws_and_saves_unchanged(user, tmp_path):
         if data := analogsim.load(name).files[1:]:  # saved elsewhere, its paths would have to move
             for file in (path, *data):
                 shutil.copy(file, tmp_path)
-            user.window.keeper.open(tmp_path / path.name)
+            user.window.file_manager.open(tmp_path / path.name)
         assert not user.outcome().problems, name
-        assert user.window.keeper.name == name
+        assert user.window.file_manager.name == name
         assert user.board.modules.keys() > analogsim.load(name).blocks.keys()
         scope = user.window.scope
-        assert sum(lit(scope, i).sum() for i in range(min(2, len(scope.tube.scene.names)))) > 300
-        assert user.window.keeper.save_as(tmp_path / path.name)
+        assert sum(lit(scope, i).sum() for i in range(min(2, len(scope.display.scene.names)))) > 300
+        assert user.window.file_manager.save_as(tmp_path / path.name)
         assert (tmp_path / path.name).read_bytes() == path.read_bytes()
         assert user.editor.history.count() == 0
 
@@ -77,7 +77,7 @@ def test_saving_keeps_comments_and_order(user):
 
 
 def test_an_example_is_saved_as_a_copy(user, tmp_path):
-    user.window.keeper.open("spring")
+    user.window.file_manager.open("spring")
     user.set_knob("damping", 2)
     with user.answering("mine"):
         user.keys("Ctrl+S")
@@ -90,7 +90,7 @@ def test_an_example_is_saved_as_a_copy(user, tmp_path):
 def test_unsaved_changes_are_asked_about(user, keys, answer):
     path = user.open(DECAY)
     user.set_knob("a", 0.25)
-    user.window.keeper.guard()
+    user.window.file_manager.guard()
     with user.answering(answer):
         user.keys(keys)
     assert user.questions == ["Save the changes to mine?"]
@@ -104,7 +104,7 @@ def test_a_save_that_is_cancelled_or_fails_loses_nothing(user, tmp_path):
     with user.answering(Button.Save, Button.Cancel):
         user.keys("Ctrl+Q")
     with user.answering(Button.Ok):
-        user.window.keeper.save_as(tmp_path / "nowhere" / "a.patch.toml")
+        user.window.file_manager.save_as(tmp_path / "nowhere" / "a.patch.toml")
     assert "its folder does not exist" in user.questions[-1]
     assert user.window.isVisible()
     assert not user.editor.history.isClean()
@@ -123,10 +123,10 @@ def test_a_patch_that_can_be_made_again_is_left_unasked(user, tmp_path):
     user.open("a = 0.5\nx' = -a*x\nx(0) = 1\n", "decay.eq")
     user.until(lambda: "x" in user.blocks)
     assert not list(tmp_path.glob("state/unsaved/*.json"))
-    assert user.window.keeper.may_leave()
+    assert user.window.file_manager.may_leave()
     user.editor.turn("a", 0.25)
     with user.answering(Button.Cancel):
-        assert not user.window.keeper.may_leave()
+        assert not user.window.file_manager.may_leave()
 
 
 @pytest.mark.parametrize("typed", ["mine", "mine.patch", "mine.patch.toml"])
@@ -146,7 +146,7 @@ def test_recent_files(user):
     ]
     user.choose(menus.recent, "RD.patch")
     assert user.editor.source.path == first
-    assert memory.recent_files() == [first, last]
+    assert files.recent_files() == [first, last]
 
 
 def test_work_is_recovered_after_a_crash(user, tmp_path):
@@ -155,13 +155,13 @@ def test_work_is_recovered_after_a_crash(user, tmp_path):
         try:
             user.until(lambda: other.poll() is not None or [*tmp_path.glob("state/*/*.json")])
             assert other.poll() is None, "the other window did not open"
-            user.window.keeper.recover()
+            user.window.file_manager.recover()
             assert not user.questions  # its window is still open
         finally:
             other.kill()
     for answer in (Button.Cancel, Button.Open):
         with user.answering(answer):
-            user.window.keeper.recover()
+            user.window.file_manager.recover()
     assert user.sees("x", lambda t: 0.8 * np.exp(-0.25 * t), TIMES)
     assert path.read_text() == DECAY
     user.keys("Ctrl+S")
@@ -218,7 +218,7 @@ def test_a_data_file_is_followed_to_another_folder_and_read_again_on_opening(use
         assert user.outcome().trace.final("u") == level
     user.drag(user.title("u"), user.title("u") + QPoint(0, 40))
     (tmp_path / "deeper").mkdir()
-    user.window.keeper.save_as(tmp_path / "deeper" / "a.patch.toml")
+    user.window.file_manager.save_as(tmp_path / "deeper" / "a.patch.toml")
     assert user.outcome().trace.final("u") == 0.5
     user.undo_all()
     assert user.blocks["u"]["file"] == "../u.csv"

@@ -8,9 +8,8 @@ import pytest
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QLabel
 
+from analogsim.gui.dialogs import Button, HelpDialog
 from analogsim.gui.editing.tables import put
-from analogsim.gui.files.dialogs import Button
-from analogsim.gui.guide import Guide
 from analogsim.gui.panel import module
 
 from .user import RIGHT
@@ -60,7 +59,7 @@ def test_the_spring_of_the_tutorial(user):
     trace = user.outcome().trace
     wanted = np.exp(-0.1 * trace.t) * (np.cos(w * trace.t) + 0.1 / w * np.sin(w * trace.t))
     assert trace["x"] == pytest.approx(wanted, abs=1e-5)
-    assert user.window.scope.tube.scene.gains["x"].per_division == 0.25
+    assert user.window.scope.display.scene.gains["x"].per_division == 0.25
     user.keys("Ctrl+L")
     assert "panel" not in user.editor.document
 
@@ -120,6 +119,6 @@ def test_help_gives_the_version_and_this_systems_keys(user, monkeypatch):
         user.window.menus.actions["About analogsim"].trigger()
     assert user.questions[-1].startswith("analogsim ")
     monkeypatch.setattr("analogsim.gui.theme.keys", lambda chord: chord.replace("Ctrl+", "⌘"))
-    words = " ".join(label.text() for label in Guide(user.window).findChildren(QLabel))
+    words = " ".join(label.text() for label in HelpDialog(user.window).findChildren(QLabel))
     assert "press ⌘K," in words
     assert "Ctrl" not in words

@@ -9,7 +9,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from analogsim.gui.editing import knobs
-from analogsim.gui.tools.fitting.feature import Overlay
+from analogsim.gui.tools.fitting import FitTool
 
 from .test_scope_support import lit, near, place
 from .user import LEFT, PLAIN
@@ -32,13 +32,13 @@ ROWS = "".join(f"{t},{x}\n" for t, x in zip(TIMES, VALUES, strict=True))
 def drop(user, text, patch=DECAY):
     user.open(patch)
     (path := Path("seen.csv").absolute()).write_text(text)
-    mime, at = QMimeData(), user.on(user.window.scope.tube)
+    mime, at = QMimeData(), user.on(user.window.scope.display)
     mime.setUrls([QUrl.fromLocalFile(path)])
     for kind in (QDragEnterEvent, QDropEvent):
         event = kind(QPointF(at), Qt.DropAction.CopyAction, mime, LEFT, PLAIN)
         QApplication.sendEvent(user.window.windowHandle(), event)
     user.outcome()
-    return user.window.findChild(Overlay)
+    return user.window.findChild(FitTool)
 
 
 def press_fit(form):
@@ -99,7 +99,7 @@ def test_unclear_dates_a_strange_column_and_another_span_are_each_one_click(user
     assert not form.fitter.isEnabled()
     QTest.keyClicks(form.signals["<b>n</b>"], "l")
     assert list(overlay.points.series) == ["loss"]
-    assert "loss" in user.window.scope.tube.scene.names
+    assert "loss" in user.window.scope.display.scene.names
     QTest.mouseClick(form.offers[0], LEFT)
     assert user.editor.document["run"] == pytest.approx(
         {"start": 2024 + 1 / 12, "duration": 1 / 12}

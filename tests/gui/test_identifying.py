@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 import analogsim
-from analogsim.gui.files.dialogs import Button
+from analogsim.gui.dialogs import Button
 from analogsim.gui.tools.identifying import IdentifyForm
 from tests.realization.systems import growing
 
@@ -44,7 +44,7 @@ def test_a_data_file_opens_as_a_patch_that_forecasts(user):
     assert user.editor.document["run"]["show"] == ["imports"]
 
     with user.answering("trade"):
-        user.window.keeper.save()
+        user.window.file_manager.save()
     trace = analogsim.Computer(analogsim.load("trade.patch.toml")).run()
     found = analogsim.identify(ROWS[:, 1], log=True, difference=1, method="mittnik", holdout=20)
     ran = np.interp(range(2000, 2012), trace.t, trace["imports"])

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import analogsim
-from analogsim.gui.files import keeper
-from analogsim.gui.files.dialogs import Button
-from analogsim.gui.tools.modes.feature import LoopsPage
+from analogsim.gui import files
+from analogsim.gui.dialogs import Button
+from analogsim.gui.tools.loops import LoopsPage
 
 from ..importers.programs import SPRING, oscillator
 
@@ -45,7 +45,7 @@ def test_a_model_opens_unsaved_with_its_knobs_and_notices(user):
     user.set_knob("C0", 0.8)
     trace = user.outcome().trace
     np.testing.assert_allclose(trace["I0"], 0.5 * np.cos(4000 * trace.t), atol=1e-3)
-    notices = user.window.keeper.notices
+    notices = user.window.file_manager.notices
     assert notices.isVisible()
     assert "--upscale 8" in notices.text.toPlainText()
     user.click(user.on(notices.dismiss))
@@ -55,7 +55,7 @@ def test_a_model_opens_unsaved_with_its_knobs_and_notices(user):
 def test_notices_go_with_their_patch(user):
     open_model(user, "spring.dda", SPRING)
     user.open(analogsim.examples()["decay"].read_text(encoding="utf-8"))
-    assert not user.window.keeper.notices.isVisible()
+    assert not user.window.file_manager.notices.isVisible()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a link needs special rights there")
@@ -64,7 +64,7 @@ def test_the_model_is_never_saved_over(user):
     Path("link.patch.toml").symlink_to("spring.dda")
     for name in ("spring.dda", "link.patch.toml"):
         with user.answering(Button.Ok):
-            assert not user.window.keeper.save_as(Path(name))
+            assert not user.window.file_manager.save_as(Path(name))
     user.set_knob("friction", 0.5)
     with user.answering("spring.patch.toml"):
         user.keys("Ctrl+S")
@@ -80,28 +80,28 @@ def test_a_changed_model_is_imported_again_and_a_broken_one_is_not(user):
     user.until(lambda: any(notice.startswith("Not reloaded") for notice in user.notices))
     Path("spring.dda").write_text(f"{SPRING}y = floor(x)")
     user.until(lambda: "y" in user.blocks)
-    assert "floor rounds down" in user.window.keeper.notices.text.toPlainText()
+    assert "floor rounds down" in user.window.file_manager.notices.text.toPlainText()
     assert not user.editor.history.isClean()
 
 
 def test_a_damaged_model_is_refused_with_its_line(user):
     Path("bad.dda").write_text("x = int(x, .1, 1)\ny = wobble(x)\n")
     with user.answering(Button.Ok):
-        user.window.keeper.open(Path("bad.dda"))
+        user.window.file_manager.open(Path("bad.dda"))
     assert "bad.dda:2: y: unknown function 'wobble'" in user.questions[-1]
     assert not user.blocks
 
 
 def test_the_window_lives_while_a_model_is_imported(user, monkeypatch):
-    released, import_model = threading.Event(), keeper.import_model
+    released, import_model = threading.Event(), files.import_model
 
     def slowly(*arguments, **options):
         assert released.wait(30)
         return import_model(*arguments, **options)
 
-    monkeypatch.setattr(keeper, "import_model", slowly)
+    monkeypatch.setattr(files, "import_model", slowly)
     Path("spring.dda").write_text(SPRING)
-    user.window.keeper.open(Path("spring.dda"))
+    user.window.file_manager.open(Path("spring.dda"))
     user.until(lambda: user.window.tasks.isVisible())
     released.set()
     user.until(lambda: "x" in user.blocks)

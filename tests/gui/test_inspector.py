@@ -151,9 +151,9 @@ def test_a_broken_block_can_be_mended(qtbot, editor, inspector):
     qtbot.keyClick(QApplication.focusWidget(), "p")
     check(editor)
     page = inspector.block
-    assert "nil" in page.form.rows["in"].complaint.text()
-    assert "kk" in page.complaint.text()
-    qtbot.mouseClick(page.strays.buttons["kk"], Qt.LeftButton)
+    assert "nil" in page.form.rows["in"].errors.text()
+    assert "kk" in page.errors.text()
+    qtbot.mouseClick(page.unknown_keys.buttons["kk"], Qt.LeftButton)
     assert editor.document["blocks"]["b"] == {"type": "pot", "in": "nil", "k": 0.5}
 
 
@@ -252,7 +252,7 @@ def test_rubbish_anywhere_crashes_nothing_and_leaks_no_widgets(editor, inspector
 def test_the_run_tab_knows_every_key_and_sets_the_machine(editor, inspector):
     editor.apply("show", put(editor.document, ("run", "show"), ["x"]))
     inspector.reveal(("machine",))
-    assert not inspector.run.strays.buttons
+    assert not inspector.run.unknown_keys.buttons
     field = inspector.run.form.rows["machine"].field
     assert field.hasFocus()
     field.entered.emit("other")
@@ -276,4 +276,4 @@ def test_verdicts_stand_until_an_edit_and_a_test_can_be_removed(qtbot, editor, i
     assert editor.document["expect"] == tables[1:]
     assert shown() == [("x ≤ 0.5", "not run")]
     page.show_verdicts([Problem("it blew up", ("blocks", "x"))])
-    assert (shown()[0][1], page.complaint.text()) == ("not run", "it blew up")
+    assert (shown()[0][1], page.errors.text()) == ("not run", "it blew up")

@@ -3,8 +3,7 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QWidget
 
-from analogsim.gui.controls.control import FIGURE
-from analogsim.gui.controls.rack import Rack
+from analogsim.gui.controls.rack import FIGURE, Rack
 from analogsim.gui.editing import knobs
 from analogsim.gui.editing.editor import Editor
 from analogsim.gui.editing.tables import put

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import analogsim
-from analogsim.gui.tools.modes.feature import LoopsPage
+from analogsim.gui.tools.loops import LoopsPage
 
 LOGISTIC = """
 [run]

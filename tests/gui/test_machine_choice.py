@@ -28,15 +28,15 @@ def test_a_patch_is_fitted_to_the_chosen_machine_in_one_step(user):
 def test_what_is_short_is_told(user):
     page = run_tab(user, "continuous-lag", 'machine = "tr20"\n')
     user.click(user.on(page.machine.fit))
-    user.until(page.machine.complaint.text)
-    assert page.machine.complaint.text() == "needs 2 delays (late, stored); the TR-20 has none"
+    user.until(page.machine.errors.text)
+    assert page.machine.errors.text() == "needs 2 delays (late, stored); the TR-20 has none"
 
 
 def test_an_unknown_machine_is_told_and_a_profile_can_be_chosen(user):
     page = run_tab(user, "spring", 'machine = "thta"\n')
     row = page.form.rows["machine"]
-    assert row.complaint.text() == "unknown machine 'thta'; did you mean 'that'?"
+    assert row.errors.text() == "unknown machine 'thta'; did you mean 'that'?"
     Path("two.toml").write_text('extends = "tr20"\nunits = 2')
     with user.answering("two.toml"):
         user.click(user.on(row.browse))
-    assert user.editor.document["machine"] == "two.toml" and not row.complaint.text()
+    assert user.editor.document["machine"] == "two.toml" and not row.errors.text()

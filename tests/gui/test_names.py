@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from analogsim import Patch
-from analogsim.gui.editing import names
+from analogsim.gui.editing.blocks import name_refusal, renamed_in, taken_names
 from analogsim.model.names import fresh
 from analogsim.patch import renaming
 
@@ -19,16 +19,16 @@ def test_a_fresh_name_takes_the_next_free_number():
 
 @pytest.mark.parametrize("name", ["x", "rate", "t", "pi", "2x", "a b", ""])
 def test_a_name_that_cannot_be_used_is_refused(name):
-    assert names.refusal({"blocks": {"x": {}}, "params": {"rate": 1}}, name)
+    assert name_refusal({"blocks": {"x": {}}, "params": {"rate": 1}}, name)
 
 
 @pytest.mark.parametrize("patch", ["lorenz", "decay", "lunar-landing"])
 def test_renaming_everything_leaves_a_sound_patch_and_can_be_reversed(patch):
     document = start = tomllib.loads((PATCHES / f"{patch}.patch.toml").read_text("utf-8"))
-    for name in names.taken(start):
+    for name in taken_names(start):
         document = renaming.renamed(document, {name: f"{name}_new"})
     assert list(Patch(document).blocks) == [f"{name}_new" for name in start["blocks"]]
-    for name in names.taken(start):
+    for name in taken_names(start):
         document = renaming.renamed(document, {f"{name}_new": name})
     assert document == start
 
@@ -44,7 +44,7 @@ def test_renaming_leaves_words_and_functions_alone():
 
 def test_a_name_used_twice_can_be_mended():
     document = {"params": {"x": 1}, "blocks": {"x": {"type": "pot", "k": "x"}}}
-    after = names.renamed_in(document, "blocks", "x", "y")
+    after = renamed_in(document, "blocks", "x", "y")
     assert after == {"params": {"x": 1}, "blocks": {"y": {"type": "pot", "k": "x"}}}
 
 

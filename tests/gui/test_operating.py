@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPoint
 
-from analogsim.gui.operating import driver, worker
-from analogsim.gui.operating.requests import Mode
+from analogsim.gui.operating import engine
+from analogsim.gui.operating.requests import OperatingMode
 
 # x = 0.5 + 0.01 a t, until the switch holds it.
 RAMP = """\
@@ -53,13 +53,13 @@ def test_the_voltmeter_in_each_mode(user):
     user.open(RAMP)
     user.point(user.output("x"))
     assert meter(user) == pytest.approx(0.51)
-    assert switch_to(user, Mode.IC).time == 0
+    assert switch_to(user, OperatingMode.IC).time == 0
     user.point(user.output("x"))
     assert meter(user) == 0.5
     user.point(user.output("slope"))
     assert meter(user) == -0.75
     user.keys("F5")
-    assert user.window.console.buttons[Mode.POT_SET].isChecked()
+    assert user.window.console.buttons[OperatingMode.POT_SET].isChecked()
     assert meter(user) == 0.75
     user.keys("F9")
     assert user.sees("x", lambda t: 0.5 + 0.005 * t, np.linspace(0.1, 1.9, 40))
@@ -67,18 +67,18 @@ def test_the_voltmeter_in_each_mode(user):
 
 def test_hold_stands_still_and_operate_carries_on(user):
     user.open(RAMP)
-    switch_to(user, Mode.OPERATE)
+    switch_to(user, OperatingMode.OPERATE)
     run_on(user)
-    held = switch_to(user, Mode.HOLD).time
+    held = switch_to(user, OperatingMode.HOLD).time
     user.click(user.output("level"))  # a new probe asks the engine again
     assert user.outcome().time == held
     user.point(user.output("x"))
     assert meter(user) == pytest.approx(0.5 + 0.005 * held)
-    switch_to(user, Mode.OPERATE)
+    switch_to(user, OperatingMode.OPERATE)
     channels = run_on(user).frame.channels
     assert channels["x"].values == pytest.approx(0.5 + 0.005 * channels["x"].t)
     assert channels["level"].t[0] >= held
-    assert switch_to(user, Mode.IC).time == 0
+    assert switch_to(user, OperatingMode.IC).time == 0
 
 
 def test_operate_rolls_on_beyond_the_end(user):
@@ -86,9 +86,9 @@ def test_operate_rolls_on_beyond_the_end(user):
     for _ in range(4):
         user.click(user.on(user.window.console.faster))
     assert user.machine.speed == 20
-    switch_to(user, Mode.OPERATE)
+    switch_to(user, OperatingMode.OPERATE)
     run_on(user, 5)
-    held = switch_to(user, Mode.HOLD)
+    held = switch_to(user, OperatingMode.HOLD)
     assert held.frame.span == pytest.approx((held.time - 2, held.time))
     assert len(held.frame.channels["x"].t) < 5000
     assert user.sees("x", lambda t: 0.5 + 0.005 * t, held.time - np.linspace(0.1, 1.9, 40))
@@ -96,7 +96,7 @@ def test_operate_rolls_on_beyond_the_end(user):
 
 def test_a_knob_and_a_switch_act_in_the_middle_of_a_run(user):
     user.open(RAMP.replace("duration = 2", "duration = 60"))
-    switch_to(user, Mode.OPERATE)
+    switch_to(user, OperatingMode.OPERATE)
     run_on(user)
     user.set_knob("a", -1)
     run_on(user)
@@ -114,9 +114,9 @@ def test_a_knob_and_a_switch_act_in_the_middle_of_a_run(user):
 
 def test_edits_that_change_no_equation_do_not_restart_a_run(user):
     user.open(RAMP)
-    switch_to(user, Mode.OPERATE)
+    switch_to(user, OperatingMode.OPERATE)
     run_on(user)
-    held = switch_to(user, Mode.HOLD).time
+    held = switch_to(user, OperatingMode.HOLD).time
     with user.answering("other"):
         user.keys("Ctrl+Shift+S")
     user.drag(user.title("x"), user.title("x") + QPoint(0, 40))
@@ -128,12 +128,12 @@ def test_repatching_in_the_middle_of_a_run_says_that_it_starts_again(user):
     user.open(RAMP)
     user.keys("Ctrl+3")
     run_on(user)
-    switch_to(user, Mode.HOLD)
+    switch_to(user, OperatingMode.HOLD)
     user.drag(user.output("level"), user.jack("x", gain=10))
     assert user.outcome().time == 0
     assert "back at its start" in user.notices[-1]
     user.notices.clear()
-    for mode in (Mode.IC, Mode.OPERATE, Mode.REP_OP):
+    for mode in (OperatingMode.IC, OperatingMode.OPERATE, OperatingMode.REP_OP):
         switch_to(user, mode)
     user.keys("Ctrl+Z")
     user.outcome()
@@ -147,10 +147,10 @@ def test_a_run_that_fails_says_so_and_ic_starts_again(user):
     )
     assert user.outcome().time == pytest.approx(0.05, rel=1e-3)
     assert user.board.modules["x"].lights.overloaded
-    switch_to(user, Mode.OPERATE)
+    switch_to(user, OperatingMode.OPERATE)
     user.until(lambda: user.machine.outcome.stopped)
-    assert switch_to(user, Mode.HOLD).problems
-    assert not switch_to(user, Mode.IC).problems
+    assert switch_to(user, OperatingMode.HOLD).problems
+    assert not switch_to(user, OperatingMode.IC).problems
     assert meter(user) == 1
 
 
@@ -159,7 +159,7 @@ def test_a_slow_run_leaves_the_window_alive_and_is_dropped(user):
     shown = []
     user.machine.answered.connect(lambda: shown.append(user.machine.outcome.trace.params))
     user.set_knob("w", 2e6)
-    user.until(lambda: user.window.scope.tube.message.startswith("Running"))
+    user.until(lambda: user.window.scope.display.message.startswith("Running"))
     before = user.board.places()["x"]
     user.drag(user.title("x"), user.title("x") + QPoint(0, 40))
     assert user.board.places()["x"] != before
@@ -167,17 +167,17 @@ def test_a_slow_run_leaves_the_window_alive_and_is_dropped(user):
     user.set_knob("w", 2)
     assert user.sees("x", lambda t: 0.5 * np.cos(2 * t), np.linspace(0.2, 9.8, 80))
     assert shown == [{"w": 2}]
-    assert not user.window.scope.tube.message
+    assert not user.window.scope.display.message
 
 
 def test_a_patch_that_cannot_keep_up_still_rolls(user):
     user.open(SLOW)
     user.set_knob("w", 1e5)
     user.machine.set_speed(1e5)  # a sixtieth of a second of this would take many minutes
-    switch_to(user, Mode.OPERATE)
+    switch_to(user, OperatingMode.OPERATE)
     for _ in range(3):
         run_on(user, 0)
-    held = switch_to(user, Mode.HOLD)
+    held = switch_to(user, OperatingMode.HOLD)
     assert 0 < held.time < 100
     assert meter(user) == pytest.approx(0.5 * np.cos(1e5 * held.time), abs=0.01)
 
@@ -185,7 +185,7 @@ def test_a_patch_that_cannot_keep_up_still_rolls(user):
 @pytest.fixture
 def gate(monkeypatch):
     """Lets each run go only when told to, and has it report progress as a slow one does."""
-    began, may_end, serve = threading.Semaphore(0), threading.Semaphore(0), driver.Driver.serve
+    began, may_end, serve = threading.Semaphore(0), threading.Semaphore(0), engine.Driver.serve
 
     def held(self, request, progress):
         outcome = serve(self, request, lambda done: None)
@@ -195,8 +195,8 @@ def gate(monkeypatch):
         return outcome
 
     def close():
-        monkeypatch.setattr(worker, "_GRACE_SECONDS", -1)
-        monkeypatch.setattr(driver.Driver, "serve", held)
+        monkeypatch.setattr(engine, "_GRACE_SECONDS", -1)
+        monkeypatch.setattr(engine.Driver, "serve", held)
         return began, may_end
 
     yield close
@@ -213,7 +213,7 @@ def test_progress_that_arrives_late_is_not_left_on_the_scope(user, gate):
     while user.machine._newest.trace.params != {"w": 3}:
         time.sleep(0.001)
     user.outcome()
-    assert not user.window.scope.tube.message
+    assert not user.window.scope.display.message
 
 
 def test_the_run_of_a_closed_patch_is_never_shown(user, gate):
@@ -222,11 +222,11 @@ def test_the_run_of_a_closed_patch_is_never_shown(user, gate):
     user.editor.turn("w", 2)
     began.acquire()
     user.editor.history.setClean()
-    user.window.keeper.open("spring")
+    user.window.file_manager.open("spring")
     may_end.release()
     began.acquire()
     user.until(lambda: True)
     assert user.machine.outcome is None
-    assert not user.window.scope.tube.scene.live
+    assert not user.window.scope.display.scene.live
     may_end.release(100)
     assert list(user.outcome().frame.channels) == ["x", "v"]

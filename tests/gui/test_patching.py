@@ -141,7 +141,7 @@ def test_a_reference_is_patched_from_the_menu(bench):
 
 
 def test_pointing_lights_the_net_and_reads_it(bench):
-    bubble = bench.window.readout.bubble
+    bubble = bench.window.hints.bubble
     bench.point(bench.jack("total", source="a"))
     assert {jack.block for jack, cord in bench.board.cords.items() if cord.lit} == {"total", "high"}
     assert bubble.isVisible()
@@ -207,7 +207,7 @@ def test_copies_keep_their_own_cords_and_cover_nothing(bench):
 
 
 def test_pasting_in_another_patch_brings_parameters_and_drops_loose_cords(user):
-    user.window.keeper.open("spring")
+    user.window.file_manager.open("spring")
     user.click(user.title("damper"))
     user.keys("Ctrl+C", "Ctrl+N", "Ctrl+V")
     assert list(user.editor.document["params"]) == ["damping"]
@@ -220,7 +220,7 @@ def test_pasting_in_another_patch_brings_parameters_and_drops_loose_cords(user):
 
 
 def test_renaming_and_deleting(user):
-    user.window.keeper.open("spring")
+    user.window.file_manager.open("spring")
     places = user.board.places()
     user.click(user.title("x"))
     user.keys("F2")
@@ -258,7 +258,7 @@ def test_a_dial_on_the_panel_is_a_knob(bench):
 def test_a_problem_is_on_its_block_and_its_message_leads_there(user):
     user.open(BENCH.replace('in = ["a"]', 'in = ["gone"]').replace("[400, 0]", "[9000, 0]"))
     assert [name for name, m in user.board.modules.items() if m.lights.problem] == ["total"]
-    assert "cannot run" in user.window.scope.tube.message
+    assert "cannot run" in user.window.scope.display.message
     assert "gone" in user.messages[0]
     messages = user.window.messages
     user.click(user.on(messages.viewport(), messages.visualItemRect(messages.item(0)).center()))
@@ -268,4 +268,4 @@ def test_a_problem_is_on_its_block_and_its_message_leads_there(user):
     user.drag(user.jack("total", source="gone"), user.title("total") - QPoint(150, 0))
     assert not user.messages
     assert not user.board.modules["total"].lights.problem
-    assert not user.window.scope.tube.message
+    assert not user.window.scope.display.message

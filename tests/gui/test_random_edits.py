@@ -9,12 +9,12 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QApplication
 
 from analogsim import Computer, InputError, Patch, RunError
+from analogsim.gui import files
 from analogsim.gui.editing.editor import Editor
 from analogsim.gui.editing.tables import put
-from analogsim.gui.files import keeper
-from analogsim.gui.operating.compiling import Compiled
-from analogsim.gui.operating.requests import Mode
-from analogsim.gui.panel.board import Board
+from analogsim.gui.operating.engine import CompiledDocument
+from analogsim.gui.operating.requests import OperatingMode
+from analogsim.gui.panel.scene import PanelScene
 from analogsim.model.primitive import Kind
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.documents import same
@@ -98,7 +98,7 @@ class Monkey:
 def assert_the_board_is_that_of_the_document(user):
     editor = Editor()
     editor.open(user.editor.document, user.editor.source)
-    fresh = Board(editor, editor)
+    fresh = PanelScene(editor, editor)
     faces = [{n: repr(m.face) for n, m in b.modules.items()} for b in (user.board, fresh)]
     assert faces[0] == faces[1]
     assert user.board.cords.keys() == fresh.cords.keys()
@@ -108,7 +108,7 @@ def assert_the_board_is_that_of_the_document(user):
 
 def trace_is_checked(user):
     """The scope has what a new Computer gives. False if the patch does not run to its end."""
-    user.machine.set_mode(Mode.REP_OP)
+    user.machine.set_mode(OperatingMode.REP_OP)
     outcome, document = user.outcome(), user.editor.document
     try:
         computer = Computer(Patch({k: v for k, v in document.items() if k != "expect"}))
@@ -118,16 +118,16 @@ def trace_is_checked(user):
         assert outcome.problems or not user.blocks
         return False
     assert not outcome.stopped
-    for name, channel in user.window.scope.tube.scene.live.items():
+    for name, channel in user.window.scope.display.scene.live.items():
         if not channel.logic:
             np.testing.assert_allclose(channel.values, fresh[name], rtol=1e-6, atol=1e-9)
-    assert user.window.scope.tube.scene.live.keys() >= set(user.window.scope.tube.scene.names)
+    assert user.window.scope.display.scene.live.keys() >= set(user.window.scope.display.scene.names)
     return True
 
 
 @pytest.mark.parametrize("seed, example", [(0, "spring"), (1, "bouncing-ball")])
 def test_hundreds_of_edits_and_back(user, seed, example):
-    user.window.keeper.open(example)
+    user.window.file_manager.open(example)
     start, places = copy.deepcopy(user.editor.document), user.board.places()
     monkey, checked = Monkey(user, seed), 0
     for step in range(130):
@@ -156,7 +156,7 @@ def test_rubbish_opens_takes_edits_and_saves(user, tmp_path):
     for document in documents:
         path.write_text(text := spell_document(document), "utf-8")
         try:
-            user.window.keeper.take(*keeper.read(path))
+            user.window.file_manager.take(*files.read(path))
         except InputError:
             continue
         start = user.editor.document
@@ -168,7 +168,7 @@ def test_rubbish_opens_takes_edits_and_saves(user, tmp_path):
         user.keys("Ctrl+A", "Delete")
         user.undo_all()
         assert user.editor.document is start
-        assert user.window.keeper.save()
+        assert user.window.file_manager.save()
         assert path.read_text("utf-8") == text
 
 
@@ -204,7 +204,7 @@ def test_a_number_changed_without_compiling_is_as_if_compiled(kind):
     }
     places = [("blocks", "it", key) for key in _numbers(BLOCK_TYPES[kind])]
     for place in places + [("params", "a", "value")] * (kind == "pot"):
-        compiled = Compiled()
+        compiled = CompiledDocument()
         for value in (1, *rng.sample([0, -0.25, 0.25, 3, True], 5)):
             compiled.follow(document := put(sound, place, value), None)
             fresh = result(lambda document=document: Computer(Patch(document)).run()["it"])

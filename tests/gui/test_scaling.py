@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from PySide6.QtWidgets import QMessageBox
 
-from analogsim.gui.operating.requests import Mode
-from analogsim.gui.tools.scaling.feature import ScalingPage
+from analogsim.gui.operating.requests import OperatingMode
+from analogsim.gui.tools.scaling import ScalingPage
 
 GROWTH = """
 [params]
@@ -102,11 +102,11 @@ def test_the_knobs_travel_can_be_checked_and_met(user, page):
 
 
 def test_while_operating_the_bars_hold_their_peaks(user, page):
-    user.machine.set_mode(Mode.IC)
+    user.machine.set_mode(OperatingMode.IC)
     user.outcome()
     assert peaks(page)["x"] == pytest.approx(0.2)
     user.machine.set_speed(20)
-    user.machine.set_mode(Mode.OPERATE)
+    user.machine.set_mode(OperatingMode.OPERATE)
     user.until(lambda: peaks(page)["x"] > 0.4)
     assert peaks(page)["faint"] == pytest.approx(0.05)
 

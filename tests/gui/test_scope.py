@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 from PySide6.QtGui import QImage
 
-from analogsim.gui.operating.frame import Channel
-from analogsim.gui.scope import tube
-from analogsim.gui.scope.gains import Gain
-from analogsim.gui.scope.polylines import simplified
+from analogsim.gui.operating.requests import Channel
+from analogsim.gui.scope import display
+from analogsim.gui.scope.settings import Gain
+from analogsim.gui.scope.traces import simplified
 from analogsim.model.errors import InputError
 
 from .test_scope_support import LEFT, T, frame, gate, heard, lit, near, opened, pixels, place
@@ -21,7 +21,7 @@ from .test_scope_support import LEFT, T, frame, gate, heard, lit, near, opened, 
 
 def test_a_sine_is_drawn_where_its_gain_and_position_put_it(qtbot):
     scope = opened(qtbot, frame(x=np.sin(T)), {"gains": {"x": [0.5, 1]}})
-    plot, mask = scope.tube.maps().time.plot, lit(scope)
+    plot, mask = scope.display.maps().time.plot, lit(scope)
     mask[: int(plot.top())] = False  # the axis is named there, in the same colour
     for column in range(int(plot.left()) + 15, int(plot.right()) - 15, 7):
         t = 10 * (column + 0.5 - plot.left()) / plot.width()
@@ -39,7 +39,7 @@ def test_a_trace_glows_evenly_on_both_sides(qtbot):
 
 def test_a_circle_is_round(qtbot):
     scope = opened(qtbot, frame(x=np.cos(T), y=np.sin(T)), {"xy": ["x", "y"], "view": "xy"})
-    portrait = scope.tube.maps().portrait
+    portrait = scope.display.maps().portrait
     rows, columns = np.nonzero(lit(scope, 1))
     radii = np.hypot(columns + 0.5 - portrait.x(0.0), rows + 0.5 - portrait.y(0.0))
     radius = portrait.division[0] / portrait.gains[0].per_division
@@ -53,7 +53,7 @@ def test_a_portrait_fills_its_pane(qtbot, seed):
     tall = wide * (3 if seed % 2 else 0.01)
     ellipse = frame(x=right + wide * np.cos(T), y=up + tall * np.sin(T))
     scope = opened(qtbot, ellipse, {"xy": ["x", "y"], "view": "xy"})
-    pane = scope.tube.maps().portrait.rect
+    pane = scope.display.maps().portrait.rect
     inside = lit(scope, 1)[
         int(pane.top()) : int(pane.bottom()), int(pane.left()) : int(pane.right())
     ]
@@ -67,7 +67,7 @@ def test_logic_has_a_lane_under_the_analog_signals(qtbot):
     for t, level in ((1.5, 0), (4.5, 1), (8, 0)):
         assert near(mask, *place(scope, "gate", t, level))
         assert not near(mask, *place(scope, "gate", t, 1 - level))
-    assert place(scope, "gate", 0, 1)[1] > scope.tube.maps().time.plot.bottom()
+    assert place(scope, "gate", 0, 1)[1] > scope.display.maps().time.plot.bottom()
 
 
 def test_a_fast_square_wave_is_a_band(qtbot):
@@ -89,7 +89,7 @@ def test_simplifying_keeps_the_shape_and_a_spike():
 
 def test_autoscale_shares_a_gain_between_signals_of_like_size(qtbot):
     scope = opened(qtbot, frame(a=np.sin(T), b=0.4 * np.cos(T), c=300 * np.sin(T)))
-    assert scope.tube.scene.gains == {"a": Gain(0.25), "b": Gain(0.25), "c": Gain(100)}
+    assert scope.display.scene.gains == {"a": Gain(0.25), "b": Gain(0.25), "c": Gain(100)}
 
 
 def test_autoscale_does_not_flicker_and_can_be_held(qtbot):
@@ -97,23 +97,23 @@ def test_autoscale_does_not_flicker_and_can_be_held(qtbot):
 
     def gain_for(amplitude):
         scope.show_frame(frame(x=amplitude * np.sin(T)))
-        return scope.tube.scene.gains["x"].per_division
+        return scope.display.scene.gains["x"].per_division
 
     assert [gain_for(size) for size in (3.8, 4.1, 3.7, 3.0, 3.8)] == [2, 2, 2, 1, 1]
     scope.hold_scale(True)
     assert gain_for(30) == 1
     scope.hold_scale(False)
-    assert scope.tube.scene.gains["x"].per_division == 10
+    assert scope.display.scene.gains["x"].per_division == 10
 
 
 def test_machine_units_divide_by_the_scale(qtbot):
     scope = opened(qtbot, frame(x=0 * T + 2), {"units": "machine", "gains": {"x": [0.2, 0]}})
     assert near(lit(scope), *place(scope, "x", 5, 0.5))
-    assert scope.tube.scene.clock.shown(10) == 20
+    assert scope.display.scene.clock.shown(10) == 20
 
 
 def test_persistence_leaves_ghosts_that_fade(qtbot, monkeypatch):
-    monkeypatch.setattr(tube, "monotonic", lambda: now)
+    monkeypatch.setattr(display, "monotonic", lambda: now)
     now = 0.0
     scope = opened(qtbot, frame(x=0 * T + 1.5), {"persistence": True, "gains": {"x": [1, 0]}})
     x, y = map(int, place(scope, "x", 4.5, 1.5))
@@ -137,7 +137,7 @@ def test_a_stored_trace_stays_until_the_scope_is_reset(qtbot):
 
 @pytest.mark.parametrize(("repeating", "times"), [(True, (3, 6)), (False, (10, 10))])
 def test_the_beam_sweeps_or_sits_at_the_newest_point(qtbot, monkeypatch, repeating, times):
-    monkeypatch.setattr(tube, "monotonic", lambda: now)
+    monkeypatch.setattr(display, "monotonic", lambda: now)
     now = 0.0
     scope = opened(qtbot, frame(x=np.sin(T), repeating=repeating))
     pixels(scope)
@@ -194,7 +194,7 @@ def test_twelve_channels_fit_the_smallest_size(qtbot):
     qtbot.wait(1)
     assert scope.size().toTuple() == (420, 320)
     assert all(scope.strip.rect().contains(chip.geometry()) for chip in scope.strip.chips)
-    assert scope.tube.geometry().bottom() < scope.strip.y()
+    assert scope.display.geometry().bottom() < scope.strip.y()
 
 
 def test_a_dense_display_gets_every_pixel():
@@ -224,7 +224,7 @@ def test_exports(qtbot, tmp_path):
     assert not drawing.findall(".//{*}image")
     lines = [line.get("points").split() for line in drawing.findall(".//{*}polyline")]
     x, y = np.array([point.split(",") for point in max(lines, key=len)], float).T
-    time = scope.tube.maps().time
+    time = scope.display.maps().time
     assert time.value("x", y) == pytest.approx(np.sin(time.time(x)), abs=1e-3)
     assert any("<b>&" in text for text in drawing.getroot().itertext())
 

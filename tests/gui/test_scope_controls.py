@@ -19,11 +19,11 @@ def choose(qtbot, menu, text, which=0):
 def test_a_drag_zooms_and_a_double_click_undoes_it(qtbot):
     scope = opened(qtbot, frame(x=np.sin(T)))
     zooms, edits = heard(scope.zoom_changed), heard(scope.settings_changed)
-    drag(qtbot, scope.tube, place(scope, "x", 6, 0.6), place(scope, "x", 2, 0.6))
+    drag(qtbot, scope.display, place(scope, "x", 6, 0.6), place(scope, "x", 2, 0.6))
     assert zooms == [pytest.approx((2, 6), abs=0.02)]
-    plot = scope.tube.maps().time.plot
+    plot = scope.display.maps().time.plot
     assert near(lit(scope), plot.center().x(), place(scope, "x", 4, np.sin(4))[1])
-    qtbot.mouseDClick(scope.tube, LEFT)
+    qtbot.mouseDClick(scope.display, LEFT)
     assert zooms[1:] == [None]
     assert not edits
 
@@ -31,20 +31,20 @@ def test_a_drag_zooms_and_a_double_click_undoes_it(qtbot):
 def test_the_wheel_zooms_about_the_pointer_and_stays_in_the_run(qtbot):
     scope = opened(qtbot, frame(x=np.sin(T)))
     zooms, where = heard(scope.zoom_changed), place(scope, "x", 2.5, 0)
-    wheel(scope.tube, where, 1)
+    wheel(scope.display, where, 1)
     assert zooms == [pytest.approx((0.5, 8.5))]
     for _ in range(12):
-        wheel(scope.tube, where, 10)
+        wheel(scope.display, where, 10)
         scope.grab()
     assert zooms[-1][0] < zooms[-1][1]
     for _ in range(12):
-        wheel(scope.tube, where, -10)
+        wheel(scope.display, where, -10)
     assert zooms[-1] is None
 
 
 def test_a_zoom_is_dropped_when_the_run_leaves_it(qtbot):
     scope = opened(qtbot, frame(x=T))
-    wheel(scope.tube, place(scope, "x", 9, 0), 8)
+    wheel(scope.display, place(scope, "x", 9, 0), 8)
     zooms = heard(scope.zoom_changed)
     scope.show_frame(replace(frame(x=T), span=(0.0, 3.0)))
     assert zooms == [None]
@@ -53,8 +53,8 @@ def test_a_zoom_is_dropped_when_the_run_leaves_it(qtbot):
 def test_the_portrait_shows_only_the_zoomed_part(qtbot):
     scope = opened(qtbot, frame(x=np.cos(T), y=np.sin(T)), {"xy": ["x", "y"]})
     scope.hold_scale(True)
-    drag(qtbot, scope.tube, place(scope, "x", 1, 0.6), place(scope, "x", 3, 0.6))
-    portrait, mask = scope.tube.maps().portrait, lit(scope, 1)
+    drag(qtbot, scope.display, place(scope, "x", 1, 0.6), place(scope, "x", 3, 0.6))
+    portrait, mask = scope.display.maps().portrait, lit(scope, 1)
     assert near(mask, portrait.x(np.cos(2)), portrait.y(np.sin(2)))
     assert not near(mask, portrait.x(np.cos(5)), portrait.y(np.sin(5)))
 
@@ -65,7 +65,7 @@ def test_cursors_are_dragged_and_read_each_channel(qtbot):
     qtbot.mouseClick(scope.toolbar.cursors, LEFT)
     assert scope.strip.timing.split() == ["A", "2.5", "B", "7.5", "Δt", "5", "1/Δt", "0.2"]
     qtbot.wait(1)
-    drag(qtbot, scope.tube, place(scope, "x", 2.5, 60), place(scope, "x", 4, 60))
+    drag(qtbot, scope.display, place(scope, "x", 2.5, 60), place(scope, "x", 4, 60))
     assert moves[-1] == pytest.approx(4, abs=0.02)
     x, logic = (chip.reading.at_cursors for chip in scope.strip.chips)
     assert list(map(float, x)) == pytest.approx([moves[-1] ** 2, 56.25], abs=0.01)
@@ -78,9 +78,9 @@ def test_a_cursor_is_led_along_the_portrait(qtbot):
     scope = opened(qtbot, frame(x=T, y=T**2), {"xy": ["x", "y"], "view": "xy"})
     qtbot.mouseClick(scope.toolbar.cursors, LEFT)
     qtbot.wait(1)
-    portrait = scope.tube.maps().portrait
-    drag(qtbot, scope.tube, *((portrait.x(t), portrait.y(t**2)) for t in (2.5, 5.0)))
-    assert scope.tube.cursors == pytest.approx((5, 7.5), abs=0.03)
+    portrait = scope.display.maps().portrait
+    drag(qtbot, scope.display, *((portrait.x(t), portrait.y(t**2)) for t in (2.5, 5.0)))
+    assert scope.display.cursors == pytest.approx((5, 7.5), abs=0.03)
 
 
 @pytest.mark.parametrize("t", [0.06, 3.0], ids=["marker", "trace"])
@@ -89,7 +89,7 @@ def test_dragging_a_trace_is_one_gesture(qtbot, t):
     events = heard(scope.settings_changed)
     scope.dragging_changed.connect(events.append)
     scope.settings_changed.connect(lambda table: scope.set_settings(table, ["x"]))
-    drag(qtbot, scope.tube, place(scope, "x", t, np.sin(t)), place(scope, "x", t, np.sin(t) + 1))
+    drag(qtbot, scope.display, place(scope, "x", t, np.sin(t)), place(scope, "x", t, np.sin(t) + 1))
     assert (events[0], events[-2], events[-1]) == (True, {"gains": {"x": [0.25, 4.0]}}, False)
 
 
@@ -150,8 +150,8 @@ def test_the_menu_keeps_and_exports(qtbot, tmp_path):
 def test_leaving_rep_op_shows_the_whole_run(qtbot):
     repeating = replace(frame(x=np.sin(T)), repeating=True)
     scope = opened(qtbot, repeating)
-    drag(qtbot, scope.tube, place(scope, "x", 5, 0.6), place(scope, "x", 7, 0.6))
+    drag(qtbot, scope.display, place(scope, "x", 5, 0.6), place(scope, "x", 7, 0.6))
     scope.show_frame(repeating)
-    assert scope.tube.scene.window == pytest.approx((5, 7), abs=0.05)
+    assert scope.display.scene.window == pytest.approx((5, 7), abs=0.05)
     scope.show_frame(replace(repeating, repeating=False))
-    assert scope.tube.scene.window == (0, 10)
+    assert scope.display.scene.window == (0, 10)

@@ -6,7 +6,7 @@ from PySide6.QtGui import QColor, QImage, QWheelEvent
 from PySide6.QtWidgets import QApplication
 
 from analogsim.gui import theme
-from analogsim.gui.operating.frame import Channel, Frame
+from analogsim.gui.operating.requests import Channel, Frame
 from analogsim.gui.scope.scope import Scope
 from analogsim.model.parts import RunSettings
 
@@ -42,7 +42,7 @@ def heard(signal):
 
 
 def pixels(scope):
-    image = scope.tube.grab().toImage().convertToFormat(QImage.Format.Format_RGBX8888)
+    image = scope.display.grab().toImage().convertToFormat(QImage.Format.Format_RGBX8888)
     rows = np.frombuffer(image.constBits(), np.uint8).reshape(image.height(), -1, 4)
     return rows[..., :3].astype(float)
 
@@ -59,7 +59,7 @@ def near(mask, x, y):
 
 
 def place(scope, name, t, value):
-    time = scope.tube.maps().time
+    time = scope.display.maps().time
     return time.x(t), time.y(name, value)
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from PySide6.QtGui import QDesktopServices
 
-from analogsim.gui.files.dialogs import Button
+from analogsim.gui.dialogs import Button
 
 PATCH = """
 params.rate = 0.5

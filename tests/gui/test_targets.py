@@ -10,7 +10,7 @@ from pytest import approx
 
 from analogsim.analysis.goals import goal as goals
 from analogsim.gui.editing import knobs
-from analogsim.gui.tools.targets.feature import TargetBar
+from analogsim.gui.tools.targets import TargetBar
 
 DECAY = """
 [params]
@@ -29,9 +29,9 @@ def bar(user):
 
 
 def spot(user, time, value):
-    tube = user.window.scope.tube
-    view = tube.view()
-    return user.on(tube, QPointF(view.x(time), view.y("N", value)).toPoint())
+    display = user.window.scope.display
+    view = display.view()
+    return user.on(display, QPointF(view.x(time), view.y("N", value)).toPoint())
 
 
 def settled(user, bar):
@@ -84,9 +84,9 @@ def test_knobs_turn_before_the_release_and_off_the_windows_thread(user, bar, mon
 
 def test_two_targets_from_the_menu(user, bar):
     for time, value in ((1, 50), (6, 20)):
-        tube, menu = user.window.scope.tube, QMenu()
-        place = QPointF(tube.mapFrom(user.window, spot(user, time, value)))
-        bar.marks.fill_menu(menu, place, tube.view())
+        display, menu = user.window.scope.display, QMenu()
+        place = QPointF(display.mapFrom(user.window, spot(user, time, value)))
+        bar.marks.fill_menu(menu, place, display.view())
         menu.findChild(QMenu).actions()[0].trigger()
         values = settled(user, bar)
     early, late = bar.marks.targets

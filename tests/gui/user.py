@@ -10,10 +10,9 @@ from PySide6.QtGui import QKeySequence
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit
 
-from analogsim.gui.files.dialogs import Button
-from analogsim.gui.panel.faces import WIDTH
-from analogsim.gui.panel.module import CONTROL
-from analogsim.gui.window import Window
+from analogsim.gui.app import create_window
+from analogsim.gui.dialogs import Button
+from analogsim.gui.panel.module import CONTROL, WIDTH
 
 from .test_scope_support import lit, near, place
 
@@ -24,7 +23,7 @@ PATIENCE_SECONDS = 180  # the first run of all compiles the solver
 
 class User:
     def __init__(self):
-        self.window = window = Window()
+        self.window = window = create_window()
         self.editor, self.machine = window.editor, window.machine
         self.panel, self.board = window.panel, window.panel.board
         self.notices, self.questions, self.surprises, self._answers = [], [], [], []
@@ -34,13 +33,13 @@ class User:
         self._watch.start()
         window.resize(1366, 768)
         window.show()
-        window.keeper.new()
+        window.file_manager.new()
         self._activate()
 
     def leave(self):
         self._watch.stop()
         self.editor.history.setClean()
-        self.window.keeper.about_to_save.disconnect()
+        self.window.file_manager.about_to_save.disconnect()
         self.window.close()
         self.window.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
@@ -66,7 +65,7 @@ class User:
         path = Path(name).absolute()
         path.write_bytes(text.encode())
         self.editor.history.setClean()
-        self.window.keeper.open(path)
+        self.window.file_manager.open(path)
         self.outcome()
         return path
 
@@ -206,7 +205,7 @@ class User:
         """Whether the tube is lit along a curve in a channel's colour, and not much elsewhere."""
         self.outcome()
         scope = self.window.scope
-        mask = lit(scope, scope.tube.scene.names.index(name))
+        mask = lit(scope, scope.display.scene.names.index(name))
         on, off = (
             np.mean([near(mask, x, y + shift) for x, y in spots])
             for spots in [[place(scope, name, t, curve(t)) for t in times]]

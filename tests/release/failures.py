@@ -27,9 +27,9 @@ def suffer(task, folder, pipe):
     lay_out(folder)
     inputs = contents()
     save = _panel(task) if task.startswith("panel") else partial(_command, task)
-    complaint = save()
+    errors = save()
     written = {path: data for path, data in contents().items() if data != inputs.get(path)}
-    assert written, complaint
+    assert written, errors
     for path, data in written.items():
         if task.startswith("examples"):  # it never takes the place of a file
             path.unlink()
@@ -67,13 +67,13 @@ def _command(line):
 def _panel(task):
     from PySide6.QtWidgets import QApplication
 
+    from analogsim.gui.dialogs import Button
     from analogsim.gui.editing import knobs
-    from analogsim.gui.files.dialogs import Button
     from tests.gui.user import User
 
     QApplication([])
     user = User()
-    user.window.keeper.open("ring.patch.toml")
+    user.window.file_manager.open("ring.patch.toml")
     user.outcome()
 
     def save():
@@ -81,7 +81,7 @@ def _panel(task):
         user.editor.apply("turn w", knobs.turned(document, "w", document["params"]["w"] + 0.125))
         is_first = document["params"]["w"] == 0.5
         with user.answering(*([] if is_first else [Button.Ok])):
-            user.window.keeper.save()
+            user.window.file_manager.save()
         assert user.editor.history.isClean() == is_first
         return "".join(user.questions)
 

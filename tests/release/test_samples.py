@@ -200,11 +200,11 @@ def test_a_recording_and_a_sector_are_renewed_in_their_own_files():
 @needs_qt
 def test_the_panel_table():
     from analogsim.gui.editing.blocks import positions
-    from analogsim.gui.scope.settings import Settings
+    from analogsim.gui.scope.settings import ScopeSettings
 
     tables = tables_of(FIRST / "tables.patch.toml")
     assert positions(tables) == {"N": (340, 0), "loss": (170, 40), "±1": (0, 0)}
-    scope = Settings.read(tables["panel"]["scope"])
+    scope = ScopeSettings.read(tables["panel"]["scope"])
     assert scope.table() == tables["panel"]["scope"] and not scope.others
 
 
@@ -219,7 +219,7 @@ def test_every_key_of_the_scope_is_in_a_sample():
 @needs_qt
 @pytest.mark.usefixtures("saved")
 def test_what_the_panel_remembers(monkeypatch):
-    from analogsim.gui.files import memory
+    from analogsim.gui import files as memory
 
     monkeypatch.setenv("ANALOGSIM_STATE", str(Path("state").absolute()))
     ring = Path("ring.patch.toml")

@@ -26,7 +26,7 @@ TASKS += ["panel save", "panel export out.png", "panel export out.csv"]
 # Imported once, by the process that all the victims are copies of.
 HEAVY = ["analogsim.cli.main", "analogsim.solver.computer", "analogsim.io.plots.traces", "pytest"]
 HEAVY += ["networkx", "rich.table", "scipy.optimize", "scipy.signal", "scipy.stats"]
-HEAVY += ["analogsim.gui.window"] if sys.platform == "linux" else []
+HEAVY += ["analogsim.gui.app"] if sys.platform == "linux" else []
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot limit the size of files")

@@ -7,7 +7,7 @@ from tests.conftest import NO_QT
 if NO_QT:
     pytest.skip(NO_QT, allow_module_level=True)
 
-from analogsim.gui.files.dialogs import Button
+from analogsim.gui.dialogs import Button
 from tests.gui.conftest import dressed as dressed
 from tests.gui.conftest import own_state as own_state
 from tests.gui.conftest import user as user

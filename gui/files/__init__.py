@@ -1,1 +1,0 @@
-"""Opening, saving, watching and recovering the patch file."""

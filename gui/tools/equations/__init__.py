@@ -1,5 +1,0 @@
-"""The Equations tab."""
-
-from .feature import install
-
-__all__ = ["install"]

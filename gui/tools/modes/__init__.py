@@ -1,5 +1,0 @@
-"""The Loops tab."""
-
-from .feature import install
-
-__all__ = ["install"]

@@ -1,5 +1,0 @@
-"""The Scaling tab."""
-
-from .feature import install
-
-__all__ = ["install"]

@@ -1,5 +1,0 @@
-"""Forced goals, as targets on the scope."""
-
-from .feature import install
-
-__all__ = ["install"]
