@@ -42,7 +42,7 @@ from .panel.hints import PanelHints
 from .panel.palette import BlockPalette
 from .panel.scene import PanelHit
 from .panel.view import PanelView, is_at_rest
-from .scope.scope import Scope
+from .scope.scope import Oscilloscope
 
 _Keys, _Role = QKeySequence.StandardKey, QAction.MenuRole
 
@@ -224,7 +224,7 @@ class MainWindow(QMainWindow):
         self.expectations = ExpectationRunner(self.file_manager, self.tasks)
         self.console, self.block_types = ConsoleStrip(self.machine), BlockPalette()
         self.panel, self.rack = PanelView(editor), Rack(editor)
-        self.scope, self.inspector = Scope(), Inspector(editor)
+        self.scope, self.inspector = Oscilloscope(), Inspector(editor)
         self.messages = MessageList(self.panel)
         self.hints = PanelHints(self.panel, self.machine, self.console.voltmeter)
         self.boards = QStackedWidget()

@@ -377,7 +377,7 @@ class LayerView:
 
 
 class Layer(QObject):
-    """What a tool adds to the scope, by `Scope.add_layer`. Override what you need. Painters come
+    """What a tool adds to the scope, by its `add_layer`. Override what you need. Painters come
     antialiased, and are restored afterwards."""
 
     changed = Signal()

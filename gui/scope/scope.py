@@ -214,7 +214,7 @@ def _write_numbers(path: StrPath, scene: ScopeScene) -> None:
         write_csv({"t": shown, **columns}, file)
 
 
-class Scope(QWidget):
+class Oscilloscope(QWidget):
     settings_changed = Signal(object)
     """The whole `[panel.scope]` table, after the user has changed it."""
     dragging_changed = Signal(bool)

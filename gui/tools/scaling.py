@@ -45,7 +45,7 @@ _SPAN = 1.2
 _MOST_FINDINGS = 200
 
 
-class Level(NamedTuple):
+class SignalRange(NamedTuple):
     """How far a block swings, in machine units."""
 
     name: str
@@ -87,7 +87,7 @@ class LevelList(_BlockList):
 
     def __init__(self) -> None:
         super().__init__()
-        self.levels: list[Level] = []
+        self.levels: list[SignalRange] = []
         self.setUniformItemSizes(True)
         self.setItemDelegate(_LevelDelegate(self))
         self.setToolTip("From lowest to highest, in machine units. The marks are at −1, 0 and +1.")
@@ -105,13 +105,13 @@ class LevelList(_BlockList):
         self.viewport().update()
 
 
-def _levels(trace: Trace, held: dict[str, Level]) -> list[Level]:
+def _levels(trace: Trace, held: dict[str, SignalRange]) -> list[SignalRange]:
     lit, levels = {overload.block for overload in trace.overloads}, []
     for name, block in trace.patch.blocks.items():
         if is_amplifier(block) or name in lit:
             ends = [value / block.scale for value in trace.extremes(name)]
             ends += held[name][1:] if name in held else ()
-            levels.append(Level(name, min(ends), max(ends)))
+            levels.append(SignalRange(name, min(ends), max(ends)))
     return levels
 
 

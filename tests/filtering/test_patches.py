@@ -10,7 +10,7 @@ from scipy.linalg import expm
 
 import analogsim
 from analogsim.estimation.filtering.states import filter_states
-from analogsim.io.plots.filters import plot_states
+from analogsim.io.plots.estimation import plot_states
 
 from .test_matrices import by_statsmodels
 

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QApplication
 
 from analogsim.gui import theme
 from analogsim.gui.operating.requests import Channel, Frame
-from analogsim.gui.scope.scope import Scope
+from analogsim.gui.scope.scope import Oscilloscope
 from analogsim.model.parts import RunSettings
 
 T = np.linspace(0, 10, 2001)
@@ -25,7 +25,7 @@ def gate():
 
 
 def opened(qtbot, shown, table=None, size=(700, 500)):
-    scope = Scope()
+    scope = Oscilloscope()
     qtbot.addWidget(scope)
     scope.resize(*size)
     scope.set_settings(table or {}, list(shown.channels))

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from analogsim import InputError, limits, market
 from analogsim.estimation.market.result import score
-from analogsim.io.plots.markets import plot_market
+from analogsim.io.plots.estimation import plot_market
 from tests.traders.crowds import PAIRS, chartists, simulate, walk
 
 

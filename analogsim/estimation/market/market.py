@@ -21,7 +21,7 @@ from analogsim.estimation.market.games import (
 from analogsim.estimation.market.prices import Prices, read_prices
 from analogsim.estimation.market.result import CHEBYSHEV, Market
 from analogsim.estimation.market.tracking import WeightFilter, average
-from analogsim.io.tables.table import Reading
+from analogsim.io.tables.table import ReadOptions
 from analogsim.model.errors import InputError, check_all, check_whole, out_of_range, shorten
 from analogsim.solver.session import Progress
 
@@ -46,7 +46,7 @@ def market(
     bias: bool = True,
     time: str | None = None,
     progress: Progress | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadOptions],
 ) -> Market:
     """Explain each change of a price as the sum of what some types of trader decided, each type
     with a weight that is not negative, and forecast it from the earlier prices alone.

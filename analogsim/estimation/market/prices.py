@@ -9,7 +9,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from analogsim.io.tables.table import ROWS, Reading, Table, as_sequence, usable
+from analogsim.io.tables.table import ROWS, ReadOptions, Table, as_sequence, usable
 from analogsim.model.errors import shorten
 from analogsim.model.system import Floats
 from analogsim.textfiles import file_error
@@ -37,7 +37,11 @@ class Prices:
 
 
 def read_prices(
-    data: Any, column: str | None, window: int, time: str | None = None, **reading: Unpack[Reading]
+    data: Any,
+    column: str | None,
+    window: int,
+    time: str | None = None,
+    **reading: Unpack[ReadOptions],
 ) -> Prices:
     if not isinstance(data, str | os.PathLike | Table) and not hasattr(data, "items"):
         data, time = {column or "price": data}, time or ROWS

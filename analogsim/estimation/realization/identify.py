@@ -20,8 +20,8 @@ from analogsim.estimation.realization import diagnostics
 from analogsim.estimation.realization.result import Realization
 from analogsim.estimation.realization.selection import OrderSelection
 from analogsim.estimation.realization.series import chosen, evenly, open_table, prepare, trimmed
-from analogsim.estimation.realization.state_space import Forecast, backcast
-from analogsim.io.tables.table import Reading
+from analogsim.estimation.realization.state_space import SeriesForecast, backcast
+from analogsim.io.tables.table import ReadOptions
 from analogsim.model.errors import InputError, check_all, check_whole, out_of_range, unknown
 from analogsim.textfiles import file_error
 
@@ -66,7 +66,7 @@ def identify(
     holdout: int = 0,
     time: str | None = None,
     progress: Callable[[float], None] | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadOptions],
 ) -> Realization:
     """Find a state-space model of one series or several, and forecast them.
 
@@ -106,7 +106,7 @@ def identify(
         series, model, start, lambda part: tell(0.7 + 0.3 * part)
     )
     expected, after = predictions.expected, first + len(table.times)
-    outlook = Forecast(
+    outlook = SeriesForecast(
         series, predictor, predictions.state, predictions.covariance, steps, after, forecast_steps
     )
     statistics = diagnostics.error_statistics(series, expected, len(model.a))

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analogsim.estimation.filtering.passes import deviations
-from analogsim.estimation.realization.state_space import Forecast
+from analogsim.estimation.realization.state_space import SeriesForecast
 from analogsim.hardware.scaling.factors import STEPS
 from analogsim.io.importers.imported import tidy
-from analogsim.io.tables.dates import unit_of
+from analogsim.io.tables.parsing import unit_of
 from analogsim.io.tables.table import ROWS, Floats, Table
 from analogsim.model.errors import InputError
 from analogsim.model.names import Names
@@ -47,7 +47,7 @@ _ABOUT = (
 )
 
 
-def forecast_patch(outlook: Forecast, method: str, warnings: Sequence[str]) -> Patch:
+def forecast_patch(outlook: SeriesForecast, method: str, warnings: Sequence[str]) -> Patch:
     table, circuit = outlook.series.table, _PatchBuilder(outlook)
     run, times = _timing(outlook)
     about = [
@@ -99,7 +99,7 @@ def _positions(blocks: Blocks, columns: list[list[str]]) -> dict[str, list[int]]
     return places
 
 
-def _timing(outlook: Forecast) -> tuple[dict[str, Any], Any]:
+def _timing(outlook: SeriesForecast) -> tuple[dict[str, Any], Any]:
     """The run, and the forecasts' times. Each is in the middle of its stair, clear of the edges."""
     table, times, step = outlook.series.table, outlook.times, outlook.steps.length
     unit = "step" if table.time == ROWS else unit_of(table.time) or ""
@@ -123,7 +123,7 @@ def _timing(outlook: Forecast) -> tuple[dict[str, Any], Any]:
 class _PatchBuilder:
     """The blocks, in `parts` under their comments. Its sums are worked out in problem units."""
 
-    def __init__(self, outlook: Forecast) -> None:
+    def __init__(self, outlook: SeriesForecast) -> None:
         self._outlook, self._series = outlook, outlook.series
         self._digits = 9 + len(str(outlook.count))  # rounding adds up from step to step
         names = Names([*_KNOBS, *_CLOCK])
@@ -276,7 +276,7 @@ class Realization:
     repairs: tuple[str, ...]
     """Has "unstable" if poles had to be moved, or "riccati" if that equation had no solution."""
     warnings: tuple[str, ...]
-    _outlook: Forecast
+    _outlook: SeriesForecast
 
     @property
     def order(self) -> int:

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from analogsim import limits
 from analogsim.estimation.filtering.kalman import numbers
-from analogsim.io.tables.dates import SECONDS, Calendar
-from analogsim.io.tables.table import ROWS, Floats, Reading, Table, as_sequence, usable
+from analogsim.io.tables.parsing import SECONDS, Calendar
+from analogsim.io.tables.table import ROWS, Floats, ReadOptions, Table, as_sequence, usable
 from analogsim.model.errors import InputError, Problem, check_all, shorten
 from analogsim.textfiles import file_error
 
@@ -111,7 +111,7 @@ def _working_week(table: Table) -> int | None:
     return int(weekdays[0]) if weekdays.max() < 5 else None
 
 
-def open_table(data: Any, time: str | None = None, **reading: Unpack[Reading]) -> Table:
+def open_table(data: Any, time: str | None = None, **reading: Unpack[ReadOptions]) -> Table:
     """A rising column with uneven steps is more likely a series than the time."""
     if not isinstance(data, str | os.PathLike | Table) and not hasattr(data, "items"):
         data, time = _headed(data), time or ROWS

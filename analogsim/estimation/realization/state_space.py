@@ -215,7 +215,7 @@ def backcast(model: InnovationModel, rows: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Forecast:
+class SeriesForecast:
     """The steps after the data."""
 
     series: PreparedSeries

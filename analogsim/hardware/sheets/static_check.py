@@ -13,7 +13,7 @@ from analogsim.hardware.machines.profile import Machine
 from analogsim.hardware.sheets.records import Reading, Start, StaticCheck
 from analogsim.model.errors import RunError
 from analogsim.model.primitive import REFERENCES, Input
-from analogsim.patch.diagram.figures import Cord, cords_into, is_constant
+from analogsim.patch.diagram.figures import Connection, cords_into, is_constant
 from analogsim.patch.netlist import Patch
 from analogsim.solver.computer import Computer
 from analogsim.solver.console import Console
@@ -42,7 +42,7 @@ class Starter:
         self._outputs, self._buffered = outputs, not machine.stock("pot").resistance
         pots = sum(block.type == "pot" for block in patch.blocks.values())
         self._spares = machine.stock("pot").count - pots
-        self._feeds: dict[str, list[Cord]] = defaultdict(list)
+        self._feeds: dict[str, list[Connection]] = defaultdict(list)
         for cord in (cord for name in patch.blocks for cord in cords_into(patch, name)):
             self._feeds[cord.source].append(cord)
         self.free: list[str] = []
@@ -109,7 +109,7 @@ class Starter:
                 return
         self.free.append(name)
 
-    def _is_sole_start(self, cord: Cord) -> bool:
+    def _is_sole_start(self, cord: Connection) -> bool:
         ic = self._patch.blocks[cord.target].values.get("ic")
         return cord.key == "ic" and ic == (Input(cord.source),)
 

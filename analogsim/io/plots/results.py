@@ -17,13 +17,13 @@ _DRAWERS = {
     "Trace": ("traces", "plot_trace"),
     "Runs": ("sweeps", "plot_runs"),
     "Goal": ("goals", "plot_goal"),
-    "Vulnerability": ("stress", "plot_stress"),
+    "Vulnerability": ("goals", "plot_stress"),
     "LoopAnalysis": ("loops", "plot_loops"),
     "Dominance": ("loops", "plot_dominance"),
-    "Fit": ("fits", "plot_fit"),
-    "States": ("filters", "plot_states"),
-    "Realization": ("realizations", "plot_realization"),
-    "Market": ("markets", "plot_market"),
+    "Fit": ("estimation", "plot_fit"),
+    "States": ("estimation", "plot_states"),
+    "Realization": ("estimation", "plot_realization"),
+    "Market": ("estimation", "plot_market"),
 }
 
 

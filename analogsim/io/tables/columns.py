@@ -10,12 +10,18 @@ from functools import cached_property
 
 import numpy as np
 
-from analogsim.io.tables import dates, numerals
-from analogsim.io.tables.cells import is_value, spelling
-from analogsim.io.tables.dates import SECONDS, Calendar, DateError, unit_of
-from analogsim.io.tables.grids import Grid, names_time
-from analogsim.io.tables.numerals import Floats, is_gap, is_number
-from analogsim.io.tables.numeric_dates import unmasking
+from analogsim.io.tables import parsing
+from analogsim.io.tables.grids import Grid, cell_text, is_value, names_time
+from analogsim.io.tables.parsing import (
+    SECONDS,
+    Calendar,
+    DateError,
+    Floats,
+    is_gap,
+    is_number,
+    numeric_date_reader,
+    unit_of,
+)
 from analogsim.model.errors import InputError, shorten, unknown
 
 ROWS = "rows"
@@ -39,12 +45,14 @@ def _bare(heading: str) -> str:
 
 def _whole(cell: str) -> str:
     """Part of a date, which may have been saved as 4.0."""
-    value = numerals.number(cell, "," if "," in cell else ".")
+    value = parsing.number(cell, "," if "," in cell else ".")
     return f"{value:.0f}" if value.is_integer() else cell
 
 
 @dataclass
-class Axis:
+class TimeAxis:
+    """The times of a grid's rows, and the columns that they came from."""
+
     times: Floats
     """With nan where a row has none."""
     used: tuple[int, ...] = ()
@@ -53,6 +61,8 @@ class Axis:
 
 @dataclass
 class Columns:
+    """Parses the columns of a grid."""
+
     grid: Grid
     decimal: str | None
     order: str | None
@@ -65,7 +75,7 @@ class Columns:
         elif self._is_text(index):
             return None
         else:
-            values = numerals.numbers(cells, self._decimal(index))
+            values = parsing.numbers(cells, self._decimal(index))
             if (percent := "".join(cells).count("%")) == np.isfinite(values).sum() > 0:
                 self.grid.notes.append(f"the percentages under {heading} are read with 5% as 0.05")
             elif percent and np.isfinite(values).sum() > percent:
@@ -81,23 +91,23 @@ class Columns:
             raise self.grid.error(f"{message}; {advice}", int(bad[0]))
         return values
 
-    def axis(self, time: str | None, time_unit: str) -> Axis:
+    def axis(self, time: str | None, time_unit: str) -> TimeAxis:
         headings = self.grid.headings
         if time == ROWS and time not in headings:
-            return Axis(self._counted())
+            return TimeAxis(self._counted())
         if time and (heading := find(time, headings)) is None:
             raise self.grid.error(f"for the time, {unknown('column', time, headings)}")
         index = headings.index(heading or "") if time else self._likeliest()
         used, cells = self._joined(index)
         if cells is None and (
-            plain := unmasking(headings[index], self._sample(index), self.grid.notes)
+            plain := numeric_date_reader(headings[index], self._sample(index), self.grid.notes)
         ):
             cells = [*map(plain, self._cells(index))]
         if cells is None and (times := self.numbers(index)) is not None:
-            return Axis(times, used)
+            return TimeAxis(times, used)
         cells = self._cells(index) if cells is None else cells
         rows = [row for row, cell in enumerate(cells) if len(cell) > 7 or not is_gap(cell)]
-        axis = Axis(np.full(len(cells), np.nan), used)
+        axis = TimeAxis(np.full(len(cells), np.nan), used)
         if not rows:
             return axis
         try:
@@ -123,17 +133,17 @@ class Columns:
         return counts
 
     def _timed(self, cells: list[str], time_unit: str) -> tuple[Floats, Calendar | None]:
-        if dates.seconds(cells[0]) is not None:
+        if parsing.seconds(cells[0]) is not None:
             return self._clock(cells, time_unit), None
         if not any(map(is_value, cells[:50])):
             advice = f"name the time column with --time, or count the rows with --time {ROWS}"
             raise DateError(f"{shorten(cells[0])} is not a time or a date; {advice}", 0)
-        found = dates.moments(cells, self.order, self.grid.notes)
+        found = parsing.moments(cells, self.order, self.grid.notes)
         calendar = Calendar.of(found, time_unit)
         return calendar.times(found), calendar
 
     def _clock(self, cells: list[str], time_unit: str) -> Floats:
-        seconds = np.array([dates.seconds(cell) for cell in cells], float)
+        seconds = np.array([parsing.seconds(cell) for cell in cells], float)
         if np.isnan(seconds).any():
             row = int(np.argmax(np.isnan(seconds)))
             raise DateError(f"{shorten(cells[row])} is not a time; write it like 14:05:00", row)
@@ -185,7 +195,7 @@ class Columns:
         finer = finer or [parts[name] for name in ("quarter",) if name in parts]
         is_year = all(re.fullmatch(r"\d{4}", _whole(cell)) for cell in self._sample(index))
         if index == parts.get("year") and finer and is_year:
-            if any(dates.is_date(cell) for cell in self._sample(finer[0])):
+            if any(parsing.is_date(cell) for cell in self._sample(finer[0])):
                 return (index, finer[0]), self._cells(finer[0])
             years, *rest = ([*map(_whole, self._cells(i))] for i in (index, *finer))
             for row in range(1, len(years)):  # a year is often written only where it changes
@@ -196,14 +206,14 @@ class Columns:
             return (index, *finer), ["-".join(row) if row[0] else "" for row in rows]
         if index + 1 < len(headings) and self._is_text(index) and names_time(headings[index + 1]):
             clocks = self._sample(index + 1)
-            if clocks and all(dates.seconds(cell) is not None for cell in clocks):
+            if clocks and all(parsing.seconds(cell) is not None for cell in clocks):
                 pairs = zip(self._cells(index), self._cells(index + 1), strict=True)
                 return (index, index + 1), [" ".join(pair).strip() for pair in pairs]
         return (index,), None
 
     def _cells(self, index: int, step: int = 1) -> Sequence[str]:
         cells = self.grid.columns[index][::step]
-        return [*map(spelling, cells.tolist())] if isinstance(cells, np.ndarray) else cells
+        return [*map(cell_text, cells.tolist())] if isinstance(cells, np.ndarray) else cells
 
     def _sample(self, index: int) -> list[str]:
         step = len(self.grid.columns[index]) // 500 + 1
@@ -216,7 +226,7 @@ class Columns:
     @cached_property
     def _marks(self) -> dict[int, tuple[str | None, int | None]]:
         return {
-            index: numerals.decimal_mark(cells)
+            index: parsing.decimal_mark(cells)
             for index, cells in enumerate(self.grid.columns)
             if not isinstance(cells, np.ndarray) and not self._is_text(index)
         }
@@ -233,7 +243,7 @@ class Columns:
         hundreds = any(re.fullmatch(r"-?\d{3}", other) for other in self._sample(index))
         if ("," in cell) == (delimiter == ";") and (delimiter == "," or not hundreds):
             return "," if "," in cell else "."
-        whole, part = sorted((numerals.number(cell, mark) for mark in ".,"), key=abs, reverse=True)
+        whole, part = sorted((parsing.number(cell, mark) for mark in ".,"), key=abs, reverse=True)
         if delimiter == "," and not shown:
             self.grid.notes.append(f"{cell} is read as {whole:g}; if not, give --decimal comma")
             return "."

@@ -1,23 +1,156 @@
-"""Finding the table among titles, units, comments and footnotes."""
+"""From a text file or a workbook to a grid of cells, found among titles, units and footnotes."""
 
 from __future__ import annotations
 
+import csv
+import io
 import re
+import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice, repeat
+from pathlib import Path
 
 import numpy as np
 
 from analogsim import limits
-from analogsim.io.tables import cells as reading
-from analogsim.io.tables.cells import SAMPLE_ROWS, SPACES, WHOLE_LINE, Row, is_comment, is_value
-from analogsim.io.tables.dates import unit_of
-from analogsim.io.tables.numerals import Floats, decimal_mark, is_gap
-from analogsim.model.errors import InputError, shorten
+from analogsim.io.tables.parsing import (
+    Floats,
+    decimal_mark,
+    is_date,
+    is_gap,
+    is_number,
+    seconds,
+    unit_of,
+)
+from analogsim.model.errors import InputError, shorten, unknown
 from analogsim.textfiles import StrPath, file_error, read_text, unix_newlines
+
+Row = tuple[int, tuple[str, ...]]
+"""A line's number, and its cells."""
+
+SPACES, WHOLE_LINE = " ", "\0"
+SAMPLE_ROWS = 300
+_SNIFFED = 200_000
+_UNIT_SIGNS = str.maketrans("", "", "°µ²³±€£")
+_SPACED = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*| [(\[][^\d)\]]*[)\]](?!\S))?)')
+_COMMENT = re.compile(r"#|//|%")
+_ERROR = re.compile(r"#[A-ZÄÖÜ¡¿/0]{3,}[!?]")
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell) or seconds(cell) is not None
+
+
+def is_error(cell: str) -> bool:
+    """Whether it is a spreadsheet's, such as #DIV/0!."""
+    return bool(_ERROR.fullmatch(cell))
+
+
+def is_comment(cells: tuple[str, ...]) -> bool:
+    return bool(_COMMENT.match(cells[0])) and not is_gap(cells[0]) and not is_error(cells[0])
+
+
+def text_rows(path: StrPath, text: str, delimiter: str) -> Iterator[Row]:
+    """Without the blank ones."""
+    lines = io.StringIO(text)
+    if delimiter == SPACES:
+        for number, line in enumerate(lines, 1):
+            if cells := tuple(a or b for a, b in _SPACED.findall(line)):
+                yield number, cells
+        return
+    # A lone quotation mark in a comment must not swallow the rows after it.
+    safe = (line.replace('"', "") if line[0] == "#" else line for line in lines)
+    reader, number = csv.reader(safe, delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            if reader.line_num > number and _has_swallowed_rows(row, delimiter):
+                raise file_error(path, 'a quotation mark (") is not closed; remove it', number)
+            if any(cells := tuple(map(str.strip, row))):
+                yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise file_error(path, f"broken CSV: {error}; check its quotation marks", number) from None
+
+
+def _has_swallowed_rows(row: list[str], delimiter: str) -> bool:
+    inner = (line.split(delimiter) for cell in row for line in cell.split("\n")[1:])
+    return any(len(cells) > 1 and is_value(cells[0]) for cells in inner)
+
+
+def delimiters(path: StrPath, text: str) -> list[str]:
+    """Those that part most rows into values, the likeliest first."""
+    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
+        return [declared[1]]
+    head, counts = text[:_SNIFFED], dict.fromkeys(("\t", ";", "|", ",", SPACES), 0)
+    for mark in filter(lambda mark: mark in head or mark == SPACES, counts):
+        unquoted = re.sub(r'"[^"\n]*"', lambda m: "0" if is_value(m[0]) else "text", head)
+        for _, cells in islice(text_rows(path, unquoted.replace('"', ""), mark), SAMPLE_ROWS):
+            padding = mark.isspace() and cells[0].endswith((",", ";"))
+            parted = len(cells) > 1 and not padding and not is_comment(cells)
+            counts[mark] += parted and any(map(is_value, cells))
+    return [mark for mark, count in counts.items() if count > 0.6 * max(counts.values())]
+
+
+def guessed_heading(path: StrPath, headings: Iterable[str]) -> str | None:
+    """The first whose letters are right only if the file was saved as Windows-1252."""
+    doubtful = [name for name in headings if not name.translate(_UNIT_SIGNS).isascii()]
+    if not doubtful or not Path(path).is_file():
+        return None
+    with suppress(OSError), open(path, "rb") as file:
+        if b"\0" not in (head := file.read(_SNIFFED)):
+            as_utf8 = " ".join(head.decode(errors="replace").replace('""', '"').split())
+            return next((name for name in doubtful if name not in as_utf8), None)
+    return None
+
+
+def is_workbook(path: StrPath) -> bool:
+    suffix = Path(path).suffix.lower()
+    if suffix in (".xls", ".ods", ".xlsb", ".numbers"):
+        raise file_error(path, f"{suffix} files cannot be read; save it as .xlsx or .csv")
+    return suffix in (".xlsx", ".xlsm") and Path(path).is_file()
+
+
+def workbook_rows(path: StrPath, sheet: str | None, notes: list[str]) -> list[Row]:
+    """Of the sheet named, or else of the first that has two rows with values."""
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings(action="ignore"), open(path, "rb") as file:
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            pages = {page.title: page for page in book.worksheets}
+            if sheet is not None and sheet not in pages:
+                raise file_error(path, unknown("sheet", sheet, pages))
+            fallback: list[Row] = []
+            for title in pages if sheet is None else [sheet]:
+                pages[title].reset_dimensions()  # some programs write them wrongly
+                values = islice(pages[title].iter_rows(values_only=True), limits.DATA_ROWS + 1)
+                spelt = (tuple(map(cell_text, row)) for row in values)
+                rows = [(line, cells) for line, cells in enumerate(spelt, 1) if any(cells)]
+                if sum(sum(map(is_value, cells)) > 1 for _, cells in rows[:SAMPLE_ROWS]) > 1:
+                    if sheet is None and len(pages) > 1:
+                        notes.append(f"the sheet {title!r} is read; --sheet chooses another")
+                    return rows
+                fallback = max(fallback, rows, key=len)
+            return fallback
+    except InputError:
+        raise
+    except OSError as error:
+        raise file_error(path, f"cannot be read: {error.strerror or error}") from None
+    except Exception:  # openpyxl lets through whatever its zip and XML readers raise
+        message = "this is not a workbook, or it is damaged or has a password"
+        raise file_error(path, f"{message}; save it again as .xlsx or .csv") from None
+
+
+def cell_text(value: object) -> str:
+    """A value as a cell of text, in which a float cannot be taken for thousands."""
+    if isinstance(value, float):
+        text = repr(float(value)).removesuffix(".0")
+        return text + "0" * (text[-4:-3] == "." and "e" not in text)
+    return "" if value is None else str(int(value) if isinstance(value, bool) else value).strip()
+
 
 Column = Sequence[str] | Floats
 
@@ -37,6 +170,8 @@ _LARGE, _HEAD = 200_000, 500_000
 
 @dataclass
 class Grid:
+    """A table's headings and its columns of cells, not yet parsed."""
+
     path: str
     headings: list[str]
     columns: list[Column]
@@ -56,8 +191,8 @@ def names_time(heading: str) -> bool:
 
 def read_grid(path: StrPath, sheet: str | None, decimal: str | None) -> Grid:
     grid = Grid(str(path), [], [])
-    if reading.is_workbook(path):
-        rows = reading.workbook_rows(path, sheet, grid.notes)
+    if is_workbook(path):
+        rows = workbook_rows(path, sheet, grid.notes)
     elif sheet is not None:
         raise grid.error("this is a text file, which has no sheets; leave out --sheet")
     else:
@@ -68,7 +203,7 @@ def read_grid(path: StrPath, sheet: str | None, decimal: str | None) -> Grid:
         grid.delimiter, sample = _delimited(path, text[: text.find("\n", _HEAD) + 1 or None])
         if len(text) > _LARGE and _read_regular(grid, text, sample, decimal):
             return grid
-        rows = list(reading.text_rows(path, text, grid.delimiter))
+        rows = list(text_rows(path, text, grid.delimiter))
     heading, first, key = _layout(rows[:SAMPLE_ROWS], grid.delimiter)
     if first == len(rows):
         raise grid.error("it has no rows of numbers below its headings")
@@ -80,9 +215,9 @@ def read_grid(path: StrPath, sheet: str | None, decimal: str | None) -> Grid:
 def _delimited(path: StrPath, text: str) -> tuple[str, list[Row]]:
     """The likeliest delimiter under which the table has headings, and the first rows."""
     samples = {}
-    likely = reading.delimiters(path, text)
+    likely = delimiters(path, text)
     for mark in [*likely, WHOLE_LINE]:
-        rows = samples[mark] = list(islice(reading.text_rows(path, text, mark), SAMPLE_ROWS))
+        rows = samples[mark] = list(islice(text_rows(path, text, mark), SAMPLE_ROWS))
         heading, first, _ = _layout(rows, mark)
         if heading and first < len(rows):
             return mark, rows
@@ -110,7 +245,7 @@ def _layout(rows: list[Row], delimiter: str) -> tuple[tuple[str, ...], int, int]
     above = {i: _uncommented(cells, delimiter) for i, (_, cells) in enumerate(rows[:first])}
     least = max(width - 1, min(width, 2), 1 + (delimiter not in ("", WHOLE_LINE)))
     wide = {i: c for i, c in above.items() if len(c) >= least and sum(map(bool, c)) >= width - 1}
-    wide = {i: c for i, c in wide.items() if not all(is_gap(x) or reading.is_error(x) for x in c)}
+    wide = {i: c for i, c in wide.items() if not all(is_gap(x) or is_error(x) for x in c)}
     wide = {i: c for i, c in wide.items() if sum(map(bool, c)) >= least} or wide
     wide = {i: c for i, c in wide.items() if not is_comment(rows[i][1])} or wide
     wide = {i: c for i, c in wide.items() if not any(map(is_value, c))} or wide
@@ -153,7 +288,7 @@ def _body(grid: Grid, rows: list[Row], heading: tuple[str, ...], key: int) -> li
             if not _SUMMARY.match(label := next(filter(None, cells))):
                 break
             grid.notes.append(f"line {line}, {shorten(label)}, is left out")
-        elif re.fullmatch(r"[-+]?\d\S*", cells[0]) or reading.is_error(cells[0]):
+        elif re.fullmatch(r"[-+]?\d\S*", cells[0]) or is_error(cells[0]):
             grid.notes.append(f"line {line}, {shorten(cells[0])}, is left out")
         rows.pop()
     return rows

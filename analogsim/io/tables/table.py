@@ -10,15 +10,20 @@ from typing import Any, TextIO, TypedDict, Unpack
 
 import numpy as np
 
-from analogsim.io.tables.cells import guessed_heading, spelling
-from analogsim.io.tables.columns import ROWS, Axis, Columns, find
-from analogsim.io.tables.dates import Calendar, is_date
-from analogsim.io.tables.grids import Column, Grid, names_time, read_grid
-from analogsim.io.tables.numerals import Floats
+from analogsim.io.tables.columns import ROWS, Columns, TimeAxis, find
+from analogsim.io.tables.grids import (
+    Column,
+    Grid,
+    cell_text,
+    guessed_heading,
+    names_time,
+    read_grid,
+)
+from analogsim.io.tables.parsing import Calendar, Floats, is_date
 from analogsim.model.errors import InputError, shorten, unknown
 from analogsim.textfiles import StrPath, file_error
 
-__all__ = ["ROWS", "Floats", "Reading", "Table", "as_table", "read_table", "write_csv"]
+__all__ = ["ROWS", "Floats", "ReadOptions", "Table", "as_table", "read_table", "write_csv"]
 
 _CHOICES = {
     "decimal": ("point", "comma"),
@@ -29,8 +34,8 @@ _MARKS: dict[str | None, str] = {"point": ".", "comma": ","}
 _ROWS_AT_ONCE = 20_000
 
 
-class Reading(TypedDict, total=False):
-    """The answers to what a file may leave open."""
+class ReadOptions(TypedDict, total=False):
+    """The options that settle what a data file leaves open."""
 
     decimal: str | None
     dates: str | None
@@ -89,7 +94,7 @@ class Table:
 
 
 def read_table(
-    path: StrPath, *, time: str | None = None, time_unit: str = "", **reading: Unpack[Reading]
+    path: StrPath, *, time: str | None = None, time_unit: str = "", **reading: Unpack[ReadOptions]
 ) -> Table:
     """Read a text file or a workbook.
 
@@ -110,7 +115,7 @@ def read_table(
 
 
 def as_table(
-    data: Any, *, time: str | None = None, time_unit: str = "", **reading: Unpack[Reading]
+    data: Any, *, time: str | None = None, time_unit: str = "", **reading: Unpack[ReadOptions]
 ) -> Table:
     """A Table from a path, a Table, a mapping of headings to arrays, or a DataFrame."""
     if isinstance(data, Table):
@@ -148,21 +153,21 @@ def _column(name: object, values: Any) -> Column:
         raise file_error("the data", f"{shorten(name)} must be one row of values")
     if array.dtype.kind in "biuf":
         return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
-    return [spelling(value) for value in array]
+    return [cell_text(value) for value in array]
 
 
-def _check_options(time: object, time_unit: object, reading: Reading) -> None:
+def _check_options(time: object, time_unit: object, reading: ReadOptions) -> None:
     for key, name in {"time": time, "time_unit": time_unit, "sheet": reading.get("sheet")}.items():
         if not isinstance(name, str | None):
             raise InputError(f"{key} must be a name in quotes, not {shorten(name)}")
     for key, value in reading.items():
-        if key not in Reading.__annotations__:
-            raise TypeError(unknown("argument", key, Reading.__annotations__))
+        if key not in ReadOptions.__annotations__:
+            raise TypeError(unknown("argument", key, ReadOptions.__annotations__))
         if key in _CHOICES and value is not None and value not in _CHOICES[key]:
             raise InputError(f"{key}: {unknown('choice', value, _CHOICES[key])}")
 
 
-def _table(grid: Grid, time: str | None, time_unit: str, reading: Reading) -> Table:
+def _table(grid: Grid, time: str | None, time_unit: str, reading: ReadOptions) -> Table:
     for heading, count in Counter(filter(None, grid.headings)).items():
         if count > 1:
             raise grid.error(f"two columns have the heading {shorten(heading)}; give each its own")
@@ -191,7 +196,9 @@ def _table(grid: Grid, time: str | None, time_unit: str, reading: Reading) -> Ta
     return Table(grid.path, times, series, named, axis.calendar, texts, notes)
 
 
-def _in_order(grid: Grid, axis: Axis, values: Floats, repeats: str | None) -> tuple[Floats, Floats]:
+def _in_order(
+    grid: Grid, axis: TimeAxis, values: Floats, repeats: str | None
+) -> tuple[Floats, Floats]:
     """Sorted, with the rows of one time made one."""
     timeless = np.isnan(axis.times)
     if (lost := np.flatnonzero(timeless & ~np.isnan(values).all(axis=0))).size or timeless.all():
@@ -228,7 +235,7 @@ def as_sequence(
     data: Any,
     time: str | None = None,
     suits: Callable[[Floats], bool] | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadOptions],
 ) -> Table:
     """As `as_table`, but a series is never taken for the time and sorted by.
 

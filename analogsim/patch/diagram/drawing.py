@@ -10,10 +10,10 @@ from math import ceil, inf, sqrt
 from typing import NamedTuple
 
 from analogsim.patch.diagram import symbols
-from analogsim.patch.diagram.figures import Cord, Figure, Pin, cords_into, draw_block
-from analogsim.patch.diagram.layout import arrange, neighbourhoods
-from analogsim.patch.diagram.routing import Net, Router, Tree, runs
-from analogsim.patch.diagram.rows import GRID, Box, Graph, extent, up_to_grid
+from analogsim.patch.diagram.figures import BlockFigure, Connection, Pin, cords_into, draw_block
+from analogsim.patch.diagram.layout import arrange, clusters
+from analogsim.patch.diagram.routing import Tree, WireNet, WireRouter, runs
+from analogsim.patch.diagram.rows import GRID, Box, BoxGraph, extent, up_to_grid
 from analogsim.patch.diagram.symbols import Mark, Rect, Spot
 from analogsim.patch.netlist import Patch
 
@@ -24,7 +24,7 @@ _OVERHEAD = 20  # how far above a pin on top its source likes to be
 
 
 def sketch(
-    figures: Mapping[str, Figure], kinds: Mapping[str, str], aspect: float
+    figures: Mapping[str, BlockFigure], kinds: Mapping[str, str], aspect: float
 ) -> dict[str, Spot]:
     """The column and rough height of each figure."""
     figures, riders = _mounted(figures)
@@ -42,12 +42,12 @@ def sketch(
 
 
 def untangled(
-    cords: Sequence[Cord], kind: str, cells: Mapping[str, Spot], tagged: Container[Cord]
-) -> list[Cord]:
+    cords: Sequence[Connection], kind: str, cells: Mapping[str, Spot], tagged: Container[Connection]
+) -> list[Connection]:
     """The inputs of a sum or a product in the order that their wires arrive, from the top."""
     keys = ["" if kind == "multiplier" and len(cords) == 2 else cord.key for cord in cords]
 
-    def height(cord: Cord) -> float:
+    def height(cord: Connection) -> float:
         if cord.source not in cells or cord in tagged:
             return inf
         (column, y), (own_column, own_y) = cells[cord.source], cells[cord.target]
@@ -60,7 +60,7 @@ def untangled(
     return [cords[n] for n in order]
 
 
-def place(figures: Mapping[str, Figure], cells: Mapping[str, Spot]) -> dict[str, Spot]:
+def place(figures: Mapping[str, BlockFigure], cells: Mapping[str, Spot]) -> dict[str, Spot]:
     """Where the tip of each figure goes."""
     figures, riders = _mounted(figures)
     cells = {name: cells[name] for name in figures}
@@ -76,8 +76,8 @@ def place(figures: Mapping[str, Figure], cells: Mapping[str, Spot]) -> dict[str,
 
 
 def _mounted(
-    figures: Mapping[str, Figure],
-) -> tuple[dict[str, Figure], dict[str, tuple[str, Spot]]]:
+    figures: Mapping[str, BlockFigure],
+) -> tuple[dict[str, BlockFigure], dict[str, tuple[str, Spot]]]:
     """A pot that gives only start values rides above its integrator, and is placed with it.
 
     Gives the other figures, grown to hold their riders, and each rider's host and offset.
@@ -99,7 +99,7 @@ def _mounted(
 
 
 def _levels(
-    figures: Mapping[str, Figure], cells: Mapping[str, Spot], columns: list[list[str]]
+    figures: Mapping[str, BlockFigure], cells: Mapping[str, Spot], columns: list[list[str]]
 ) -> dict[str, int]:
     """From right to left, each block moves level with the pin that it feeds, if there is room."""
     feeds: dict[str, list[Pin]] = defaultdict(list)
@@ -125,7 +125,7 @@ def _levels(
     return ys
 
 
-def _level_for(pin: Pin, figures: Mapping[str, Figure]) -> int:
+def _level_for(pin: Pin, figures: Mapping[str, BlockFigure]) -> int:
     """What feeds a pin on top stands high enough to leave room for the first feed from the left."""
     if not pin.from_above:
         return pin.at[1]
@@ -138,7 +138,7 @@ def _level_for(pin: Pin, figures: Mapping[str, Figure]) -> int:
 
 
 def _tips(
-    figures: Mapping[str, Figure],
+    figures: Mapping[str, BlockFigure],
     cells: Mapping[str, Spot],
     columns: list[list[str]],
     ys: Mapping[str, int],
@@ -178,6 +178,8 @@ _MOST_PARTS_NAMED = 3
 
 
 class Drawing(NamedTuple):
+    """One part of a diagram, as SVG, with its bounds."""
+
     body: str
     room: Rect
     has_flags: bool = True
@@ -204,12 +206,12 @@ def draw(
     names = list(patch.blocks)
     cords = [c for name in names for c in cords_into(patch, name) if c.source in patch.blocks]
     boxes = {name: Box(1, 1, block.type) for name, block in patch.blocks.items()}
-    graph = Graph.of(boxes, [(cord.source, cord.target) for cord in cords])
-    parts = [[names[box] for box in group] for group in neighbourhoods(graph) if group]
-    circuit = _Circuit(patch, elements, parts, cords)
+    graph = BoxGraph.of(boxes, [(cord.source, cord.target) for cord in cords])
+    parts = [[names[box] for box in group] for group in clusters(graph) if group]
+    drawer = _PartDrawer(patch, elements, parts, cords)
     drawings = []
     for number, part in enumerate(parts, 1):
-        drawings.append(circuit.draw(part))
+        drawings.append(drawer.draw(part))
         if progress:
             progress(number / len(parts))
     return drawings
@@ -243,9 +245,13 @@ def side_by_side(parts: Sequence[Drawing]) -> Drawing:
     return Drawing("\n".join(bodies), Rect(0, 0, across * ceil(width), top))
 
 
-class _Circuit:
+class _PartDrawer:
     def __init__(
-        self, patch: Patch, elements: Mapping[str, str], parts: list[list[str]], cords: list[Cord]
+        self,
+        patch: Patch,
+        elements: Mapping[str, str],
+        parts: list[list[str]],
+        cords: list[Connection],
     ) -> None:
         self._patch, self._elements = patch, elements
         self._aspects = _ASPECTS if len(parts) == 1 else _ASPECTS[:1]
@@ -271,12 +277,15 @@ class _Circuit:
         return min(attempts)[1]
 
     def _attempt(
-        self, inputs: Mapping[str, list[Cord]], cells: Mapping[str, Spot], unwired: set[Cord]
+        self,
+        inputs: Mapping[str, list[Connection]],
+        cells: Mapping[str, Spot],
+        unwired: set[Connection],
     ) -> tuple[float, Drawing]:
         figures = self._figures(inputs, unwired)
         tips = place(figures, cells)
         taken = [mark.room.moved(*tips[name]) for name in inputs for mark in figures[name].marks]
-        router = Router(_nets(figures, tips), taken)
+        router = WireRouter(_nets(figures, tips), taken)
         if stranded := {cord for cords in router.stranded.values() for cord in cords}:
             return self._attempt(inputs, cells, unwired | stranded)
         lines = [_figure_svg(figures[name], tips[name]) for name in inputs]
@@ -289,8 +298,10 @@ class _Circuit:
         drawing = Drawing("\n".join(lines), room, has_flags)
         return router.cost + _TAG * len(unwired) + shrinking, drawing
 
-    def _figures(self, inputs: Mapping[str, list[Cord]], unwired: set[Cord]) -> dict[str, Figure]:
-        tags: dict[Cord | str, str] = {}
+    def _figures(
+        self, inputs: Mapping[str, list[Connection]], unwired: set[Connection]
+    ) -> dict[str, BlockFigure]:
+        tags: dict[Connection | str, str] = {}
         for cord in unwired:
             tags[cord] = tags[cord.source] = cord.source
         for name, cords in inputs.items():
@@ -306,18 +317,18 @@ class _Circuit:
         }
 
 
-def _too_long(cords: Sequence[Cord], cells: Mapping[str, Spot]) -> set[Cord]:
+def _too_long(cords: Sequence[Connection], cells: Mapping[str, Spot]) -> set[Connection]:
     """A net that has a tag anyway uses it sooner."""
     tagged = {cord.source for cord in cords if _length(cord, cells) > _LONG}
     return {c for c in cords if c.source in tagged and _length(c, cells) > _LONG / 2}
 
 
-def _length(cord: Cord, cells: Mapping[str, Spot]) -> float:
+def _length(cord: Connection, cells: Mapping[str, Spot]) -> float:
     (column, y), (to_column, to_y) = cells[cord.source], cells[cord.target]
     return _COLUMN * abs(to_column - column - 1) + abs(to_y - y)
 
 
-def _nets(figures: Mapping[str, Figure], tips: Mapping[str, Spot]) -> dict[str, Net]:
+def _nets(figures: Mapping[str, BlockFigure], tips: Mapping[str, Spot]) -> dict[str, WireNet]:
     def on_page(name: str, spot: Spot) -> Spot:
         return tips[name][0] + spot[0], tips[name][1] + spot[1]
 
@@ -325,10 +336,10 @@ def _nets(figures: Mapping[str, Figure], tips: Mapping[str, Spot]) -> dict[str, 
     for name, figure in figures.items():
         for pin in figure.pins:
             pins[pin.cord.source].append(pin._replace(at=on_page(name, pin.at)))
-    return {name: Net(on_page(name, f.output), pins[name]) for name, f in figures.items()}
+    return {name: WireNet(on_page(name, f.output), pins[name]) for name, f in figures.items()}
 
 
-def _figure_svg(figure: Figure, tip: Spot) -> str:
+def _figure_svg(figure: BlockFigure, tip: Spot) -> str:
     marks = "".join(mark.svg for mark in figure.marks)
     place = f'transform="translate({tip[0]} {tip[1]})"'
     return f'<g class="block" data-name="{symbols.escaped(figure.name)}" {place}>{marks}</g>'

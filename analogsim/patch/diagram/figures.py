@@ -13,7 +13,6 @@ from analogsim.model.expression import Expression
 from analogsim.model.parts import Block
 from analogsim.model.primitive import REFERENCES, Input, Kind
 from analogsim.patch.diagram import symbols
-from analogsim.patch.diagram import symbols as ink
 from analogsim.patch.diagram.symbols import Mark, Rect, Spot
 from analogsim.patch.netlist import Patch
 
@@ -130,7 +129,7 @@ _FROM_ABOVE = {
 _ROUND = ("pot", "servo_pot", "amplifier")
 
 
-class Cord(NamedTuple):
+class Connection(NamedTuple):
     source: str
     target: str
     key: str
@@ -140,13 +139,15 @@ class Cord(NamedTuple):
 class Pin(NamedTuple):
     """Where a wire must end."""
 
-    cord: Cord
+    cord: Connection
     at: Spot
     from_above: bool
 
 
 @dataclass
-class Figure:
+class BlockFigure:
+    """One block as it is drawn."""
+
     name: str
     marks: list[Mark] = field(default_factory=list)
     pins: list[Pin] = field(default_factory=list)
@@ -155,17 +156,17 @@ class Figure:
 
     @property
     def room(self) -> Rect:
-        return ink.around(mark.room for mark in self.marks)
+        return symbols.around(mark.room for mark in self.marks)
 
 
-def cords_into(patch: Patch, name: str) -> list[Cord]:
+def cords_into(patch: Patch, name: str) -> list[Connection]:
     """Every cord that ends on a block. A formula has one from each block that it names."""
     block, cords = patch.blocks[name], []
     for key, value in block.values.items():
         if block.definition.keys[key].kind is Kind.FORMULA:
             value = tuple(Input(used) for used in value.names if used in patch.blocks)
         plugs = value if type(value) is tuple else (value,)
-        cords += [Cord(p.source, name, key, p.gain) for p in plugs if isinstance(p, Input)]
+        cords += [Connection(p.source, name, key, p.gain) for p in plugs if isinstance(p, Input)]
     return cords
 
 
@@ -175,23 +176,27 @@ def is_constant(block: Block) -> bool:
 
 
 def draw_block(
-    patch: Patch, name: str, cords: Sequence[Cord], element: str, tags: Mapping[Cord | str, str]
-) -> Figure:
+    patch: Patch,
+    name: str,
+    cords: Sequence[Connection],
+    element: str,
+    tags: Mapping[Connection | str, str],
+) -> BlockFigure:
     """`cords` go from top to bottom. `tags` stand in for some cords, and name their sources."""
-    return _Draughtsman(patch, name, tags).draw(cords, element, tags.get(name, ""))
+    return _FigureBuilder(patch, name, tags).draw(cords, element, tags.get(name, ""))
 
 
-class _Draughtsman:
-    def __init__(self, patch: Patch, name: str, tags: Mapping[Cord | str, str]) -> None:
+class _FigureBuilder:
+    def __init__(self, patch: Patch, name: str, tags: Mapping[Connection | str, str]) -> None:
         self._patch, self._name, self._tags = patch, name, tags
         self._block: Block = patch.blocks[name]
-        self._figure = Figure(name)
+        self._figure = BlockFigure(name)
         self._add = self._figure.marks.append
         self._zoom, half = _SIZES.get(self._block.type, (1.25, 16))
         self._half = half * self._zoom
         self._back = round((symbols.back(self._block.type) - symbols.WIDTH + 1) * self._zoom, 1)
 
-    def draw(self, cords: Sequence[Cord], element: str, own_tag: str) -> Figure:
+    def draw(self, cords: Sequence[Connection], element: str, own_tag: str) -> BlockFigure:
         keys = [cord.key for cord in cords]
         above = [
             c for c in cords if (self._block.type, c.key) in _FROM_ABOVE and keys.count(c.key) == 1
@@ -215,7 +220,7 @@ class _Draughtsman:
         room = Rect(self._back, -self._half, 0, self._half)
         self._add(Mark(f'<g class="symbol" transform="{place}">{drawing}</g>', room))
 
-    def _leads_from_left(self, cords: list[Cord]) -> float:
+    def _leads_from_left(self, cords: list[Connection]) -> float:
         """Gives the lowest point of the symbol and its leads."""
         kind = self._block.type
         levels = [_PITCH * n - _PITCH // 2 * (len(cords) - 1) for n in range(len(cords))]
@@ -226,46 +231,52 @@ class _Draughtsman:
             # More inputs than the outline has room for meet on a bar.
             end -= 6 * (kind in _ROUND)
             top, bottom = levels[0] - 5, levels[-1] + 5
-            bar = ink.stroke(f"M{end:g} {top}V{bottom}M{end:g} 0H{self._back:g}", "outline")
+            bar = symbols.stroke(f"M{end:g} {top}V{bottom}M{end:g} 0H{self._back:g}", "outline")
             self._add(Mark(bar, Rect(end, top, self._back, bottom)))
         labels = [self._label(cord) for cord in cords]
-        reach = max((ink.width_of(label, 10) for label in labels), default=0)
+        reach = max((symbols.width_of(label, 10) for label in labels), default=0)
         start = 10 * floor((end - reach - 8) / 10)
         for cord, label, y in zip(cords, labels, levels, strict=True):
             contact = 14 * (kind == "relay" and abs(y) == 10)
             self._lead(cord, f"M{start} {y}H{end + contact:g}", Rect(start + 5, y, end, y))
             if label:
-                self._add(ink.text(label, end - 4, y - 4, 10, "end"))
+                self._add(symbols.text(label, end - 4, y - 4, 10, "end"))
             if words := self._tag_for(cord):
-                self._add(ink.tag(words, start, y, pointed=cord.source not in REFERENCES))
+                self._add(symbols.tag(words, start, y, pointed=cord.source not in REFERENCES))
             else:
                 self._figure.pins.append(Pin(cord, (start, y), from_above=False))
         return max([self._half, *(y + 6 for y in levels)])
 
-    def _lead_from_above(self, cord: Cord) -> None:
+    def _lead_from_above(self, cord: Connection) -> None:
         x, end = _FROM_ABOVE[self._block.type, cord.key]
         self._lead(cord, f"M{x} -40V{end}", Rect(x, -35, x, end))
         label = "" if cord.key == "control" else self._label(cord)
         if label:
-            self._add(ink.text(label, x + 4, -27, 10, "start"))
+            self._add(symbols.text(label, x + 4, -27, 10, "start"))
         if words := self._tag_for(cord):
             self._tag_above(words, x, pointed=cord.source not in REFERENCES)
         else:
             self._figure.pins.insert(0, Pin(cord, (x, -40), from_above=True))
 
     def _tag_above(self, words: str, x: int, pointed: bool) -> None:
-        self._add(ink.tag(words, x + ink.tag_width(words) / 2, -40 - ink.TAG_HEIGHT / 2, pointed))
+        self._add(
+            symbols.tag(
+                words, x + symbols.tag_width(words) / 2, -40 - symbols.TAG_HEIGHT / 2, pointed
+            )
+        )
 
-    def _lead(self, cord: Cord, path: str, room: Rect) -> None:
+    def _lead(self, cord: Connection, path: str, room: Rect) -> None:
         logic = cord.source in self._patch.blocks and self._patch.blocks[cord.source].is_logic
-        self._add(Mark(ink.stroke(path, "input", logic, key=cord.key, gain=repr(cord.gain)), room))
+        self._add(
+            Mark(symbols.stroke(path, "input", logic, key=cord.key, gain=repr(cord.gain)), room)
+        )
 
-    def _tag_for(self, cord: Cord) -> str:
+    def _tag_for(self, cord: Connection) -> str:
         return (
             cord.source.replace("-", "−") if cord.source in REFERENCES else self._tags.get(cord, "")
         )
 
-    def _label(self, cord: Cord) -> str:
+    def _label(self, cord: Connection) -> str:
         key = {"in": "", "value": "", "ic": "IC"}.get(cord.key, cord.key)
         if self._block.type == "multiplier" and len(self._block.values[cord.key]) == 1:
             key = ""  # the order of factors is of no account
@@ -277,11 +288,11 @@ class _Draughtsman:
         values = self._patch.knobs.settings(self._name, {})
         if self._block.type == "pot":
             words = coefficient(values["k"])
-            self._add(ink.text(words, self._back / 2, -self._half - 5, 12))
+            self._add(symbols.text(words, self._back / 2, -self._half - 5, 12))
         elif self._block.type == "integrator" and values["initial"]:
             x, end = _FROM_ABOVE["integrator", "ic"]
-            self._add(Mark(ink.stroke(f"M{x} -40V{end}", "start"), Rect(x, -40, x, end)))
-            self._add(ink.text("IC", x + 4, -27, 10, "start"))
+            self._add(Mark(symbols.stroke(f"M{x} -40V{end}", "start"), Rect(x, -40, x, end)))
+            self._add(symbols.text("IC", x + 4, -27, 10, "start"))
             words = "+" * (values["initial"] < 0) + figure(-values["initial"])
             self._tag_above(words, x, pointed=False)
 
@@ -292,15 +303,15 @@ class _Draughtsman:
         return carries(self._patch, self._name)
 
     def _output(self, own_tag: str) -> None:
-        lead = ink.stroke("M0 0H10", "output", self._block.is_logic)
+        lead = symbols.stroke("M0 0H10", "output", self._block.is_logic)
         self._add(Mark(lead, Rect(0, 0, 5, 0)))
         if own_tag:
-            right = 10 + ink.tag_width(own_tag)
-            flag = ink.tag(own_tag, right, 0, pointed=True)
+            right = 10 + symbols.tag_width(own_tag)
+            flag = symbols.tag(own_tag, right, 0, pointed=True)
             self._add(Mark(flag.svg, flag.room._replace(right=right - 5)))
             self._figure.output = right, 0
         if self._carries and not (own_tag and self._carries == self._name):
-            self._add(ink.text(self._carries, 4, -13 if own_tag else -7, 13, "start", "italic"))
+            self._add(symbols.text(self._carries, 4, -13 if own_tag else -7, 13, "start", "italic"))
 
     def _caption(self, element: str, bottom: float, named: bool) -> None:
         named = named or bool(self._carries and quantity(self._patch, self._name)[0] == self._name)
@@ -310,4 +321,4 @@ class _Draughtsman:
         for words, style in lines:
             if words:
                 y += _LEADING
-                self._add(ink.text(words, self._back / 2, y, 11 if style else 10, style=style))
+                self._add(symbols.text(words, self._back / 2, y, 11 if style else 10, style=style))

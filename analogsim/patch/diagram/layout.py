@@ -1,8 +1,7 @@
 """Where each block goes, on the panel and in a diagram.
 
-A big patch is split into neighbourhoods (`clusters`). Each is cut into equations
-(`equations`), which are drawn as rows and stacked (`rows`). Blocks that are added to
-an existing layout go in the gaps (`room`).
+A big patch is split into clusters, each of which the module `rows` lays out, and these are packed
+side by side. Blocks that are added to an existing layout go in the gaps.
 """
 
 from __future__ import annotations
@@ -19,7 +18,7 @@ from analogsim.patch.diagram.rows import (
     GRID,
     ROW_GAP,
     Box,
-    Graph,
+    BoxGraph,
     Point,
     equations,
     extent,
@@ -38,10 +37,10 @@ _STEPS = sorted(
 )
 
 
-class Room:
+class Occupancy:
     """The boxes that have a place, filed by tile so that a look for overlaps is local."""
 
-    def __init__(self, graph: Graph, placed: Mapping[int, Point]) -> None:
+    def __init__(self, graph: BoxGraph, placed: Mapping[int, Point]) -> None:
         self.corners: dict[int, Point] = {}
         self._graph = graph
         self._looks = 0
@@ -128,16 +127,16 @@ def _snap(position: float) -> int:
 
 
 LARGEST = 36
-"""The most boxes in a neighbourhood: about what a screen can show legibly."""
+"""The most boxes in a cluster: about what a screen can show legibly."""
 
 _SMALLEST = 6
 _BUS = 5  # a signal with so many targets is shared, and says nothing of what belongs together
 _RESOLUTION = 0.25  # of the modularity; at the usual 1, chains and ladders fall into crumbs
-_STREET = 120  # between neighbourhoods
+_STREET = 120  # between clusters
 _MOST_SWAPPED = 12
 
 
-def neighbourhoods(graph: Graph) -> list[list[int]]:
+def clusters(graph: BoxGraph) -> list[list[int]]:
     if len(graph.boxes) <= LARGEST:
         return [list(range(len(graph.boxes)))]
     shared = {
@@ -162,7 +161,7 @@ def neighbourhoods(graph: Graph) -> list[list[int]]:
     return sorted(sorted(group) for group in groups)
 
 
-def _communities(graph: Graph, seeds: list[list[int]], shared: set[int]) -> list[list[int]]:
+def _communities(graph: BoxGraph, seeds: list[list[int]], shared: set[int]) -> list[list[int]]:
     """Merge the most closely tied groups first, while that raises the modularity.
 
     The methods of networkx cannot bound a community's size, and take longer to import than a
@@ -208,9 +207,9 @@ def _communities(graph: Graph, seeds: list[list[int]], shared: set[int]) -> list
 
 
 def pack(
-    graph: Graph, groups: Sequence[Sequence[int]], sizes: Sequence[Point], aspect: float
+    graph: BoxGraph, groups: Sequence[Sequence[int]], sizes: Sequence[Point], aspect: float
 ) -> list[Point]:
-    """The corner of each neighbourhood, on shelves, with those that share cords close together."""
+    """The corner of each cluster, on shelves, with those that share cords close together."""
     homes = {box: number for number, group in enumerate(groups) for box in group}
     ties = Counter((homes[s], homes[t]) for s, t in graph.cords if homes[s] != homes[t])
     plots = [(up_to_grid(width + _STREET), up_to_grid(height + _STREET)) for width, height in sizes]
@@ -288,14 +287,14 @@ def arrange(
     """
     if not boxes:
         return {}
-    graph = Graph.of(boxes, cords)
+    graph = BoxGraph.of(boxes, cords)
     fixed = {number: placed[name] for number, name in enumerate(boxes) if name in placed}
     corners = _around(graph, fixed, aspect) if fixed else _afresh(graph, aspect, _TRIALS)
     return dict(zip(boxes, corners, strict=True))
 
 
-def _afresh(graph: Graph, aspect: float, trials: int) -> list[Point]:
-    groups = neighbourhoods(graph)
+def _afresh(graph: BoxGraph, aspect: float, trials: int) -> list[Point]:
+    groups = clusters(graph)
     parts = [graph.part(group) for group in groups]
     across = ceil(sqrt(len(groups)))
     part_aspect = aspect * ceil(len(groups) / across) / across
@@ -311,8 +310,8 @@ def _afresh(graph: Graph, aspect: float, trials: int) -> list[Point]:
     return [corners[box] for box in range(len(graph.boxes))]
 
 
-def _around(graph: Graph, fixed: Mapping[int, Point], aspect: float) -> list[Point]:
-    room = Room(graph, fixed)
+def _around(graph: BoxGraph, fixed: Mapping[int, Point], aspect: float) -> list[Point]:
+    room = Occupancy(graph, fixed)
     homeless: list[int] = []
     for group in _new_groups(graph, fixed):
         if len(group) <= _FEW:
@@ -328,7 +327,7 @@ def _around(graph: Graph, fixed: Mapping[int, Point], aspect: float) -> list[Poi
     return [room.corners[box] for box in range(len(graph.boxes))]
 
 
-def _new_groups(graph: Graph, fixed: Mapping[int, Point]) -> Iterator[list[int]]:
+def _new_groups(graph: BoxGraph, fixed: Mapping[int, Point]) -> Iterator[list[int]]:
     """The connected sets of boxes without a place, each listed outwards from a placed one."""
     seen = set(fixed)
     adjacent = [other for box in fixed for other in graph.neighbours(box)]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from analogsim.patch.diagram.figures import Cord, Pin
+from analogsim.patch.diagram.figures import Connection, Pin
 from analogsim.patch.diagram.rows import GRID
 from analogsim.patch.diagram.symbols import Rect, Spot, around
 
@@ -29,15 +29,17 @@ Tree = dict[Spot, set[Spot]]
 """The points of a net, each with those that it is joined to."""
 
 
-class Net(NamedTuple):
+class WireNet(NamedTuple):
     output: Spot
     pins: Sequence[Pin]
 
 
-class Router:
-    def __init__(self, nets: Mapping[str, Net], obstacles: Sequence[Rect]) -> None:
+class WireRouter:
+    """Routes every net by shortest paths on a grid."""
+
+    def __init__(self, nets: Mapping[str, WireNet], obstacles: Sequence[Rect]) -> None:
         self.trees: dict[str, Tree] = {}
-        self.stranded: dict[str, list[Cord]] = {}
+        self.stranded: dict[str, list[Connection]] = {}
         """For each net, the cords for which there was no way."""
         bounds = around(obstacles).grown(_MARGIN)
         self._left, self._top = GRID * floor(bounds.left / GRID), GRID * floor(bounds.top / GRID)
@@ -70,7 +72,7 @@ class Router:
         bends = sum(len(run) - 2 for tree in trees for run in runs(tree))
         return len(spots) + _BEND * bends + 2 * _CROSSING * (len(spots) - len(set(spots)))
 
-    def _lay(self, net: Net) -> tuple[Tree, list[Cord]]:
+    def _lay(self, net: WireNet) -> tuple[Tree, list[Connection]]:
         """The net grows to whichever pin is nearest, until it has them all."""
         tree: Tree = {net.output: set()}
         pins = {self._node(int(pin.from_above), pin.at): pin for pin in net.pins}
@@ -115,7 +117,7 @@ class Router:
             for x, _ in joined:
                 self._used[(int(x == spot[0]), *self._cell(spot))] += change
 
-    def _keep_doorsteps(self, net: Net, change: int) -> None:
+    def _keep_doorsteps(self, net: WireNet, change: int) -> None:
         steps = [(net.output[0] + GRID, net.output[1])] if net.pins else []
         steps += [(x, y - GRID) if above else (x - GRID, y) for _, (x, y), above in net.pins]
         for spot in steps:
@@ -159,6 +161,6 @@ def _steps(shape: tuple[int, int, int]) -> NDArray[np.int32]:
     return np.stack([*np.array(along), nodes[::-1]], axis=-1).reshape(-1, 3)
 
 
-def _span(net: Net) -> int:
+def _span(net: WireNet) -> int:
     x, y = net.output
     return max(abs(pin.at[0] - x) + abs(pin.at[1] - y) for pin in net.pins)

@@ -28,7 +28,7 @@ class Box(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Graph:
+class BoxGraph:
     """Boxes by number. Without their names, like parts of a patch compare equal."""
 
     boxes: tuple[Box, ...]
@@ -36,7 +36,7 @@ class Graph:
     """What feeds each box, from its top jack down, without repeats or the box itself."""
 
     @classmethod
-    def of(cls, boxes: Mapping[str, Box], cords: Iterable[tuple[str, str]]) -> Graph:
+    def of(cls, boxes: Mapping[str, Box], cords: Iterable[tuple[str, str]]) -> BoxGraph:
         numbers = {name: number for number, name in enumerate(boxes)}
         sources: list[list[int]] = [[] for _ in boxes]
         for source, target in dict.fromkeys(cords):
@@ -58,10 +58,10 @@ class Graph:
     def neighbours(self, box: int) -> list[int]:
         return [*self.sources[box], *self.targets[box]]
 
-    def part(self, members: Sequence[int]) -> Graph:
+    def part(self, members: Sequence[int]) -> BoxGraph:
         """These boxes alone, numbered in this order."""
         numbers = {box: number for number, box in enumerate(members)}
-        return Graph(
+        return BoxGraph(
             tuple(self.boxes[box] for box in members),
             tuple(tuple(numbers[s] for s in self.sources[box] if s in numbers) for box in members),
         )
@@ -89,7 +89,7 @@ Forest = dict[int, int]
 """For each box but the roots, the box that it feeds and is drawn just left of."""
 
 
-def equations(graph: Graph, shared: Collection[int] = ()) -> Forest:
+def equations(graph: BoxGraph, shared: Collection[int] = ()) -> Forest:
     """Each block joins one equation that it feeds, unless it is `shared`."""
     forest = _signs(graph)
     states = {box for box in range(len(graph.boxes)) if has_memory(graph, box)}
@@ -107,17 +107,17 @@ def equations(graph: Graph, shared: Collection[int] = ()) -> Forest:
     return forest
 
 
-def has_memory(graph: Graph, box: int) -> bool:
+def has_memory(graph: BoxGraph, box: int) -> bool:
     return graph.boxes[box].kind in _MEMORIES
 
 
-def trees(graph: Graph, forest: Forest) -> list[dict[int, int]]:
+def trees(graph: BoxGraph, forest: Forest) -> list[dict[int, int]]:
     """The depth of each box, tree by tree. The root comes first, and each box before its feeds."""
     roots = [box for box in range(len(graph.boxes)) if box not in forest]
     return [_depths(graph, forest, root) for root in roots]
 
 
-def fitted(graph: Graph, forest: Forest, columns: int) -> Forest:
+def fitted(graph: BoxGraph, forest: Forest, columns: int) -> Forest:
     """Long equations folded into so many columns, and short ones joined end to end."""
     forest = dict(forest)
     for tree in trees(graph, forest):
@@ -134,7 +134,7 @@ def fitted(graph: Graph, forest: Forest, columns: int) -> Forest:
     return forest
 
 
-def _signs(graph: Graph) -> Forest:
+def _signs(graph: BoxGraph) -> Forest:
     """The inverter that gives a state's other sign ends that state's row."""
     return {
         sources[0]: box
@@ -145,7 +145,7 @@ def _signs(graph: Graph) -> Forest:
     }
 
 
-def _targets_first(graph: Graph, seen: set[int]) -> Iterator[int]:
+def _targets_first(graph: BoxGraph, seen: set[int]) -> Iterator[int]:
     """The boxes not yet seen, each after those that it feeds, as far as loops allow."""
     # Entering a loop from its source cuts it at the cord that feeds back.
     for start in sorted(range(len(graph.boxes)), key=lambda box: bool(graph.sources[box])):
@@ -162,7 +162,7 @@ def _targets_first(graph: Graph, seen: set[int]) -> Iterator[int]:
                 path.append((target, iter(graph.targets[target])))
 
 
-def _depths(graph: Graph, forest: Forest, root: int) -> dict[int, int]:
+def _depths(graph: BoxGraph, forest: Forest, root: int) -> dict[int, int]:
     depths, pending = {root: 0}, [root]
     for box in pending:
         for source in graph.sources[box]:
@@ -191,7 +191,7 @@ _LEGIBLE = 560  # a view up to this high needs no shrinking to speak of
 
 Cell = tuple[int, int]
 """A column, and a distance from the top."""
-Plan = list[tuple[int, int]]
+Stacking = list[tuple[int, int]]
 """Rows in the order that they are stacked, each with its first column."""
 
 
@@ -202,8 +202,8 @@ class _Row(NamedTuple):
 
 
 @lru_cache(maxsize=64)  # undo and redo in the panel ask for the same layouts again
-def lay_out(graph: Graph, aspect: float, trials: int, alone: bool) -> Sequence[Point]:
-    """The best of about so many trials. Only a neighbourhood that is `alone` may spread out."""
+def lay_out(graph: BoxGraph, aspect: float, trials: int, alone: bool) -> Sequence[Point]:
+    """The best of about so many trials. Only a cluster that is `alone` may spread out."""
     pitch = up_to_grid(max(box.width for box in graph.boxes) + COLUMN_GAP)
     heights = [up_to_grid(box.height + ROW_GAP) for box in graph.boxes]
     legible = _LEGIBLE if alone else 0
@@ -218,7 +218,7 @@ def lay_out(graph: Graph, aspect: float, trials: int, alone: bool) -> Sequence[P
     return tuple(min(options)[1])
 
 
-def _row(graph: Graph, forest: Forest, tree: dict[int, int], heights: Sequence[int]) -> _Row:
+def _row(graph: BoxGraph, forest: Forest, tree: dict[int, int], heights: Sequence[int]) -> _Row:
     """Each box is level with its first feed. The others follow below, so no cords cross."""
     last = max(tree.values())
     floors = [0] * (last + 1)
@@ -241,7 +241,13 @@ class _Sheet:
     """Rows to be stacked in a given number of columns."""
 
     def __init__(
-        self, graph: Graph, rows: list[_Row], columns: int, pitch: int, aspect: float, legible: int
+        self,
+        graph: BoxGraph,
+        rows: list[_Row],
+        columns: int,
+        pitch: int,
+        aspect: float,
+        legible: int,
     ) -> None:
         self._rows, self._columns, self._pitch = rows, columns, pitch
         self._aspect, self._legible = aspect, legible
@@ -279,7 +285,7 @@ class _Sheet:
             for row, column, y in self._homes
         ]
 
-    def _first_plan(self) -> Plan:
+    def _first_plan(self) -> Stacking:
         """The rows as they were written, each wherever it rises highest."""
         floors = [0] * self._columns
         plan = []
@@ -290,7 +296,7 @@ class _Sheet:
             plan.append((number, left))
         return plan
 
-    def _changed(self, plan: Plan, random: Random) -> Plan:
+    def _changed(self, plan: Stacking, random: Random) -> Stacking:
         plan = plan.copy()
         here, there = int(random.random() * len(plan)), int(random.random() * len(plan))
         row, left = plan[here]
@@ -309,14 +315,14 @@ class _Sheet:
     def _last_left(self, row: int) -> int:
         return self._columns - len(self._rows[row].outline)
 
-    def _stack(self, plan: Plan) -> tuple[list[int], list[int], list[int]]:
+    def _stack(self, plan: Stacking) -> tuple[list[int], list[int], list[int]]:
         """The first column and the top of each row, and the bottom of each column."""
         lefts, tops, floors = [0] * len(plan), [0] * len(plan), [0] * self._columns
         for row, left in plan:
             lefts[row], tops[row] = left, _rise(self._rows[row], left, floors)
         return lefts, tops, floors
 
-    def _cost(self, plan: Plan) -> float:
+    def _cost(self, plan: Stacking) -> float:
         lefts, tops, floors = self._stack(plan)
         cost = self._fixed_cost
         for row, to_row, across, down in self._links:

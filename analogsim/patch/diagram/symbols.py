@@ -157,6 +157,8 @@ class Rect(NamedTuple):
 
 
 class Mark(NamedTuple):
+    """A piece of SVG, with its bounds."""
+
     svg: str
     room: Rect
 

@@ -1,9 +1,10 @@
-"""Dates and times of day as people spell them, and as problem time."""
+"""Parsing numbers, dates and times of day as people write them, and dates as problem time."""
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -11,8 +12,85 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from analogsim.io.tables.numerals import Floats
 from analogsim.model.errors import shorten
+
+Floats = NDArray[np.float64]
+
+_GAP_WORDS = "na n/a #n/a #na #nv <na> n.a. nan -nan nat null none nd missing :na:"
+_GAP_SIGNS = ". .. ... … - -- --- – — ? : *"
+_GAPS = frozenset(["", *_GAP_WORDS.split(), *_GAP_SIGNS.split()])
+_USUAL_GAPS = dict.fromkeys(("", "NA", "#N/A"), "nan")
+_SIGNS = str.maketrans("−–’．，－\xa0\u202f\u2009", "--'.,-   ", "\u200b\u200e\u200f\ufeff")
+_CURRENCY = re.compile(r"(?:US|R)?[$€£¥₹]|\b(?:USD|EUR|GBP|CHF|JPY)\b")
+
+
+def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    mantissa = rf"(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"[-+]?(?:{mantissa})(?:[eEdD][-+]?\d+)?")
+
+
+_NUMBER_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_PLAIN = {".": str.maketrans("dD", "ee", ", '"), ",": str.maketrans(",dD", ".ee", ". '")}
+
+
+def is_gap(cell: str) -> bool:
+    return cell.strip().lower() in _GAPS
+
+
+def is_number(cell: str) -> bool:
+    return math.isfinite(number(cell, ".")) or math.isfinite(number(cell, ","))
+
+
+def number(cell: str, decimal: str) -> float:
+    """nan for a gap, and inf for what is not a finite number."""
+    if (decimal == "." or "." not in cell) and "_" not in cell:  # to Python, 1_0 is 10
+        try:
+            return abs(value) if math.isinf(value := float(cell)) else value
+        except ValueError:
+            pass
+    text = cell if _NUMBER_PATTERNS[decimal].fullmatch(cell) else _stripped(cell)
+    if is_gap(text):
+        return math.nan
+    digits = text.removesuffix("%").rstrip()
+    if not _NUMBER_PATTERNS[decimal].fullmatch(digits):
+        return math.inf
+    value = float(digits.translate(_PLAIN[decimal]))
+    return math.inf if math.isinf(value) else value if digits == text else value / 100
+
+
+def _stripped(cell: str) -> str:
+    """Without its currency, or the marks that make a spreadsheet keep it as text."""
+    text = _CURRENCY.sub("", cell.translate(_SIGNS)).strip().lstrip("=").strip("'\" ")
+    if re.fullmatch(r"\(.*\d.*\)|\d.*-", text):  # an accountant's minus
+        text = "-" + text.strip("()- ")
+    return re.sub(r"^([-+]) +", r"\1", text)
+
+
+def numbers(cells: Sequence[str], decimal: str) -> Floats:
+    plain, joined = cells, "\0".join(cells)
+    if "_" in joined or (decimal == "," and "." in joined):
+        plain = ()
+    elif decimal == ",":
+        plain = joined.replace(",", ".").split("\0")
+    with suppress(ValueError):
+        values = np.fromiter(map(float, map(_USUAL_GAPS.get, plain, plain)), float, len(cells))
+        return np.where(np.isinf(values), np.inf, values)
+    return np.fromiter((number(cell, decimal) for cell in cells), float, len(cells))
+
+
+def decimal_mark(cells: Sequence[str]) -> tuple[str | None, int | None]:
+    """The mark that a column shows it uses, or else its first row that reads two ways."""
+    doubtful = None
+    for row, cell in enumerate(cells):
+        if "." in cell or "," in cell:
+            marks = [mark for mark in _NUMBER_PATTERNS if math.isfinite(number(cell, mark))]
+            if len(marks) == 1:
+                return marks[0], None
+            if marks and doubtful is None:
+                doubtful = row
+    return None, doubtful
+
 
 Moments = NDArray[np.datetime64]
 
@@ -191,6 +269,8 @@ def unit_of(text: str) -> str | None:
 
 @dataclass(frozen=True)
 class Calendar:
+    """How dates map to problem time."""
+
     unit: str
     origin: np.datetime64 | None
     """The date of t = 0, or None where t is the year itself."""
@@ -269,3 +349,52 @@ def _is_monthly(dates: Moments) -> bool:
     months = dates.astype("M8[M]")
     near_edge = (offsets < _HOLIDAYS).all() or (months + 1 - dates <= _HOLIDAYS).all()
     return bool(near_edge and len(dates) > 5 and len(np.unique(months)) == len(dates))
+
+
+_LIKELY_YEAR, _MONTH_NUMBER = r"(?:1[6-9]|2[01])\d\d", r"(?:0[1-9]|1[0-2])"
+_DATED = re.compile(r"date|datum|month|period|yyyy", re.IGNORECASE)
+_SURELY_DATED = re.compile(r"(\w+[_ ])?(date|datum)|month|quarter", re.IGNORECASE)
+_DAY_NUMBER = re.compile(r"[1-6]\d{4}(\.\d*)?")
+_DAY_ZERO = datetime(1899, 12, 30)
+
+
+def numeric_date_reader(
+    heading: str, sample: Sequence[str], notes: list[str]
+) -> Callable[[str], str] | None:
+    """What spells each cell as a plain date, if this sample of a column is of dates."""
+
+    def all_are(form: str | re.Pattern[str], least: int = 1) -> bool:
+        return len(sample) >= least and all(re.fullmatch(form, cell) for cell in sample)
+
+    if all_are(rf"{_LIKELY_YEAR}{_MONTH_NUMBER}[0-3]\d", 3) or all_are(
+        rf"{_MONTH_NUMBER}\.{_LIKELY_YEAR}", 3
+    ):
+        return str
+    if _DATED.search(heading) and all_are(rf"{_LIKELY_YEAR}{_MONTH_NUMBER}(?:[0-3]\d)?"):
+        return str
+    if _SURELY_DATED.fullmatch(heading) and all_are(_DAY_NUMBER):
+        notes.append("its dates are read as a spreadsheet's day numbers")
+        return _spreadsheet_day
+    # With nothing in the heading to go by, the count must be seen to go round.
+    endings = len({cell[4:] for cell in sample})
+    if endings > 3 and all_are(rf"{_LIKELY_YEAR}(?:[.:]?{_MONTH_NUMBER}|\.1)", 13):
+        return _month
+    if endings == 4 and all_are(rf"{_LIKELY_YEAR}[.:][1-4]", 6):
+        notes.append(f"{sample[0]} is read as {_quarter(sample[0])}")
+        return _quarter
+    return None
+
+
+def _spreadsheet_day(cell: str) -> str:
+    if not _DAY_NUMBER.fullmatch(cell):
+        return cell
+    return str(_DAY_ZERO + timedelta(seconds=round(float(cell) * 86400)))
+
+
+def _month(cell: str) -> str:
+    """A spreadsheet saves October, 2024.10, as 2024.1."""
+    return re.sub(r"\.1$", ".10", cell).replace(":", "-")
+
+
+def _quarter(cell: str) -> str:
+    return re.sub("[.:]", "Q", cell)
