@@ -10,7 +10,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from analogsim.analysis.names import name_meant, texts_of
-from analogsim.model.errors import AnalogsimError, InputError, Problem, RunError, shorten
+from analogsim.model.errors import InputError, Problem, RunError, shorten
 from analogsim.model.expression import Expression
 from analogsim.model.names import fresh
 from analogsim.patch.block_reader import spell_input
@@ -18,6 +18,7 @@ from analogsim.patch.netlist import Document, Patch
 from analogsim.solver.computer import Computer, compiled_of
 from analogsim.solver.session import Progress, Session
 from analogsim.solver.trace import Trace
+from analogsim.solver.tracker import TrialError
 
 
 def add_block(document: Document, wanted: str, **table: Any) -> str:
@@ -62,10 +63,6 @@ def weighted_sum(cords: Any) -> str:
 # Work is steps and events, times blocks. Unlike time, it is the same on every machine.
 _ALWAYS_ALLOWED, _FIRST_RUNS_ALLOWED = 2_000_000, 30
 _LONG_RUN = 500_000
-
-
-class TrialError(AnalogsimError):
-    """A trial has no result. The message says why."""
 
 
 class ProgressMeter:

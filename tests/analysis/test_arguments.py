@@ -8,8 +8,9 @@ import pytest
 import analogsim
 from analogsim import InputError
 from analogsim.analysis.goals.conditions import ConditionReader, with_meters
-from analogsim.analysis.trial_runs import Runner, TrialError
+from analogsim.analysis.trial_runs import Runner
 from analogsim.solver import session
+from analogsim.solver.tracker import TrialError
 
 SPRING = analogsim.load("spring")
 

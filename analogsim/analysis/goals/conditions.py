@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analogsim.analysis.names import name_meant
-from analogsim.analysis.trial_runs import Runner, TrialError, add_block, add_formula, full_scales
+from analogsim.analysis.trial_runs import Runner, add_block, add_formula, full_scales
 from analogsim.model.errors import InputError, shorten, unknown
 from analogsim.model.expression import Expression, Parser
 from analogsim.model.operations import FUNCTIONS
@@ -21,6 +21,7 @@ from analogsim.model.syntax import KEYWORDS, ExpressionError, Token, tokens_of
 from analogsim.model.system import Floats
 from analogsim.patch.netlist import Patch
 from analogsim.solver.trace import Trace
+from analogsim.solver.tracker import TrialError
 
 _SENSES = {"=": 0, "==": 0, "<": 1, "<=": 1, "≤": 1, ">": -1, ">=": -1, "≥": -1}
 _OVER_THE_RUN = ("max", "min", "integral")

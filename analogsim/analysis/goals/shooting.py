@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from analogsim.analysis.goals.conditions import GoalEvaluator, GoalTrial
-from analogsim.analysis.trial_runs import TrialError
 from analogsim.model.system import Floats
+from analogsim.solver.tracker import TrialError
 from analogsim.wording import listed
 
 _STEP = 1e-6

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analogsim.analysis.goals.conditions import GoalEvaluator
-from analogsim.analysis.trial_runs import TrialError
 from analogsim.compiler.adjoint import AdjointProgram, NoAdjointError
 from analogsim.compiler.jit import MachineCode
 from analogsim.model.system import Floats
+from analogsim.solver.tracker import TrialError
 
 _POINTER = ctypes.c_void_p
 _ROUTINE = ctypes.CFUNCTYPE(None, _POINTER, ctypes.c_double, _POINTER, _POINTER, _POINTER)

@@ -16,12 +16,12 @@ from analogsim.analysis.goals.conditions import GoalEvaluator, GoalTrial
 from analogsim.analysis.goals.shooting import Shooting
 from analogsim.analysis.optimal_control.adjoint import Adjoint, differences
 from analogsim.analysis.optimal_control.controls import ControlInput
-from analogsim.analysis.trial_runs import TrialError
 from analogsim.compiler.adjoint import NoAdjointError, no_series
 from analogsim.compiler.derivatives import tangents
 from analogsim.model.element import Element
 from analogsim.model.expression import Expression
 from analogsim.model.system import Circuit, Floats
+from analogsim.solver.tracker import TrialError
 
 _STARTS, _ROUNDS, _ITERATIONS = 4, 4, 200
 _AT_REST, _NO_WAY_DOWN = 0, 8  # SLSQP's exit modes

@@ -26,7 +26,6 @@ from analogsim.analysis.stress.search import Detector, ladder, smallest, worst_t
 from analogsim.analysis.trial_runs import (
     ProgressMeter,
     Runner,
-    TrialError,
     bounds_of,
     full_scales,
     has_scales,
@@ -37,6 +36,7 @@ from analogsim.model.expression import Expression
 from analogsim.model.parts import Block
 from analogsim.patch.netlist import Patch, require_patch
 from analogsim.solver.session import Progress
+from analogsim.solver.tracker import TrialError
 from analogsim.wording import listed
 
 Choice = bool | str | Iterable[str]
