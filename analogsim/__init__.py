@@ -1,7 +1,7 @@
 """An analog and hybrid computer in software.
 
 >>> import analogsim
->>> trace = analogsim.Computer(analogsim.load("lorenz")).run()
+>>> trace = analogsim.Computer(analogsim.read("lorenz")).run()
 
 The names in `__all__` are the public API. The modules behind them are not.
 """
@@ -36,16 +36,17 @@ if TYPE_CHECKING:
     from analogsim.hardware.scaling.check import check
     from analogsim.hardware.sheets.sheet import Sheet, sheet
     from analogsim.hardware.synthesis.mechanize import mechanize
-    from analogsim.io.files import examples, load, save
+    from analogsim.io.files import examples, load, read, save
     from analogsim.io.importers.models import import_model
     from analogsim.io.plots.results import plot
     from analogsim.io.tables.table import Table, read_table
-    from analogsim.model.errors import AnalogsimError, InputError, Problem, RunError
+    from analogsim.model.errors import AnalogsimError, InputError, Problem
+    from analogsim.model.model import Model
     from analogsim.patch.netlist import Patch
     from analogsim.solver.computer import Computer
     from analogsim.solver.console import Console, Mode
     from analogsim.solver.runs import Runs, SweepInterrupted
-    from analogsim.solver.trace import Trace
+    from analogsim.solver.trace import RunError, Trace
 
 __all__ = [
     "AnalogsimError",
@@ -63,6 +64,7 @@ __all__ = [
     "LoopAnalysis",
     "Market",
     "Mode",
+    "Model",
     "OptimizedPath",
     "Patch",
     "Problem",
@@ -96,6 +98,7 @@ __all__ = [
     "mechanize",
     "optimize_path",
     "plot",
+    "read",
     "read_table",
     "realistic",
     "record",
@@ -135,16 +138,17 @@ _HOMES = {
     "hardware.scaling.check": ("check",),
     "hardware.sheets.sheet": ("Sheet", "sheet"),
     "hardware.synthesis.mechanize": ("mechanize",),
-    "io.files": ("examples", "load", "save"),
+    "io.files": ("examples", "load", "read", "save"),
+    "model.model": ("Model",),
     "io.importers.models": ("import_model",),
     "io.plots.results": ("plot",),
     "io.tables.table": ("Table", "read_table"),
-    "model.errors": ("AnalogsimError", "InputError", "Problem", "RunError"),
+    "model.errors": ("AnalogsimError", "InputError", "Problem"),
     "patch.netlist": ("Patch",),
     "solver.computer": ("Computer",),
     "solver.console": ("Console", "Mode"),
     "solver.runs": ("Runs", "SweepInterrupted"),
-    "solver.trace": ("Trace",),
+    "solver.trace": ("RunError", "Trace"),
 }
 
 if not TYPE_CHECKING:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import groupby
 from pathlib import Path
 
-from analogsim.model.primitive import BlockType, Key
+from analogsim.model.primitive import Key, Primitive
 from analogsim.patch.blocks import BLOCK_TYPES
 
 PAGE = Path(__file__).with_name("blocks.md")
@@ -36,7 +36,7 @@ def page() -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def _section(block: BlockType) -> str:
+def _section(block: Primitive) -> str:
     text = block.help
     if block.logic:
         text = f"Logic output. {text}"

@@ -15,7 +15,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from analogsim.io.files import FOREIGN
+from analogsim.io.importers.models import FOREIGN
 from analogsim.patch.shipped import SUFFIX
 
 from . import theme

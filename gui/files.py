@@ -16,8 +16,8 @@ from PySide6.QtWidgets import QMainWindow
 
 from analogsim import InputError, Patch
 from analogsim.hardware.synthesis.mechanize import mechanize
-from analogsim.io.files import find, foreign_kind, refuse_to_overwrite, shipped_folder
-from analogsim.io.importers.models import import_model
+from analogsim.io.files import find, refuse_to_overwrite, shipped_folder
+from analogsim.io.importers.models import foreign_kind, import_model
 from analogsim.language.files import is_equation_file
 from analogsim.patch.documents import Document
 from analogsim.patch.netlist import Source

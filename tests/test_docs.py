@@ -20,8 +20,8 @@ import pytest
 import analogsim
 from analogsim import limits
 from analogsim.cli.main import main
+from analogsim.model.settings import RUN
 from analogsim.patch.blocks import BLOCK_TYPES
-from analogsim.patch.table_readers import RUN
 from tests.cli.lines import COMMANDS
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -5,7 +5,7 @@ from itertools import product
 import pytest
 
 import analogsim
-from analogsim.model.primitive import Input
+from analogsim.model.element import Input
 
 
 @pytest.fixture(scope="module", params=analogsim.examples())

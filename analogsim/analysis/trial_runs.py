@@ -10,15 +10,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from analogsim.analysis.names import name_meant, texts_of
-from analogsim.model.errors import InputError, Problem, RunError, shorten
+from analogsim.model.errors import InputError, Problem, shorten
 from analogsim.model.expression import Expression
 from analogsim.model.names import fresh
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.netlist import Document, Patch
 from analogsim.solver.computer import Computer, compiled_of
-from analogsim.solver.session import Progress, Session
-from analogsim.solver.trace import Trace
-from analogsim.solver.tracker import TrialError
+from analogsim.solver.session import Progress, Session, TrialError
+from analogsim.solver.trace import RunError, Trace
 
 
 def add_block(document: Document, wanted: str, **table: Any) -> str:
@@ -123,7 +122,7 @@ class Runner:
                 signals, duration, samples, times, tol
             )
             forecast = self._compiled.forecast(run, run.duration, knobs)
-            session = Session(self.patch, self._space, run, knobs, forecast)
+            session = Session(self.patch.model, self._space, run, knobs, forecast)
             trace = session.operate(
                 names, at.copy(), machine_times, run.duration * run.time_scale, check
             )

@@ -12,16 +12,16 @@ import numpy as np
 from analogsim.io.files import find, load, save, shipped_folder
 from analogsim.io.tables.table import read_table
 from analogsim.language.files import is_equation_file
-from analogsim.model.errors import InputError, Problem, RunError, unknown
-from analogsim.model.parts import Expectation
+from analogsim.model.errors import InputError, Problem, unknown
 from analogsim.model.system import Floats
+from analogsim.model.variables import Expectation
 from analogsim.patch.documents import Document, dotted
 from analogsim.patch.netlist import Patch
 from analogsim.patch.shipped import stem
 from analogsim.solver.computer import Computer
 from analogsim.solver.console import Console
 from analogsim.solver.session import Progress
-from analogsim.solver.trace import Trace
+from analogsim.solver.trace import RunError, Trace
 from analogsim.textfiles import StrPath, file_error
 from analogsim.wording import command_line, count, first_lines
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 def load_patch(options: Options, *checks: Callable[[Patch], object]) -> Patch:
     """FILE, with the values of --set in it. `checks` are the command's own."""
     from analogsim.hardware.machines.profile import machine_of
-    from analogsim.patch.table_readers import with_options
+    from analogsim.model.settings import with_options
 
     patch = analogsim.load(options.file)
     span = {key: vars(options).get(key) for key in ("duration", "tol")}
@@ -48,10 +48,9 @@ def with_duration(patch: Patch, options: Options) -> Patch:
 
 def knobs(patch: Patch, options: Options) -> dict[str, float]:
     """The values of --set, checked against a patch."""
-    from analogsim.patch.labels import signal_meant
 
     try:
-        return patch.knobs.checked({signal_meant(patch, n): value for n, value in options.set})
+        return patch.knobs.checked({patch.model.resolve(n): value for n, value in options.set})
     except InputError as error:
         raise patch.source.error(
             *(replace(p, message=f"with --set, {p.message}") for p in error.problems)
@@ -60,19 +59,18 @@ def knobs(patch: Patch, options: Options) -> dict[str, float]:
 
 def signals(patch: Patch, asked: Iterable[str]) -> dict[str, str]:
     """The name of each signal that is asked for by name or label, with what it was called."""
-    from analogsim.patch.labels import signal_meant, with_commas_restored
 
-    called = {signal_meant(patch, text): text for text in with_commas_restored(patch, asked)}
+    called = {patch.model.resolve(text): text for text in patch.model.rejoined(asked)}
     called.pop("t", None)  # time is always recorded
     return called or {name: name for name in patch.shown}
 
 
 def check_recording(patch: Patch, asked: Iterable[str], samples: int | None) -> None:
-    from analogsim.patch.table_readers import with_options
+    from analogsim.model.settings import with_options
     from analogsim.solver.plans import checked_signals
 
     check_all(
-        lambda: checked_signals(patch, list(signals(patch, asked)), samples=0),
+        lambda: checked_signals(patch.model, list(signals(patch, asked)), samples=0),
         lambda: with_options(patch.run, samples=samples),
     )
 

@@ -1,4 +1,4 @@
-"""The adjoint of a patch: every cord reversed, and every block replaced by its derivatives.
+"""The adjoint of a model: every link reversed, and every equation replaced by its derivatives.
 
 It runs backwards over a record of the forward run. The record has the outputs that the
 derivatives need, so whatever the controls cannot move is only read, be it logic, noise or a lag.
@@ -6,7 +6,6 @@ derivatives need, so whatever the controls cannot move is only read, be it logic
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -14,17 +13,14 @@ from itertools import pairwise
 import networkx as nx
 
 from analogsim.compiler.codegen import Module, Routine
-from analogsim.compiler.derivatives import tangents
+from analogsim.compiler.derivatives import Row, adjoints, jacobian
+from analogsim.compiler.lowering import new_system
 from analogsim.model.element import Element
 from analogsim.model.graph import Node, walk
-from analogsim.model.parts import Block
-from analogsim.model.system import Circuit, Floats
-from analogsim.patch.netlist import Patch
+from analogsim.model.model import Model
+from analogsim.model.primitive import Role
+from analogsim.model.variables import Variable
 
-_CONTINUOUS = (
-    *("integrator", "summer", "inverter", "pot", "servo_pot", "multiplier", "divider"),
-    *("function", "dfg", "limiter", "dead_zone", "formula", "relay"),
-)
 _JUMPS = {"gt", "ge", "lt", "le", "eq", "ne", "and", "or", "not", "if", "sign", "floor"}
 
 # Takes %count steps. Each reads three rows of the record, and the row of results before its own.
@@ -73,65 +69,67 @@ class AdjointProgram:
     backward  takes step after step
     """
 
-    def __init__(self, patch: Patch, controls: Sequence[str], read: Sequence[str]) -> None:
-        self._patch, self._controls = patch, controls
-        between, self._order = _between(patch, controls, read)
-        self.states = [name for name in between if patch.blocks[name].type == "integrator"]
-        self._circuit = circuit = Circuit(False, False, no_series)
-        graph, count = circuit.graph, len(self.states)
-        for name, param in patch.params.items():
-            circuit.knob(name, param.value)
-        self._links = {name: self._derivatives(name, {*between, *controls}) for name in between}
+    def __init__(self, model: Model, controls: Sequence[str], read: Sequence[str]) -> None:
+        self._model, self._controls = model, controls
+        between, self._order = _between(model, controls, read)
+        self.states = [name for name in between if model.variables[name].role is Role.STATE]
+        self._system = system = new_system(model)
+        graph, count = system.graph, len(self.states)
+        self._logic = {name for name, variable in model.variables.items() if variable.is_logic}
+        self._links = self._derivatives(between, {*between, *controls})
         slopes = [slope for links in self._links.values() for slope in links.values()]
         self.recorded = [node.value for node in walk(slopes) if node.op == "wire"]
         self._constants = {
-            graph.node("knob", cell): graph.lift(float(value)) for cell, value in circuit.presets
+            graph.node("knob", cell): graph.lift(float(value)) for cell, value in system.presets
         }
 
         costates = [graph.node("cell", index) for index in range(count)]
         weights = {name: graph.node("cell", count + index) for index, name in enumerate(read)}
-        circuit.size = count + len(read)
+        system.size = count + len(read)
         kick = self._pull(0, weights, [graph.lift(0)] * count)
-        module = Module([], circuit.allocate)
+        module = Module([], system.allocate)
         module.add(Routine("kick", list(enumerate([*kick.states, *kick.controls]))))
         module.add(Routine("step", list(enumerate(results := self._step(costates)))))
         self.width, rows = len(results), 2 * (1 + len(self.recorded))
         self.ir = module.finish([]) + _DRIVER.format(rows=rows, width=self.width, size=8 * count)
-        self.cells = circuit.size + 1
+        self.cells = system.size + 1
 
-    def _derivatives(self, name: str, moving: set[str]) -> dict[str, Node]:
-        """Of a block's output, or an integrator's rate, by each of its inputs that can move."""
-        block, graph = self._patch.blocks[name], self._circuit.graph
-        logic = {source for source, other in self._patch.blocks.items() if other.is_logic}
-        element = Element(self._circuit, name, block.values, logic, locating=False)
-        output = _segments(element) if block.type == "dfg" else block.definition.lower(element)
-        output = self._circuit.rates.get(name, output)
-        wires = [node for node in walk([output]) if node.op == "wire" and node.value in moving]
-        return {wire.value: tangents([output], {wire: graph.lift(1)})[0] for wire in wires}
+    def _derivatives(self, names: Sequence[str], moving: set[str]) -> dict[str, Row]:
+        """Of each variable, or of a state's rate, by each of its inputs that can move."""
+        equations = []
+        for name in names:
+            variable = self._model.variables[name]
+            element = Element(self._system, name, variable.values, self._logic, locating=False)
+            lower = _segments if "points" in variable.values else variable.definition.lower
+            output = lower(element)
+            equations.append(self._system.rates.get(name, output))
+        rows = jacobian(equations, lambda node: node.op == "wire" and node.value in moving)
+        return dict(zip(names, rows, strict=True))
 
     def _pull(self, row: int, weights: Mapping[str, Node], costates: Sequence[Node]) -> Pull:
-        """Carry weights on outputs and rates back along the cords, as they stand in one row."""
-        graph, first = self._circuit.graph, row * (1 + len(self.recorded))
+        """Carry weights on outputs and rates back along the links, as they stand in one row."""
+        graph, first = self._system.graph, row * (1 + len(self.recorded))
         copies = {**self._constants, graph.node("time"): graph.node("state", first)}
         for index, name in enumerate(self.recorded, first + 1):
             copies[graph.node("wire", name)] = graph.node("state", index)
-        terms = defaultdict(list, {name: [weight] for name, weight in weights.items()})
 
-        def carry(name: str, weight: Node) -> None:
-            for source, slope in self._links[name].items():
-                if not weight.is_number(0):
-                    # What has no weight does nothing, even where its slope is infinite.
-                    product = weight * graph.rebuild([slope], copies)[0]
-                    terms[source].append(weight.call("eq", 0).choose(0, product))
+        def links(name: str) -> Row:
+            slopes = self._links[name]
+            return dict(zip(slopes, graph.rebuild(slopes.values(), copies), strict=True))
 
-        for name, costate in zip(self.states, costates, strict=True):
-            carry(name, costate)
-        for name in reversed(self._order):
-            carry(name, graph.total(terms[name]))
-        return Pull(*([graph.total(terms[n]) for n in ns] for ns in (self.states, self._controls)))
+        seeds = [(graph.node("wire", name), weight) for name, weight in weights.items()]
+        seeds += zip((graph.node("rate", name) for name in self.states), costates, strict=True)
+        rows = [(graph.node("rate", name), links(name)) for name in self.states]
+        rows += [(graph.node("wire", name), links(name)) for name in reversed(self._order)]
+        found = adjoints(seeds, rows)
+
+        def of(names: Sequence[str]) -> list[Node]:
+            return [found.get(graph.node("wire", name), graph.lift(0)) for name in names]
+
+        return Pull(of(self.states), of(self._controls))
 
     def _step(self, costates: list[Node]) -> list[Node]:
-        graph = self._circuit.graph
+        graph = self._system.graph
         h = graph.node("state", 0) - graph.node("state", 2 * (1 + len(self.recorded)))
         stages = [self._pull(0, {}, costates)]
         for row, part in ((1, 0.5), (1, 0.5), (2, 1.0)):
@@ -146,10 +144,6 @@ class AdjointProgram:
         ]
 
 
-def no_series(block: str, file: str, column: str) -> tuple[Floats, Floats]:
-    raise AssertionError("no data block is differentiated: it has no input")
-
-
 def _segments(e: Element) -> Node:
     """A function generator as arithmetic, with no table to search."""
     points = [(e.expression(x), e.expression(y)) for x, y in e.values["points"]]
@@ -159,55 +153,60 @@ def _segments(e: Element) -> Node:
     return (u >= points[-1][0]).choose(0, slope) * u
 
 
-def _cords(patch: Patch) -> nx.DiGraph:
+def _cords(model: Model) -> nx.DiGraph:
     links = nx.DiGraph()
-    links.add_nodes_from(patch.blocks)
-    for name, block in patch.blocks.items():
-        links.add_edges_from((used, name) for _, used in block.mentions() if used in patch.blocks)
+    links.add_nodes_from(model.variables)
+    for name, variable in model.variables.items():
+        links.add_edges_from(
+            (used, name) for _, used in variable.mentions() if used in model.variables
+        )
     return links
 
 
 def _between(
-    patch: Patch, controls: Iterable[str], read: Iterable[str]
+    model: Model, controls: Iterable[str], read: Iterable[str]
 ) -> tuple[list[str], list[str]]:
     """The blocks on the way from the controls to what is read; and, in the order of the
     signal's flow, those of them that are not integrators."""
-    if patch.run.method != "adaptive":
-        raise NoAdjointError("the patch runs in fixed steps")
-    if patch.run.on_overload == "saturate":
+    if model.run.method != "adaptive":
+        raise NoAdjointError("the model runs in fixed steps")
+    if model.run.on_overload == "saturate":
         raise NoAdjointError("its amplifiers saturate")
-    links = _cords(patch)
+    links = _cords(model)
     moved = {name for control in controls for name in nx.descendants(links, control)}
     seen = {name for signal in read for name in (signal, *nx.ancestors(links, signal))}
     between = sorted(moved & seen)
     for name in between:
-        if obstacle := _obstacle(patch.blocks[name], moved | {*controls}):
+        if obstacle := _obstacle(model.variables[name], moved | {*controls}):
             raise NoAdjointError(f"{name} {obstacle}")
-    instant = nx.DiGraph(links.subgraph(n for n in between if patch.blocks[n].type != "integrator"))
+    instant = nx.DiGraph(
+        links.subgraph(n for n in between if model.variables[n].role is not Role.STATE)
+    )
     if not nx.is_directed_acyclic_graph(instant):
         raise NoAdjointError(f"{nx.find_cycle(instant)[0][0]} is in an algebraic loop")
     return between, list(nx.lexicographical_topological_sort(instant))
 
 
-def _obstacle(block: Block, moved: set[str]) -> str | None:
+def _obstacle(variable: Variable, moved: set[str]) -> str | None:
     def jumps(op: str, args: list[tuple[bool, bool]]) -> tuple[bool, bool]:
         """Whether a part of a formula moves with the controls, and whether they make it jump."""
         deciding = args[1:2] if op == "if" else args if op in _JUMPS else []
         return any(a[0] for a in args), any(a[1] for a in args) or any(a[0] for a in deciding)
 
-    values = block.values
-    if block.type == "delay":
+    values = variable.values
+    if variable.role is Role.LAG:
         return "is a lag"
-    if block.type == "amplifier":
+    if variable.definition.implicit:
         return "is in an algebraic loop"
-    if block.type == "integrator" and any(values.get(k) for k in ("min", "max", "reset")):
+    if variable.role is Role.STATE and any(values.get(k) for k in ("min", "max", "reset")):
         return "has a limit or a reset"
     if any(cord.source in moved for cord in values.get("ic", ())):
         return "starts from a signal that the control moves"
-    formula = values.get("value")
-    folded = formula and formula.fold(
-        lambda _: (False, False), lambda n: (n in moved, False), jumps
+    folded = (
+        f.fold(lambda _: (False, False), lambda n: (n in moved, False), jumps)
+        for f in variable.formulas
     )
-    if block.type not in _CONTINUOUS or values.get("f") in _JUMPS or (folded and folded[1]):
-        return "switches"
-    return None
+    is_stepwise = (
+        variable.role is Role.DISCRETE or variable.definition.logic or values.get("f") in _JUMPS
+    )
+    return "switches" if is_stepwise or any(jumping for _, jumping in folded) else None

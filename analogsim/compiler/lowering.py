@@ -1,8 +1,7 @@
-"""From blocks to one circuit, whose wires are not yet connected."""
+"""From a model's variables to one system, whose wires are not yet connected."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -11,25 +10,19 @@ from analogsim.io.tables.table import read_table
 from analogsim.model.element import Element
 from analogsim.model.errors import InputError, Problem
 from analogsim.model.graph import Node
-from analogsim.model.system import Circuit, Floats
-from analogsim.patch.netlist import Patch
+from analogsim.model.model import Model
+from analogsim.model.system import Floats, System
 from analogsim.textfiles import file_error
 
 
-@dataclass
-class Lowered:
-    circuit: Circuit
-    data_spans: dict[str, tuple[float, float]] = field(default_factory=dict)
-    """The problem times that each data block has rows for."""
-
-
-def lower(patch: Patch) -> Lowered:
-    read = cache(read_table)
+def new_system(model: Model) -> System:
+    """With the parameters in it, and no variable yet."""
+    run, read = model.run, cache(read_table)
     origins: set[np.datetime64] = set()
 
-    def read_series(block: str, file: str, column: str) -> tuple[Floats, Floats]:
-        time = patch.blocks[block].values.get("time") or None
-        table = read(patch.source.folder / file, time=time, time_unit=patch.run.time_unit)
+    def read_series(name: str, file: str, column: str) -> tuple[Floats, Floats]:
+        time = model.variables[name].values.get("time") or None
+        table = read(model.source.folder / file, time=time, time_unit=run.time_unit)
         if table.calendar and table.calendar.origin is not None:
             origins.add(table.calendar.origin)
             if len(origins) > 1:
@@ -37,34 +30,36 @@ def lower(patch: Patch) -> Lowered:
                 message = "its dates begin on another day than those of another data block"
                 raise file_error(table.path, f'{message}; set time_unit = "{unit}" in [run]')
         times, values = table.series(column)
-        lowered.data_spans[block] = float(times[0]), float(times[-1])
-        return patch.run.machine_time(times), values / patch.blocks[block].scale
+        system.data_spans[name] = float(times[0]), float(times[-1])
+        return run.machine_time(times), values / model.scales[name]
 
-    circuit = Circuit(
-        patch.run.method != "adaptive", patch.run.on_overload == "saturate", read_series
-    )
-    lowered = Lowered(circuit)
-    for name in sorted(patch.params):
-        circuit.knob(name, patch.params[name].value)
-    logic = {name for name, block in patch.blocks.items() if block.is_logic}
-    problems = []
+    fixed_step, saturating = run.method != "adaptive", run.on_overload == "saturate"
+    system = System(fixed_step, saturating, read_series, run.start, run.time_scale, model.scales)
+    for name in sorted(model.params):
+        system.knob(name, model.params[name].value)
+    return system
+
+
+def lower(model: Model) -> System:
+    system, problems = new_system(model), []
+    logic = {name for name, variable in model.variables.items() if variable.is_logic}
     # By name, so that the order of the file cannot change a single bit of the result.
-    for name, block in sorted(patch.blocks.items()):
-        element = Element(circuit, name, block.values, logic)
+    for name, variable in sorted(model.variables.items()):
+        element = Element(system, name, variable.values, logic)
         try:
-            output = block.definition.lower(element)
+            output = variable.definition.lower(element)
         except InputError as error:
             problems += [Problem(str(p), ("blocks", name, "file")) for p in error.problems]
             continue
-        if circuit.saturating and block.can_overload and name not in circuit.demands:
+        if system.saturating and variable.can_overload and name not in system.demands:
             output = _saturated(element, output)
-        circuit.outputs[name] = output
+        system.outputs[name] = output
     if problems:
-        raise patch.source.error(*problems)
-    return lowered
+        raise model.source.error(*problems)
+    return system
 
 
 def _saturated(element: Element, output: Node) -> Node:
     # Bounded, so that a divider can pass through its pole.
-    element.circuit.demands[element.name] = output.at_least(-10).at_most(10)
+    element.system.demands[element.name] = output.at_least(-10).at_most(10)
     return element.clamp(output, element.graph.lift(-1), element.graph.lift(1))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from analogsim.model.flags import LANES
 from analogsim.model.graph import Node, walk
-from analogsim.model.system import Circuit
+from analogsim.model.system import System
 
 
 class Tap(NamedTuple):
@@ -24,23 +24,23 @@ def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-class Watches:
+class Observables:
     """In order: outputs that only jump, the states, other outputs, lag inputs and guards."""
 
     def __init__(
         self,
-        circuit: Circuit,
+        system: System,
         state_count: int,
         outputs: Mapping[str, Node],
-        demands: Mapping[str, Node],
+        extras: Mapping[str, Node],
         logic: Collection[str],
         lag_inputs: Sequence[Node],
         guards: Sequence[Node],
     ) -> None:
-        self.graph = graph = circuit.graph
+        self.graph = graph = system.graph
         parts = [
             {name: _split(node, name in logic) for name, node in group.items()}
-            for group in (outputs, demands)
+            for group in (outputs, extras)
         ]
         bases = dict.fromkeys(base for group in parts for base, _ in group.values())
         moving = _moving([node for node, _ in bases])
@@ -58,11 +58,11 @@ class Watches:
         self.width = padded(len(self.nodes)) + LANES  # a vector may begin at any column
 
         gains = list(dict.fromkeys(gain for group in parts for _, gain in group.values()))
-        first = circuit.table(gains)
+        first = system.table(gains)
         self.gain_cells = slice(first, first + len(gains))
         cells = {gain: cell for cell, gain in enumerate(gains, first)}
         index = {base: column for column, base in reversed(list(enumerate(columns)))}
-        self.signals, self.demands = (
+        self.signals, self.extras = (
             {name: Tap(index[base], cells[gain]) for name, (base, gain) in group.items()}
             for group in parts
         )

@@ -1,4 +1,4 @@
-"""A compiled patch: its routines as IR, and the plan of the arrays that they work on."""
+"""A compiled model: its routines as IR, and the plan of the arrays that they work on."""
 
 from __future__ import annotations
 
@@ -11,15 +11,17 @@ import numpy as np
 
 from analogsim.compiler import pulses, sparsity, variational
 from analogsim.compiler.codegen import Module, Routine
+from analogsim.compiler.derivatives import jacobian
 from analogsim.compiler.lowering import lower
-from analogsim.compiler.observables import Watches
+from analogsim.compiler.magnitudes import FLOOR, error_floors
+from analogsim.compiler.observables import Observables, padded
 from analogsim.compiler.taylor import Expansion, NoSeriesError
 from analogsim.compiler.wiring import Wiring
 from analogsim.model.errors import InputError
 from analogsim.model.flags import SETTLING_FLAGS
 from analogsim.model.graph import Node, walk
+from analogsim.model.model import Model
 from analogsim.model.system import Effect, Floats
-from analogsim.patch.netlist import Patch
 
 # Beyond this many instructions, optimizing takes longer than it is likely to save.
 _OPTIMIZED_LENGTH = 30_000
@@ -48,32 +50,31 @@ class Program:
     image_N   gives g(z) of algebraic loop N, and slope_N its derivative
     """
 
-    def __init__(self, patch: Patch, sensed: Sequence[str] | None = None) -> None:
+    def __init__(self, model: Model, sensed: Sequence[str] | None = None) -> None:
         """With `sensed` signals it is made for a Kalman filter, as `variations` says."""
-        lowered = lower(patch)
-        self.circuit = circuit = lowered.circuit
-        self.data_spans = lowered.data_spans
-        self.wiring = wiring = Wiring(patch, circuit)
+        self.system = system = lower(model)
+        self.wiring = wiring = Wiring(model, system)
         self._between: dict[Node, Node] = {}
-        self.logic = [name for name in wiring.order if patch.blocks[name].is_logic]
-        self.updates = sorted(circuit.updates, key=lambda update: update.effect)
-        self.ticks = [update for update in self.updates if update.block in circuit.ticks]
-        self.rates = self._connect(circuit.rates.values())
+        self.logic = [name for name in wiring.order if model.variables[name].is_logic]
+        self.updates = sorted(system.updates, key=lambda update: update.effect)
+        self.ticks = [update for update in self.updates if update.block in system.ticks]
+        self.rates = self._connect(system.rates.values())
         self.first_noise: int | None = None
-        self._slopes = [] if sensed is None else self._add_variations(patch, sensed)
+        self._slopes = [] if sensed is None else self._add_variations(model, sensed)
         outputs = self._between_instants(map(wiring.output, wiring.order))
-        self.watches = watches = Watches(
-            circuit,
+        extras = system.monitored | system.demands
+        self.watches = watches = Observables(
+            system,
             len(self.rates),
             dict(zip(wiring.order, outputs, strict=True)),
-            dict(zip(circuit.demands, self._connect(circuit.demands.values()), strict=True)),
+            dict(zip(extras, self._connect(extras.values()), strict=True)),
             set(self.logic),
-            self._connect(circuit.lag_inputs),
-            self._connect(guard for switch in circuit.switches for guard in switch.guards),
+            self._connect(system.lag_inputs),
+            self._connect(guard for switch in system.switches for guard in switch.guards),
         )
         self.signals = watches.signals
-        taps = self.signals | watches.demands
-        lamps = [name for name in wiring.order if patch.blocks[name].can_overload]
+        taps = self.signals | watches.extras
+        lamps = [name for name in wiring.order if model.variables[name].can_overload]
         self.lamps = {name: taps[name] for name in sorted(lamps, key=taps.__getitem__)}
         """For each block that can overload, the tap that tells, in the order of the watches."""
         makers = pulses.pulse_makers(self.rates, watches.nodes)
@@ -82,13 +83,13 @@ class Program:
             *wiring.connect(*(update.value for update in self.updates)),
             *map(wiring.output, self.logic),
             *self._next_timer(makers),
-            *wiring.connect(self._least(circuit.lag_lengths)),
+            *wiring.connect(self._least(system.lag_lengths)),
             # A loop finds its branch at an instant, even if no memory reads it.
             *(loop.unknowns[0] for loop in wiring.loops),
         ]
         self.has_series = False
-        self.ir, self.is_worth_tuning = self._emit()
-        self.first_state = circuit.size
+        self.ir, self.is_worth_tuning = self._emit(model)
+        self.first_state = system.size
 
     def count_updates(self, up_to: Effect) -> int:
         return sum(update.effect <= up_to for update in self.updates)
@@ -102,19 +103,33 @@ class Program:
 
     def initial_cells(self, spare: int) -> Floats:
         cells = np.zeros(self.first_state + spare)
-        for index, value in self.circuit.presets:
+        for index, value in self.system.presets:
             cells[index : index + np.size(value)] = value
         return cells
 
-    def _add_variations(self, patch: Patch, sensed: Sequence[str]) -> list[Node]:
-        circuit, run, n = self.circuit, patch.run, len(self.rates)
-        if reason := variational.obstacle(patch, circuit, self.wiring):
-            raise NotFilterableError(f"the Kalman filter cannot follow this patch: {reason}")
-        self.first_noise = circuit.allocate(n)
-        noise = [circuit.graph.node("cell", self.first_noise + i) for i in range(n)]
+    def _add_variations(self, model: Model, sensed: Sequence[str]) -> list[Node]:
+        system, run, n = self.system, model.run, len(self.rates)
+        if reason := variational.obstacle(model, system, self.wiring):
+            raise NotFilterableError(f"the Kalman filter cannot follow this model: {reason}")
+        self.first_noise = system.allocate(n)
+        noise = [system.graph.node("cell", self.first_noise + i) for i in range(n)]
         euler_step = (run.step or 0) * run.time_scale * (run.method == "euler")
         self.rates = [*self.rates, *variational.variational_rates(self.rates, noise, euler_step)]
-        return variational.jacobian(self._between_instants(map(self.wiring.output, sensed)), n)
+        outputs = self._between_instants(map(self.wiring.output, sensed))
+        states = [system.graph.node("state", i) for i in range(n)]
+        rows = jacobian(outputs, lambda node: node.op == "state")
+        return [row.get(state, system.graph.lift(0)) for row in rows for state in states]
+
+    def _error_floors(self, model: Model) -> list[Node]:
+        system, count = self.system, len(self.system.rates)
+        floors = [system.graph.lift(FLOOR)] * (padded(len(self.rates)) + 1)
+        if not (model.has_machine_units or system.fixed_step):
+            # In a cell, so that models that differ only in their duration share their code.
+            duration = system.knob("t", model.run.duration * model.run.time_scale)
+            starts, lagged = map(self._connect, (system.starts.values(), system.lag_inputs))
+            *own, floors[-1] = error_floors(starts, self.rates[:count], lagged, duration)
+            floors[:count] = own
+        return floors
 
     def _connect(self, nodes: Iterable[Node]) -> list[Node]:
         return self._between_instants(self.wiring.connect(*nodes))
@@ -142,21 +157,21 @@ class Program:
         return [copies[root] for root in roots]
 
     def _least(self, values: Sequence[Node]) -> Node:
-        graph = self.circuit.graph
+        graph = self.system.graph
         return graph.reduce(Node.at_most, values) if values else graph.lift(math.inf)
 
     def _next_timer(self, pulse_makers: Sequence[Node]) -> tuple[Node, Node]:
-        circuit, connect = self.circuit, self.wiring.connect
-        time = self._least([*connect(*circuit.timers), *self._pulse_timers(pulse_makers)])
-        residue = circuit.graph.lift(0)
-        for pair in circuit.residues.items():
+        system, connect = self.system, self.wiring.connect
+        time = self._least([*connect(*system.timers), *self._pulse_timers(pulse_makers)])
+        residue = system.graph.lift(0)
+        for pair in system.residues.items():
             timer, its_residue = connect(*pair)
             residue = timer.call("eq", time).choose(its_residue, residue)
         return time, residue
 
     def _pulse_timers(self, makers: Sequence[Node]) -> list[Node]:
-        graph = self.circuit.graph
-        if self.circuit.fixed_step or not (centres := pulses.centres(self.rates, makers)):
+        graph = self.system.graph
+        if self.system.fixed_step or not (centres := pulses.centres(self.rates, makers)):
             return []
         # They are read in an instant's last round, and must see the cells as it leaves them.
         values = self.wiring.connect(*(update.value for update in self.updates))
@@ -166,23 +181,23 @@ class Program:
             for centre in graph.rebuild(centres, settled)
         ]
 
-    def _emit(self) -> tuple[str, bool]:
-        circuit, module = self.circuit, Module(self.wiring.loops, self.circuit.allocate)
+    def _emit(self, model: Model) -> tuple[str, bool]:
+        system, module = self.system, Module(self.wiring.loops, self.system.allocate)
         module.add(Routine("observe", list(enumerate(self.watches.nodes))))
-        plain = not (circuit.fixed_step or circuit.lag_inputs or self.may_pulse)
+        plain = not (system.fixed_step or system.lag_inputs or self.may_pulse)
         if plain and module.length <= _EXPANDED_LENGTH:
             with suppress(NoSeriesError):
                 module.define("expand", Expansion(module, self.rates, self.watches).lines())
                 self.has_series = True
-        writes = [part for write in circuit.writes for part in write]
-        eventful = circuit.fixed_step or circuit.timers or circuit.switches or self._slopes
+        writes = [part for write in system.writes for part in write]
+        eventful = system.fixed_step or system.timers or system.switches or self._slopes
         rare = {"update": not eventful, "tick": not self.ticks, "sense": not self._slopes}
         for name, outputs in {
             "rates": self.rates,
             "update": self.results,
             "sense": self._slopes,
             "tick": self._connect(update.value for update in self.ticks),
-            "stock": self._connect([*writes, self._least(list(circuit.ticks.values()))]),
+            "stock": self._connect([*writes, self._least(list(system.ticks.values()))]),
         }.items():
             module.add(Routine(name, list(enumerate(outputs)), rare=rare.get(name, False)))
         for index, loop in enumerate(self.wiring.loops):
@@ -190,4 +205,6 @@ class Program:
             module.add(Routine(f"image_{index}", list(enumerate(loop.images)), given=given))
             module.add(Routine(f"slope_{index}", list(enumerate(loop.slopes)), given=given))
         self.routines = module.functions
-        return module.finish(circuit.prepared), module.length <= _OPTIMIZED_LENGTH
+        self.first_floor = system.table(self._error_floors(model))
+        """The cell of the first state's floor. After a whole row of them comes the least."""
+        return module.finish(system.prepared), module.length <= _OPTIMIZED_LENGTH

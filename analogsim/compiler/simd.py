@@ -38,14 +38,14 @@ _WIDENINGS = {
 
 def suits_lanes(program: Program) -> bool:
     """Whether the patch is smooth from start to end."""
-    circuit = program.circuit
+    system = program.system
     only_starts = len(program.updates) == len(program.rates)
     needed = [*program.results, *program.rates, *program.watches.nodes]
-    needed += [node for _, node in circuit.prepared]
+    needed += [node for _, node in system.prepared]
     return (
         program.has_series
         and only_starts
-        and not (circuit.timers or program.wiring.loops)
+        and not (system.timers or program.wiring.loops)
         and not any(node.op == "service" for node in walk(needed))
     )
 

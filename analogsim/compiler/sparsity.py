@@ -1,14 +1,15 @@
-"""What the shape of a patch's equations tells the solver."""
+"""An order of the states in which the Jacobian is a narrow band."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from analogsim.model.graph import Node, walk
+from analogsim.compiler.derivatives import state_pattern
+from analogsim.model.graph import Node
 
 _ALWAYS_FULL = 12
 
@@ -28,24 +29,9 @@ def narrowest_band(rates: Sequence[Node]) -> Band:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    rows, columns = np.array([(0, 0), *_couplings(rates)]).T
+    rows, columns = np.array([(0, 0), *state_pattern(rates)]).T
     pattern = csr_array((np.ones(len(rows)), (rows, columns)), shape=(n, n))
     order = reverse_cuthill_mckee(pattern).astype(np.int64)
     position = np.argsort(order)
     offsets = position[rows] - position[columns]
     return Band(order, int(offsets.max()), int(-offsets.min()))
-
-
-def _couplings(rates: Sequence[Node]) -> Iterator[tuple[int, int]]:
-    """The rows and columns at which the Jacobian may not be zero."""
-    reach: dict[Node, int] = {}
-    for node in walk(rates):
-        reach[node] = 1 << node.value if node.op == "state" else 0
-        for arg in node.args:
-            reach[node] = reach[node] | reach[arg] if reach[node] else reach[arg]
-    for row, rate in enumerate(rates):
-        states = reach[rate]
-        while states:
-            column = states.bit_length() - 1
-            states ^= 1 << column
-            yield row, column

@@ -16,7 +16,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from analogsim.compiler.codegen import Module, Routine, Writer, constant
-from analogsim.compiler.observables import Watches
+from analogsim.compiler.observables import Observables
 from analogsim.model.flags import HIGHEST_ORDER, Flag
 from analogsim.model.graph import Graph, Node, walk
 from analogsim.model.operations import OPERATIONS
@@ -105,7 +105,7 @@ _LEAVES = ("order", "term", "overlap")
 
 
 class Expansion(Writer):
-    def __init__(self, module: Module, rates: Sequence[Node], watches: Watches) -> None:
+    def __init__(self, module: Module, rates: Sequence[Node], watches: Observables) -> None:
         """Raises NoSeriesError if the equations have none."""
         super().__init__(module, Routine("expand", ()), hoist=True)
         self.rates, self.watches = rates, watches

@@ -12,35 +12,36 @@ from analogsim import limits
 from analogsim.compiler.derivatives import tangents
 from analogsim.compiler.wiring import Wiring
 from analogsim.model.graph import Node, walk
-from analogsim.model.system import Circuit
-from analogsim.patch.netlist import Patch
+from analogsim.model.model import Model
+from analogsim.model.primitive import Role
+from analogsim.model.system import System
 
 
-def obstacle(patch: Patch, circuit: Circuit, wiring: Wiring) -> str | None:
+def obstacle(model: Model, system: System, wiring: Wiring) -> str | None:
     """Why the integrators' covariance would not tell the whole of this patch's uncertainty."""
-    if not 0 < len(circuit.rates) <= limits.FILTERED_STATES:
-        return f"it has {len(circuit.rates):,} integrators, and takes 1 to {limits.FILTERED_STATES}"
+    if not 0 < len(system.rates) <= limits.FILTERED_STATES:
+        return f"it has {len(system.rates):,} integrators, and takes 1 to {limits.FILTERED_STATES}"
     if wiring.loops:
         return f"{wiring.loops[0].torn[0]} is in an algebraic loop"
-    driven = _driven_by_states(patch)
-    for name, block in patch.blocks.items():
-        if name in driven and block.type in ("delay", "track_store", "converter"):
+    driven = _driven_by_states(model)
+    for name, variable in model.variables.items():
+        if name in driven and variable.role in (Role.LAG, Role.DISCRETE) and not variable.is_logic:
             return f"{name} remembers a past value of the states"
-        if block.type == "integrator" and block.values.get("reset"):
+        if variable.role is Role.STATE and variable.values.get("reset"):
             return f"{name} can be reset"
-    for switch in circuit.switches:
+    for switch in system.switches:
         guards = walk(wiring.connect(*switch.guards))
         if not switch.corner and any(node.op == "state" for node in guards):
             return f"{switch.block} switches on the states"
     return None
 
 
-def _driven_by_states(patch: Patch) -> set[str]:
+def _driven_by_states(model: Model) -> set[str]:
     users: dict[str, list[str]] = {}
-    for name, block in patch.blocks.items():
-        for _, source in block.mentions():
+    for name, variable in model.variables.items():
+        for _, source in variable.mentions():
             users.setdefault(source, []).append(name)
-    pending = [name for name, block in patch.blocks.items() if block.type == "integrator"]
+    pending = list(model.states)
     driven = set(pending)
     while pending:
         fresh = set(users.get(pending.pop(), ())) - driven
@@ -72,12 +73,3 @@ def variational_rates(
             jwj = times_jacobian([column[i] for column in jw])
             row[:] = [entry + jwj[j] * euler_step for j, entry in enumerate(row)]
     return [rate for group in (*phi, *growth) for rate in group]
-
-
-def jacobian(outputs: Sequence[Node], states: int) -> list[Node]:
-    """The derivatives of each output by each state, row by row."""
-    if not outputs:
-        return []
-    graph = outputs[0].graph
-    columns = [tangents(outputs, {graph.node("state", i): graph.lift(1)}) for i in range(states)]
-    return [column[row] for row in range(len(outputs)) for column in columns]

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from analogsim import limits
 from analogsim.compiler import ordering
 from analogsim.compiler.derivatives import tangents
-from analogsim.model.errors import Problem
 from analogsim.model.graph import Node, walk
-from analogsim.model.system import Circuit, Effect, Update
-from analogsim.patch.netlist import Patch
+from analogsim.model.model import Model
+from analogsim.model.system import Effect, System, Update
 
 
 @dataclass
@@ -32,12 +31,12 @@ class AlgebraicLoop:
 
 
 class Wiring:
-    def __init__(self, patch: Patch, circuit: Circuit) -> None:
-        self._patch, self._circuit, self._graph = patch, circuit, circuit.graph
+    def __init__(self, model: Model, system: System) -> None:
+        self._model, self._system, self._graph = model, system, system.graph
         self._connected: dict[Node, Node] = {}
         self.order: list[str] = []
         self.loops: list[AlgebraicLoop] = []
-        self.needs = {name: _wires(output) for name, output in circuit.outputs.items()}
+        self.needs = {name: _wires(output) for name, output in system.outputs.items()}
         for group in self._groups():
             if ordering.is_loop(group, self.needs):
                 self._connect_loop(group)
@@ -62,35 +61,35 @@ class Wiring:
 
     def _delay_logic(self, loop: list[str]) -> None:
         """Let a ring through logic settle in rounds, by feeding it from the round before."""
-        circuit, blocks = self._circuit, self._patch.blocks
+        system, blocks = self._system, self._model.variables
         copies = {}
         for name in ordering.tears(loop, self.needs, lambda n: blocks[n].is_logic, len(loop)):
-            copies[self._wire(name)] = memory = circuit.cell()
-            circuit.updates.append(Update(name, memory, self._wire(name), Effect.MEMORY))
+            copies[self._wire(name)] = memory = system.cell()
+            system.updates.append(Update(name, memory, self._wire(name), Effect.MEMORY))
         if not copies:
             return
         for name in loop:
-            [circuit.outputs[name]] = self._graph.rebuild([circuit.outputs[name]], copies)
-            self.needs[name] = _wires(circuit.outputs[name])
+            [system.outputs[name]] = self._graph.rebuild([system.outputs[name]], copies)
+            self.needs[name] = _wires(system.outputs[name])
         members = set(loop)
-        for update in circuit.updates:
+        for update in system.updates:
             if update.block in members and update.effect is Effect.MODE:
                 [update.value] = self._graph.rebuild([update.value], copies)
 
     def _connect_block(self, name: str) -> None:
-        [self._connected[self._wire(name)]] = self.connect(self._circuit.outputs[name])
+        [self._connected[self._wire(name)]] = self.connect(self._system.outputs[name])
         self.order.append(name)
 
     def _connect_loop(self, blocks: list[str]) -> None:
-        circuit, graph = self._circuit, self._graph
+        system, graph = self._system, self._graph
         torn = ordering.tears(blocks, self.needs, lambda _: True, limits.LOOP_UNKNOWNS)
         if len(torn) > limits.LOOP_UNKNOWNS:
             message = (
                 f"its algebraic loop has more than the limit of {limits.LOOP_UNKNOWNS} unknowns; "
                 "break it with integrators"
             )
-            raise self._patch.source.error(Problem(message, ("blocks", torn[0])))
-        first, seeds = circuit.allocate(len(torn)), circuit.allocate(len(torn))
+            raise self._model.error(message, torn[0])
+        first, seeds = system.allocate(len(torn)), system.allocate(len(torn))
         unknowns = [graph.node("root", first + i) for i in range(len(torn))]
         self._connected.update(zip(map(self._wire, torn), unknowns, strict=True))
         self.order += torn
@@ -98,14 +97,14 @@ class Wiring:
             if self._wire(name) not in self._connected:
                 self._connect_block(name)
 
-        images = self.connect(*(circuit.outputs[name] for name in torn))
+        images = self.connect(*(system.outputs[name] for name in torn))
         directions = {z: graph.node("cell", seeds + i) for i, z in enumerate(unknowns)}
         slopes = tangents(images, directions)
-        inputs = {node: circuit.allocate() for node in _outside(images + slopes, directions)}
+        inputs = {node: system.allocate() for node in _outside(images + slopes, directions)}
         solve = graph.node("solve", len(self.loops), tuple(inputs))
         for unknown in unknowns:
             unknown.args = (solve,)
-        may_jump = not circuit.jumping.isdisjoint(blocks)
+        may_jump = not system.jumping.isdisjoint(blocks)
         self.loops.append(
             AlgebraicLoop(blocks, torn, unknowns, seeds, images, slopes, inputs, may_jump)
         )

@@ -11,7 +11,6 @@ from analogsim.estimation.setup import read_setup
 from analogsim.io.tables.table import Table, as_table
 from analogsim.model.errors import InputError, Problem, shorten, unknown
 from analogsim.model.system import Floats
-from analogsim.patch.labels import labelled
 from analogsim.patch.netlist import Patch, require_patch
 from analogsim.textfiles import file_error
 
@@ -98,7 +97,7 @@ def signal_named(patch: Patch, name: str, among: Iterable[str] | None = None) ->
     ):
         if len(matches) == 1:
             return matches[0]
-    return labelled(patch, name, names)
+    return patch.model.labelled(name, names)
 
 
 def _pairs(patch: Patch, table: Table, observe: Mapping[str, str]) -> dict[str, str]:

@@ -13,7 +13,6 @@ import numpy as np
 from analogsim.model.errors import Problem, shorten, unknown
 from analogsim.model.system import Floats
 from analogsim.patch.documents import dotted
-from analogsim.patch.labels import signal_meant
 from analogsim.patch.netlist import Patch
 
 _LINEAR = ("summer", "inverter", "pot")
@@ -191,7 +190,7 @@ def read_setup(
         complain("observe", 'write it as { signal = "column" }')
         observe = {}
     for name in observe:
-        if signal_meant(patch, name) not in patch.blocks:
+        if patch.model.resolve(name) not in patch.blocks:
             complain("observe", unknown("signal", name, patch.blocks))
     noises: dict[str, Any] = {}
     for key, value in given.items():
@@ -235,7 +234,7 @@ def _variances(
         return {}, [f'give "{word}", or a variance for each {kind} by name, not {shorten(value)}']
     found, faults = {}, []
     for called, entry in _flat(value).items():
-        name = signal_meant(patch, called)
+        name = patch.model.resolve(called)
         is_number = isinstance(entry, int | float | np.number) and not isinstance(entry, bool)
         if name not in names:
             faults.append(unknown(kind, name, names))

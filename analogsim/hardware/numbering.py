@@ -19,7 +19,7 @@ from analogsim.hardware.machines.capacity import (
 )
 from analogsim.hardware.machines.profile import Machine
 from analogsim.hardware.table import Wiring
-from analogsim.model.primitive import REFERENCES
+from analogsim.model.element import REFERENCES
 from analogsim.patch.netlist import Patch
 
 _STEMS = {

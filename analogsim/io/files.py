@@ -1,31 +1,22 @@
-"""Opening and saving patches, and finding the shipped examples."""
+"""Reading models, opening and saving patches, and finding the shipped examples."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
+from analogsim.io.importers.models import foreign_kind, read_foreign
 from analogsim.language import files as equation_files
-from analogsim.model.errors import suggestion
+from analogsim.model.errors import shorten, suggestion
+from analogsim.model.model import Model
+from analogsim.patch.conversion import as_patch, model_of
 from analogsim.patch.netlist import Patch, read_patch
 from analogsim.patch.shipped import SUFFIX, stem
 from analogsim.patch.shipped import shipped_folder as shipped_folder
 from analogsim.patch.writing import write_document
 from analogsim.textfiles import StrPath, file_error
 from analogsim.wording import command_line
-
-FOREIGN = {
-    ".json": "a LUCIDAC configuration",
-    ".dda": "a PyAnalog DDA file",
-    ".mdl": "a Vensim model",
-    ".xmile": "an XMILE model",
-    ".stmx": "a Stella model",
-}
-"""The other tools' files that can be imported, by suffix."""
-
-
-def foreign_kind(path: StrPath) -> str | None:
-    return FOREIGN.get(Path(path).suffix.lower())
 
 
 def examples() -> dict[str, Path]:
@@ -54,8 +45,30 @@ def find(name: StrPath) -> Path:
     return Path(text)
 
 
+def read(
+    source: StrPath | Patch | Model, *, notify: Callable[[str], object] | None = None
+) -> Model:
+    """The model of a file, of a shipped example by its name, of a text of equations or of a Patch.
+
+    The file may be a patch, equations, or anything that `import_model` takes. Nothing is
+    mechanized or run. Each notice of what an importer assumed goes to `notify`, or else is issued
+    as a warning. Raises InputError.
+    """
+    if isinstance(source, Patch | Model):
+        return model_of(source)
+    if not isinstance(source, str | os.PathLike):
+        wanted = "a path, a name, a text of equations or a Patch"
+        raise TypeError(f"a model is read from {wanted}, not {shorten(source)}")
+    is_text = equation_files.is_equation_text(source)
+    if is_text or equation_files.is_equation_file(source := find(source)):
+        from analogsim.language.reader import read_equations
+
+        return read_equations(source)
+    return read_foreign(Path(source), notify) if foreign_kind(source) else read_patch(source).model
+
+
 def load(file: StrPath) -> Patch:
-    """Read a patch file, an equation file, or a shipped example by its name.
+    """The patch of a patch file, of a shipped example by its name, or of equations, mechanized.
 
     Raises InputError. Equations are run in order to be scaled, so they may raise RunError too.
     """
@@ -82,7 +95,8 @@ def refuse_to_overwrite(path: StrPath) -> None:
         raise file_error(path, f"a patch cannot be saved as {kind}; name it NAME{SUFFIX}")
 
 
-def save(patch: Patch, path: StrPath) -> None:
+def save(patch: Patch | Model, path: StrPath) -> None:
     """Write a patch, all or nothing. One that came from a file keeps its comments and order."""
     refuse_to_overwrite(path)
+    patch = as_patch(patch)
     write_document(patch.to_dict(), patch.source, path)

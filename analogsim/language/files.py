@@ -4,14 +4,10 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from analogsim.model.errors import suggestion
 from analogsim.patch.shipped import shipped_folder
-from analogsim.textfiles import StrPath, file_error, read_text
-
-if TYPE_CHECKING:
-    from analogsim.language.model import Model
+from analogsim.textfiles import StrPath, file_error
 
 SUFFIX = ".eq"
 
@@ -51,10 +47,11 @@ def find_equations(name: StrPath) -> Path:
     return Path(text)
 
 
-def read_model(path: StrPath) -> Model:
-    from analogsim.language.reader import parse_model
-
-    return parse_model(read_text(path), Path(path))
+def is_equation_text(given: object) -> bool:
+    """Whether this is the text of some equations, and not a path or a name."""
+    if not isinstance(given, str):
+        return False
+    return ("=" in given or "\n" in given or not given) and not os.path.exists(given)
 
 
 def refuse_to_overwrite(path: StrPath) -> None:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 
+from analogsim.language.values import with_values
 from analogsim.model.errors import InputError, Problem
+from analogsim.model.model import Origin
 from analogsim.model.syntax import ExpressionError
 
 _MOST = 200
@@ -20,11 +21,23 @@ class Mistake(Problem):
 
 
 @dataclass(frozen=True)
-class Page:
+class EquationSource(Origin):
     """The text of some equations, and the file that it is from."""
 
-    text: str
-    path: Path | None = None
+    offsets: Mapping[str, int] = field(default_factory=dict, repr=False, compare=False)
+    """Where in the text each variable and parameter is defined."""
+
+    def locate(self, problems: Iterable[Problem]) -> list[Problem]:
+        return super().locate(map(self._under_its_definition, problems))
+
+    def about(self, values: Mapping[str, float]) -> str:
+        return with_values(self.text, values).strip("\n") + "\n"
+
+    def _under_its_definition(self, problem: Problem) -> Problem:
+        if problem.file or (name := problem.block or "") not in self.offsets:
+            return problem
+        called = self.spellings.get(name, name)
+        return self.mistake(f"{called}: {problem.message}", self.offsets[name])
 
     @property
     def name(self) -> str:
@@ -44,10 +57,10 @@ class Page:
 
 
 class Mistakes:
-    """Gathers the mistakes on a page, to tell them all together."""
+    """Gathers the mistakes in a text, to tell them all together."""
 
-    def __init__(self, page: Page) -> None:
-        self.page = page
+    def __init__(self, source: EquationSource) -> None:
+        self.source = source
         self._found: dict[int, str] = {}
 
     def __len__(self) -> int:
@@ -69,4 +82,4 @@ class Mistakes:
     def tell(self) -> None:
         if self._found:
             found = sorted(self._found.items())
-            raise InputError(*(self.page.mistake(message, at) for at, message in found))
+            raise InputError(*(self.source.mistake(message, at) for at, message in found))

@@ -10,17 +10,18 @@ from pathlib import Path
 
 from analogsim import limits
 from analogsim.language import tokens
-from analogsim.language.assembly import Draft, assembled
-from analogsim.language.mistakes import Mistakes, Page
-from analogsim.language.model import Model
+from analogsim.language.assembly import Declarations, assembled
+from analogsim.language.files import find_equations, is_equation_text
+from analogsim.language.mistakes import EquationSource, Mistakes
 from analogsim.language.parser import EquationParser, Scope
 from analogsim.language.rearranging import solved_for
 from analogsim.language.statements import NO_JUMPS, Kind, Statement, finite, number, statements
 from analogsim.model.errors import InputError
 from analogsim.model.expression import Expression
-from analogsim.model.parts import Param
+from analogsim.model.model import Model
 from analogsim.model.syntax import ExpressionError, Token
-from analogsim.textfiles import unix_newlines
+from analogsim.model.variables import Param
+from analogsim.textfiles import StrPath, read_text, unix_newlines
 
 _LONGEST_LABEL = 40
 _LIKE_A_START = re.compile(r"(.+?)_?(?:0|init|initial|start)")
@@ -28,7 +29,14 @@ _LIKE_A_START = re.compile(r"(.+?)_?(?:0|init|initial|start)")
 
 def parse_model(text: str, path: Path | None = None) -> Model:
     """Raises InputError, whose problems are each a Mistake."""
-    return _Reader(Page(unix_newlines(text), path)).read()
+    return _Reader(EquationSource(path, unix_newlines(text))).read()
+
+
+def read_equations(source: StrPath) -> Model:
+    """From a text, a path, a path less its suffix, or the name of an example."""
+    if is_equation_text(source):
+        return parse_model(str(source))
+    return parse_model(read_text(path := find_equations(source)), path)
 
 
 def are_equations(text: str) -> bool:
@@ -39,19 +47,19 @@ def are_equations(text: str) -> bool:
 
 
 class _Reader:
-    def __init__(self, page: Page) -> None:
-        self.page, self.mistakes = page, Mistakes(page)
+    def __init__(self, source: EquationSource) -> None:
+        self.source, self.mistakes = source, Mistakes(source)
         self.scope = Scope()
-        self.draft = Draft(lags=self.scope.lags)
+        self.declared = Declarations(lags=self.scope.lags)
         self.told: dict[tuple[Kind, str], Statement] = {}
 
     def read(self) -> Model:
-        lines = tokens.lines(self.page.text)
+        lines = tokens.lines(self.source.text)
         if len(lines) > limits.BLOCKS:
             message = f"there are more equations than the limit of {limits.BLOCKS:,}"
             self.mistakes.add(message, lines[limits.BLOCKS].tokens[0].column)
             self.mistakes.tell()
-        found = statements(lines, self.scope, self.mistakes)
+        found = statements(lines, self.scope, self.mistakes.add)
         # Every name must be known before any right side is read, and so must the start time.
         firsts = [statement for statement in found if self._declare(statement)]
         readers = {Kind.TIME: self._time, Kind.START: self._start, Kind.HISTORY: self._start}
@@ -65,7 +73,7 @@ class _Reader:
             message = "nothing here varies; write an equation such as x' = 1 - x"
             self.mistakes.add(message, found[0].subject.column if found else 0)
         self._find_idle_starts(lines)
-        return assembled(self.draft, self.mistakes)
+        return assembled(self.declared, self.mistakes)
 
     def _find_idle_starts(self, lines: Sequence[tokens.Line]) -> None:
         """x0 = 1 is only a parameter, and x would start at 0 with nothing said."""
@@ -94,7 +102,7 @@ class _Reader:
         return first is statement
 
     def _twice(self, first: Statement, second: Statement) -> str:
-        name, line = second.stem, self.page.line_at(first.subject.column)
+        name, line = second.stem, self.source.line_at(first.subject.column)
         what = {
             Kind.TIME: "the time",
             Kind.START: f"the start value of {second.subject.text}",
@@ -122,25 +130,25 @@ class _Reader:
             raise ExpressionError("write the time as in t = 0 to 20", statement.subject.column)
         split = texts.index("to")
         start = number(right[:split], right[split].column, "the start time")
-        self.scope.start = self.draft.start = start
+        self.scope.start = self.declared.start = start
         duration = number(right[split + 1 :], statement.end, "the end time") - start
         if duration <= 0:
             raise ExpressionError("the end must come after the start", right[split + 1].column)
         if not 1e-50 < duration < 1e50 or duration < 1e-10 * abs(start):
             message = f"a run of {duration:g} from {start:g} is lost in rounding; change its units"
             raise ExpressionError(message, right[split + 1].column)
-        self.draft.duration = duration
+        self.declared.duration = duration
 
     def _definition(self, statement: Statement) -> None:
-        name, draft, comment = statement.subject.text, self.draft, statement.comment
-        draft.offsets[name] = statement.subject.column
+        name, declared, comment = statement.subject.text, self.declared, statement.comment
+        declared.offsets[name] = statement.subject.column
         label = f"{statement.stem}, {comment}" if 0 < len(comment) <= _LONGEST_LABEL else ""
         if name in self.scope.parameters:
-            draft.params[name] = self._parameter(statement, label)
+            declared.params[name] = self._parameter(statement, label)
             return
-        draft.orders[statement.stem] = statement.order
+        declared.orders[statement.stem] = statement.order
         if label:
-            draft.labels[statement.stem] = label
+            declared.labels[statement.stem] = label
         value, _ = self._expression(statement.right, statement.end)
         if statement.kind is Kind.BALANCE:
             left, _ = self._expression(statement.left, statement.equals.column)
@@ -148,7 +156,7 @@ class _Reader:
                 message = f"this cannot be solved for {name}; write it as {name} = …"
                 raise ExpressionError(message, statement.subject.column)
             value = solved
-        draft.formulas[name] = value
+        declared.formulas[name] = value
 
     def _parameter(self, statement: Statement, label: str) -> Param:
         written, _ = self._expression(statement.right, statement.end)
@@ -176,9 +184,9 @@ class _Reader:
         if fault := self.scope.fault(name) or self._start_fault(statement):
             raise ExpressionError(fault, at)
         key = f"{name}(0)" if is_start else f"{name}(t < 0)"
-        self.draft.offsets[key] = at
-        self.draft.uses[key] = uses
-        (self.draft.starts if is_start else self.draft.histories)[name] = value
+        self.declared.offsets[key] = at
+        self.declared.uses[key] = uses
+        (self.declared.starts if is_start else self.declared.histories)[name] = value
 
     def _start_fault(self, statement: Statement) -> str | None:
         name, stem, start = statement.subject.text, statement.stem, self.scope.start
@@ -187,7 +195,7 @@ class _Reader:
         if name in self.scope.parameters:
             return f"{name} is a parameter, with no start value; remove this, or write {name}' = …"
         if statement.kind is Kind.START and statement.order == self.scope.variables[stem]:
-            line = self.page.line_at(self.told[Kind.DEFINITION, stem].subject.column)
+            line = self.source.line_at(self.told[Kind.DEFINITION, stem].subject.column)
             return (
                 f"{name} takes no start value, since line {line} gives it at every time; remove "
                 f"this, or write {name}(t < 0) = … for what its lags see before the start"

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import takewhile
 
-from analogsim.language.mistakes import Mistakes
 from analogsim.language.parser import Scope
 from analogsim.language.tokens import OTHER_NAMES, Line, bracketed, with_primes, with_products
 from analogsim.model.expression import Expression, Parser
@@ -71,7 +70,9 @@ class Statement:
         )
 
 
-def statements(lines: Sequence[Line], scope: Scope, mistakes: Mistakes) -> list[Statement]:
+def statements(
+    lines: Sequence[Line], scope: Scope, note: Callable[[str, int], None]
+) -> list[Statement]:
     named = {line.tokens[0].text for line in lines if _texts(line.tokens[1:2]) == ["="]}
     found = []
     for line in lines:
@@ -79,7 +80,7 @@ def statements(lines: Sequence[Line], scope: Scope, mistakes: Mistakes) -> list[
         try:
             found.append(_statement(tokens, line))
         except ExpressionError as error:
-            mistakes.add(str(error), error.column)
+            note(str(error), error.column)
             for name in [t.text.rstrip("'") for t in tokens if t.kind == "name"][:1]:
                 scope.excused |= {name, name.removeprefix("d")}  # dy/dx is about y
     _share_out_derivatives(found)

@@ -1,38 +1,47 @@
-"""One block as its lowering function sees it."""
+"""One variable as the lowering function of its primitive sees it."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from analogsim.model.expression import Expression
 from analogsim.model.flags import Flag
 from analogsim.model.graph import Node, walk
-from analogsim.model.primitive import REFERENCES, Input
-from analogsim.model.system import AT_ZERO, Circuit, Effect, Switch, Update
+from analogsim.model.system import AT_ZERO, Effect, Switch, System, Update
+
+
+class Input(NamedTuple):
+    """A cord: the block or reference ("+1", "-1" or "0") that it comes from, and its gain."""
+
+    source: str
+    gain: float = 1.0
+
+
+REFERENCES = {"+1": 1.0, "-1": -1.0, "0": 0.0}
 
 
 class Element:
-    """Reads a block's keys as nodes, and adds its parts to the circuit."""
+    """Reads a variable's keys as nodes, and adds its parts to the system."""
 
     def __init__(
         self,
-        circuit: Circuit,
+        system: System,
         name: str,
         values: Mapping[str, Any],
         logic: Container[str],
         locating: bool = True,
     ) -> None:
-        self.circuit, self.graph, self.name, self.values = circuit, circuit.graph, name, values
+        self.system, self.graph, self.name, self.values = system, system.graph, name, values
         self._logic, self._locating = logic, locating
         self.t = self.graph.node("time")
-        self.starting = circuit.flag(Flag.STARTING)
-        self.presetting = circuit.flag(Flag.PRESETTING)
-        self.slack = circuit.flag(Flag.SLACK)
-        self.residue = circuit.flag(Flag.RESIDUE)
-        self.live = circuit.flag(Flag.LIVE)
-        self.at_instant = circuit.flag(Flag.INSTANT)
+        self.starting = system.flag(Flag.STARTING)
+        self.presetting = system.flag(Flag.PRESETTING)
+        self.slack = system.flag(Flag.SLACK)
+        self.residue = system.flag(Flag.RESIDUE)
+        self.live = system.flag(Flag.LIVE)
+        self.at_instant = system.flag(Flag.INSTANT)
 
     # Keys
 
@@ -43,8 +52,8 @@ class Element:
         """A block's output, a parameter or a reference."""
         if name in REFERENCES:
             return self.graph.lift(REFERENCES[name])
-        if name in self.circuit.knobs:
-            return self.graph.node("knob", self.circuit.knobs[name])
+        if name in self.system.knobs:
+            return self.graph.node("knob", self.system.knobs[name])
         wire = self.graph.node("wire", name)
         wire.boolean = name in self._logic
         return wire
@@ -61,8 +70,8 @@ class Element:
         if isinstance(value, Input):
             return self.signal(value.source).times(value.gain)
         if not value.names:
-            return self.circuit.knob(f"{self.name}.{key}", float(value.evaluate({})))
-        override = self.circuit.knob(f"{self.name}.{key}", math.nan)
+            return self.system.knob(f"{self.name}.{key}", float(value.evaluate({})))
+        override = self.system.knob(f"{self.name}.{key}", math.nan)
         return override.call("isnan").choose(self.expression(value), override)
 
     def optional(self, key: str) -> Node | None:
@@ -74,21 +83,33 @@ class Element:
 
         return expression.fold(self.graph.lift, name, lambda op, args: self.apply(op, *args))
 
+    def equation(self, expression: Expression, t: Node | None = None) -> Node:
+        """An expression in problem units and problem time. `t` is machine time, if not now."""
+        system = self.system
+        time = (self.t if t is None else t) / system.time_scale + system.start
+
+        def name(text: str) -> Node:
+            return time if text == "t" else self.signal(text).times(system.scales.get(text, 1))
+
+        return expression.fold(self.graph.lift, name, lambda op, args: self.apply(op, *args))
+
     # Memory
 
     def state(self) -> Node:
         """The block's one continuous state. Give its derivative to `integrate`."""
-        return self.graph.node("state", len(self.circuit.rates))
+        return self.graph.node("state", len(self.system.rates))
 
-    def integrate(self, rate: Node) -> None:
-        self.circuit.rates[self.name] = rate
+    def integrate(self, rate: Node, start: Node | float = 0) -> None:
+        """`start` only tells how large the state is likely to be."""
+        self.system.rates[self.name] = rate
+        self.system.starts[self.name] = self.graph.lift(start)
 
     def memory(self) -> Node:
         """A cell that starts at 0. Give its value for the next round to `update`."""
-        return self.circuit.cell()
+        return self.system.cell()
 
     def update(self, memory: Node, value: Node, effect: Effect = Effect.MEMORY) -> None:
-        self.circuit.updates.append(Update(self.name, memory, value, effect))
+        self.system.updates.append(Update(self.name, memory, value, effect))
 
     def previous(self, value: Node) -> Node:
         """The value as it was in the round before."""
@@ -118,9 +139,9 @@ class Element:
         return time <= self.t + self.slack
 
     def wake_at(self, time: Node, residue: Node | None = None) -> None:
-        self.circuit.timers.append(time)
+        self.system.timers.append(time)
         if residue is not None:
-            self.circuit.residues[time] = residue
+            self.system.residues[time] = residue
 
     def later(self, time: Node, residue: Node, wait: Node) -> tuple[Node, Node]:
         """A compensated sum and its residue, so that a chain of waits keeps time with a clock."""
@@ -136,12 +157,12 @@ class Element:
 
     def unlocated(self) -> Element:
         """This block, for values that are only read at instants and so need no locating."""
-        return Element(self.circuit, self.name, self.values, self._logic, locating=False)
+        return Element(self.system, self.name, self.values, self._logic, locating=False)
 
     def latch(self, memory: Node, value: Node, guard: Node) -> None:
         """Update a memory, at the instant when `guard` comes above zero."""
-        switch = Switch(self.name, memory, self.circuit.cell(), [guard])
-        self.circuit.switches.append(switch)
+        switch = Switch(self.name, memory, self.system.cell(), [guard])
+        self.system.switches.append(switch)
         self.update(memory, switch.asleep.choose(memory, value))
 
     def mode(
@@ -158,8 +179,8 @@ class Element:
         if value.static or not self._locating:
             return value
         memory = self.memory()
-        switch = Switch(self.name, memory, self.circuit.cell(), list(guards(memory)), corner)
-        self.circuit.switches.append(switch)
+        switch = Switch(self.name, memory, self.system.cell(), list(guards(memory)), corner)
+        self.system.switches.append(switch)
         following = self.at_instant if corner else self.live
         current = following.choose(switch.asleep.choose(memory, value), memory)
         self.update(memory, current, effect)
@@ -172,7 +193,7 @@ class Element:
         gap = a - b
         if gap.static:
             return gap >= 0 if or_at else gap > 0
-        if self.circuit.fixed_step and _only_time(gap):
+        if self.system.fixed_step and _only_time(gap):
             gap = (gap.call("abs") <= self.slack).choose(0, gap)  # 3 × 0.3 is on the grid at 0.9
         rise = gap + AT_ZERO if or_at else gap - AT_ZERO
         result = self.mode(rise > 0, lambda high: [high.choose(0 - rise, rise)], corner=corner)
@@ -218,12 +239,12 @@ class Element:
 
     def _corner(self, a: Node, b: Node) -> Node:
         # A corner is no condition, so fixed steps follow it within a step.
-        return a > b if self.circuit.fixed_step else self.above(a, b, corner=True)
+        return a > b if self.system.fixed_step else self.above(a, b, corner=True)
 
     def _floor(self, a: Node) -> Node:
         if a.static:
             return a.call("floor")
-        on_grid = self.circuit.fixed_step and _only_time(a)
+        on_grid = self.system.fixed_step and _only_time(a)
         nudged = a + (a.call("abs") * 2e-15 if on_grid else AT_ZERO)  # 0.3 / 0.1 is 3
         return self.mode(nudged.call("floor"), lambda n: [n - nudged, a - (n + 1) + AT_ZERO])
 
@@ -232,7 +253,7 @@ class Element:
 
     def _note_misses(self, gap: Node) -> None:
         """Keep the first time at which a gap passes through 0, or comes to it but for rounding."""
-        if gap.static or self.circuit.fixed_step or not self._locating:
+        if gap.static or self.system.fixed_step or not self._locating:
             return
         before, when = self.previous(gap), self.memory()
         passed = ~self.live & (gap * before < 0)  # not a jump, which comes once the instant is live
@@ -241,7 +262,7 @@ class Element:
         # A later round of the same instant may yet make them equal.
         mended = gap.call("eq", 0) & noted.call("eq", self.t)
         self.update(when, mended.choose(0, noted), Effect.NONE)
-        self.circuit.misses.setdefault(self.name, []).append(when.value)
+        self.system.misses.setdefault(self.name, []).append(when.value)
 
 
 def _tainted(value: Node, source: Node) -> Node:

@@ -1,4 +1,4 @@
-"""The two ways to fail: input that cannot be used, and a run that cannot go on."""
+"""Errors in input, and the words in which they are told."""
 
 from __future__ import annotations
 
@@ -6,10 +6,6 @@ import difflib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from analogsim.solver.trace import Trace
 
 Place = tuple[str | int, ...]
 """The keys that lead to a value in a patch, such as ("blocks", "x", "rate")."""
@@ -61,19 +57,6 @@ class InputError(AnalogsimError, ValueError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
-
-
-class RunError(AnalogsimError):
-    """A run stopped at problem time `time` because of `blocks`. `trace` is the run so far."""
-
-    def __init__(
-        self, problem: Problem, blocks: tuple[str, ...], time: float, trace: Trace
-    ) -> None:
-        super().__init__(str(problem))
-        self.problem, self.blocks, self.time, self.trace = problem, blocks, time, trace
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return RunError, (self.problem, self.blocks, self.time, self.trace)
 
 
 def shorten(value: object, width: int = 60) -> str:

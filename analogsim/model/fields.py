@@ -14,6 +14,7 @@ from analogsim.model.primitive import Rule
 from analogsim.model.syntax import ExpressionError
 
 T = TypeVar("T")
+Converters = Mapping[str, Callable[[Any], Any]]
 
 # Suggestions take time in proportion to the patch, so a file full of mistakes gets fewer.
 _MOST_SUGGESTIONS = 30
@@ -134,6 +135,12 @@ def ruled(rule: Rule) -> Callable[[object], float]:
 def text(value: object) -> str:
     if not isinstance(value, str):
         raise MistakeError("it must be text, in quotes")
+    return value
+
+
+def flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise MistakeError("it must be true or false, with no quotes")
     return value
 
 

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 from analogsim.model import fields
 from analogsim.model.errors import InputError, Place, Problem, shorten, unknown
 from analogsim.model.expression import Expression
-from analogsim.model.parts import Block, Param
 from analogsim.model.primitive import Key, Kind
+from analogsim.model.variables import Param, Variable
 
 T = TypeVar("T")
 
@@ -23,7 +23,7 @@ _NOT_KNOBS = (Kind.TIMES, Kind.POINTS, Kind.COUNT)
 class Knobs:
     """The parameters of a patch, and its settings as BLOCK.KEY."""
 
-    def __init__(self, params: Mapping[str, Param], blocks: Mapping[str, Block]) -> None:
+    def __init__(self, params: Mapping[str, Param], blocks: Mapping[str, Variable]) -> None:
         self._blocks = blocks
         self.defaults = {name: param.value for name, param in params.items()}
         self._settings_of = {name: _settings_of(name, block) for name, block in blocks.items()}
@@ -122,7 +122,7 @@ def by_knob(values: Mapping[str, T]) -> Mapping[str, T]:
     return values
 
 
-def _settings_of(name: str, block: Block) -> list[tuple[Key, str, Any]]:
+def _settings_of(name: str, block: Variable) -> list[tuple[Key, str, Any]]:
     """The keys that come to numbers, each with its name as a knob and what was written."""
     keys = block.definition.keys
     return [
@@ -132,7 +132,7 @@ def _settings_of(name: str, block: Block) -> list[tuple[Key, str, Any]]:
     ]
 
 
-def _is_whole(block: Block, values: Mapping[str, Any]) -> bool:
+def _is_whole(block: Variable, values: Mapping[str, Any]) -> bool:
     return all(name in values for name, key in block.definition.keys.items() if key.required)
 
 

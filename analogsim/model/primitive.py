@@ -1,15 +1,25 @@
-"""What a block type is: its keys, a line of help, and how it lowers to the graph."""
+"""A kind of equation: its keys, a line of help, and how it lowers to the graph."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import TYPE_CHECKING, Any, NamedTuple
+from importlib import import_module
+from typing import Any, NamedTuple
 
-if TYPE_CHECKING:
-    from analogsim.model.element import Element
-    from analogsim.model.graph import Node
+from analogsim.model.element import Element
+from analogsim.model.graph import Node
+
+
+class Role(Enum):
+    """How a variable's value comes about."""
+
+    ALGEBRAIC = "from others, at the same moment"
+    STATE = "by integrating its derivative"
+    LAG = "from the past of others"
+    DISCRETE = "from what it has stored at earlier instants"
+    INPUT = "from time alone"
 
 
 class Kind(Enum):
@@ -77,6 +87,11 @@ class Key:
     only_with: tuple[str, str] | None = None
     """Another key, and the choice that it must have for this one to mean anything."""
 
+    start_only: bool = False
+    """Whether it matters only at the start, or in a reset."""
+    deferred: bool = False
+    """Whether it is integrated or delayed, and so has no effect at the same moment."""
+
     @property
     def required(self) -> bool:
         return self.example is not None
@@ -86,23 +101,22 @@ Values = Mapping[str, Any]
 """A block's settings as numbers, by key."""
 
 
-class Input(NamedTuple):
-    """A cord: the block or reference ("+1", "-1" or "0") that it comes from, and its gain."""
+@dataclass(frozen=True, eq=False)
+class Primitive:
+    """The three of `equations` are all that an equation file needs. Each block type is another."""
 
-    source: str
-    gain: float = 1.0
-
-
-REFERENCES = {"+1": 1.0, "-1": -1.0, "0": 0.0}
-
-
-@dataclass(frozen=True)
-class BlockType:
     name: str
     family: str
     help: str
     keys: Mapping[str, Key]
     lower: Callable[[Element], Node]
+    role: Role = Role.ALGEBRAIC
+    linear: bool = False
+    """Whether it is a weighted sum of its inputs, unless it is given limits."""
+    implicit: bool = False
+    """Whether its value is whatever makes the sum of its inputs 0."""
+    latches: bool = False
+    """Whether the levels of its inputs, and not their edges, set it for good."""
     logic: bool = False
     overloads: bool = True
     undefined: str = ""
@@ -115,33 +129,28 @@ class BlockType:
     interval: Callable[[Values], float | None] | None = None
     """The machine time between the events that the block schedules."""
 
-
-BLOCK_TYPES: dict[str, BlockType] = {}
-
-Lowering = Callable[["Element"], "Node"]
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _defined, (self.lower.__module__, self.name, self.logic)
 
 
-def block(*keys: Key, name: str | None = None, **traits: Any) -> Callable[[Lowering], Lowering]:
-    """Define a block type from its lowering function, whose docstring is its help."""
+_DEFINED: dict[tuple[str, bool], Primitive] = {}
 
-    def define(lower: Lowering) -> Lowering:
-        type_name = name or lower.__name__
-        family = lower.__module__.rpartition(".")[2]
+
+def _defined(module: str, name: str, logic: bool) -> Primitive:
+    import_module(module)
+    return _DEFINED[name, logic]
+
+
+def primitive(
+    *keys: Key, name: str | None = None, **traits: Any
+) -> Callable[[Callable[[Element], Node]], Primitive]:
+    """Make a primitive of its lowering function, whose docstring is its help."""
+
+    def define(lower: Callable[[Element], Node]) -> Primitive:
+        called, family = name or lower.__name__, lower.__module__.rpartition(".")[2]
         text = " ".join((lower.__doc__ or "").split())
-        by_name = {key.name: key for key in keys}
-        BLOCK_TYPES[type_name] = BlockType(type_name, family, text, by_name, lower, **traits)
-        return lower
+        made = Primitive(called, family, text, {k.name: k for k in keys}, lower, **traits)
+        _DEFINED[called, made.logic] = made
+        return made
 
     return define
-
-
-def in_order(low: str, high: str) -> Callable[[Values], tuple[str, str] | None]:
-    def fault(values: Values) -> tuple[str, str] | None:
-        if low in values and high in values and values[low] > values[high]:
-            return low, f"{low} = {values[low]:g} is above {high} = {values[high]:g}; swap them"
-        return None
-
-    return fault
-
-
-SUM = Key("in", Kind.ANALOG, "the inputs, whose weighted sum is Σ")

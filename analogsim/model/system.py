@@ -1,8 +1,8 @@
-"""The parts that blocks are made of: states, memories, switches, timers, tables and lags."""
+"""What a model lowers to: states, memories, events, timers, tables and lags, in one graph."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -52,12 +52,16 @@ class Switch:
 
 
 @dataclass
-class Circuit:
-    """A whole patch as a graph. Cells are indices into one flat array."""
+class System:
+    """A whole model as a graph. Cells are indices into one flat array."""
 
-    fixed_step: bool
-    saturating: bool
-    read_series: Callable[[str, str, str], tuple[Floats, Floats]]
+    fixed_step: bool = False
+    saturating: bool = False
+    read_series: Callable[[str, str, str], tuple[Floats, Floats]] | None = None
+    start: float = 0.0
+    time_scale: float = 1.0
+    scales: Mapping[str, float] = field(default_factory=dict)
+    """These three turn machine units and time into those of the problem."""
     graph: Graph = field(default_factory=Graph)
     size: int = len(Flag)
     knobs: dict[str, int] = field(default_factory=dict)
@@ -66,7 +70,13 @@ class Circuit:
     outputs: dict[str, Node] = field(default_factory=dict)
     demands: dict[str, Node] = field(default_factory=dict)
     """What each saturating block would give if it could."""
+    lags: dict[str, tuple[Node, Node]] = field(default_factory=dict)
+    """Each lag's input, and how late it is on average, in machine time."""
     rates: dict[str, Node] = field(default_factory=dict)
+    starts: dict[str, Node] = field(default_factory=dict)
+    """Each state's start value, as it is given."""
+    monitored: dict[str, Node] = field(default_factory=dict)
+    """What the solver must follow through each step for a variable, beside its value."""
     updates: list[Update] = field(default_factory=list)
     switches: list[Switch] = field(default_factory=list)
     timers: list[Node] = field(default_factory=list)
@@ -80,6 +90,8 @@ class Circuit:
     lag_lengths: list[Node] = field(default_factory=list)
     misses: dict[str, list[int]] = field(default_factory=dict)
     """For each block's == and !=, the cell with the time at which it first missed; 0 if never."""
+    data_spans: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The problem times that each series of data has rows for."""
     jumping: set[str] = field(default_factory=set)
     """Blocks that may take an algebraic loop from one branch to another."""
 

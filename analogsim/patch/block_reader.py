@@ -7,17 +7,17 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from types import MappingProxyType
 from typing import Any
 
 from analogsim import limits
 from analogsim.model import fields
+from analogsim.model.element import REFERENCES, Input
 from analogsim.model.errors import Problem
 from analogsim.model.expression import Expression
 from analogsim.model.fields import Fields, MistakeError, Unknown
-from analogsim.model.parts import Block
-from analogsim.model.primitive import REFERENCES, BlockType, Input, Key, Kind, Rule
+from analogsim.model.primitive import Key, Kind, Primitive, Rule
 from analogsim.model.syntax import NAME, NUMBER
+from analogsim.model.variables import Variable
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.blocks.macros import LOGIC_WIRE, WIRE
 
@@ -25,6 +25,8 @@ COMMON = {
     "scale": fields.ruled(Rule(lambda scale: scale != 0, "a number other than 0")),
     "unit": fields.text,
     "label": fields.text,
+    "part_of": fields.text,
+    "stage": fields.flag,
 }
 _INPUT = re.compile(
     rf"\s*+(?:(?P<gain>[-+]?(?>{NUMBER}))\s*\*\s*+)?"
@@ -50,11 +52,11 @@ def spell_input(cord: Input) -> str:
     return cord.source if cord.gain == 1 else f"{gain}*{cord.source}"
 
 
-def _block_type(value: object) -> BlockType:
+def _block_type(value: object) -> Primitive:
     return BLOCK_TYPES[fields.one_of("block type", BLOCK_TYPES)(value)]
 
 
-def _settle_wires(blocks: dict[str, Block]) -> set[str]:
+def _settle_wires(blocks: dict[str, Variable]) -> set[str]:
     """Make the wires that carry logic say so, and give the blocks that may feed either kind."""
     either = {name for name, block in blocks.items() if block.type == "input"}
     for name in [name for name, block in blocks.items() if block.definition is WIRE]:
@@ -76,7 +78,7 @@ class BlockReader:
     ) -> None:
         self.tables, self.params, self.problems = tables, params, problems
 
-    def read(self) -> dict[str, Block]:
+    def read(self) -> dict[str, Variable]:
         read = {name: self._block(name, table) for name, table in self.tables.items()}
         blocks = {name: block for name, block in read.items() if block is not None}
         # A formula that could not be read may have been meant as logic.
@@ -88,7 +90,7 @@ class BlockReader:
         self._check_stores(blocks)
         return blocks
 
-    def _block(self, name: str, table: object) -> Block | None:
+    def _block(self, name: str, table: object) -> Variable | None:
         given = Fields(table, ("blocks", name), self.problems)
         if given.table is table and "type" not in given:
             given.complain('it has no type; add one, as in type = "integrator"')
@@ -114,7 +116,10 @@ class BlockReader:
                         f'{key.name} is only for {other} = "{choice}"; remove it', key.name
                     )
         sound = {key: value for key, value in values.items() if value is not None}
-        return Block(definition, MappingProxyType(sound), **given.read_all(COMMON))
+        common = given.read_all(COMMON)
+        owner = common.pop("part_of", "")
+        # One whose owner has been removed stands alone.
+        return Variable(definition, sound, owner=owner * (owner in self.tables), **common)
 
     def _value(self, key: Key, value: Any) -> Any:
         match key.kind:
@@ -180,7 +185,7 @@ class BlockReader:
             raise MistakeError(*reasons)
         return parsed
 
-    def _check_stores(self, blocks: Mapping[str, Block]) -> None:
+    def _check_stores(self, blocks: Mapping[str, Variable]) -> None:
         sizes = {name: block.values.get("samples", 0) for name, block in blocks.items()}
         if (total := sum(sizes.values())) > limits.STORE_SAMPLES:
             message = (
@@ -190,7 +195,7 @@ class BlockReader:
             largest = max(sizes, key=sizes.__getitem__)
             self.problems.append(Problem(message, ("blocks", largest, "samples")))
 
-    def _check_logic_inputs(self, name: str, block: Block, analog: Collection[str]) -> None:
+    def _check_logic_inputs(self, name: str, block: Variable, analog: Collection[str]) -> None:
         for key in block.definition.keys.values():
             if key.kind not in (Kind.LOGIC, Kind.LOGICS):
                 continue

@@ -11,6 +11,9 @@ import numpy as np
 
 from analogsim import limits
 
+FORMAT = 1
+"""The newest version of the patch file."""
+
 Document = dict[str, Any]
 
 

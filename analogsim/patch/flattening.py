@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from analogsim.model.element import Input
 from analogsim.model.names import fresh
-from analogsim.model.primitive import JACKS, Input
+from analogsim.model.primitive import JACKS
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.blocks.macros import WIRE
 from analogsim.patch.documents import Document

@@ -16,8 +16,8 @@ from analogsim.model import fields
 from analogsim.model.errors import InputError, Problem, suggestion, unknown
 from analogsim.model.fields import Fields, MistakeError
 from analogsim.model.knobs import Knobs
-from analogsim.model.parts import Block
 from analogsim.model.syntax import NAME
+from analogsim.model.variables import Variable
 from analogsim.patch.blocks.macros import WIRE
 from analogsim.patch.documents import dotted
 from analogsim.patch.renaming import renamed_in_block
@@ -42,7 +42,7 @@ class Tables:
 class Subpatch(Protocol):
     """What a macro needs of the patch that it names."""
 
-    blocks: Mapping[str, Block]
+    blocks: Mapping[str, Variable]
     knobs: Knobs
     tables: Tables
 

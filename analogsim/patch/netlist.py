@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from types import MappingProxyType
@@ -15,12 +15,15 @@ from analogsim.model import fields
 from analogsim.model.errors import InputError, Place, Problem, shorten
 from analogsim.model.fields import Fields
 from analogsim.model.knobs import Knobs
-from analogsim.model.parts import FORMAT, Block, Expectation, Param, RunSettings
+from analogsim.model.model import Model, Origin
+from analogsim.model.settings import RunSettings
+from analogsim.model.variables import Expectation, Param, Variable
 from analogsim.patch.block_reader import BlockReader
+from analogsim.patch.documents import FORMAT, dotted, merged, plain
 from analogsim.patch.documents import Document as Document
-from analogsim.patch.documents import dotted, merged, plain
 from analogsim.patch.flattening import flatten
 from analogsim.patch.macros import Tables, at_its_macro, without_echoes, written_out
+from analogsim.patch.migration import with_owners_of_old_imports
 from analogsim.patch.table_readers import read_expectation, read_param, read_run
 from analogsim.patch.toml_reader import key_lines, line_of, parse_document
 from analogsim.textfiles import StrPath, read_text, unix_newlines
@@ -31,38 +34,20 @@ _TOP_LEVEL = ("format", *_TEXTS, "params", "run", "blocks", "expect", *_FREE_TAB
 
 
 @dataclass(frozen=True)
-class Source:
+class Source(Origin):
     """Where a patch came from. The text gives messages their lines, and keeps its comments."""
-
-    path: Path | None = None
-    text: str = field(default="", repr=False)
-
-    @property
-    def folder(self) -> Path:
-        return self._absolute.parent if self.path else Path.cwd()
-
-    def __post_init__(self) -> None:
-        _ = self._absolute  # fixed now, in case the working folder changes
-
-    @cached_property
-    def _absolute(self) -> Path:
-        return (self.path or Path()).absolute()
 
     @cached_property
     def _lines(self) -> dict[Place, int]:
         return key_lines(unix_newlines(self.text))
 
     def locate(self, problems: Iterable[Problem]) -> list[Problem]:
-        """The problems with this file and their lines, in the order of the file."""
         lines, file = self._lines, str(self.path) if self.path else None
         own = (p if p.place[:2] in lines else at_its_macro(p) for p in problems)
         located = [
             p if p.file else replace(p, file=file, line=line_of(p.place, lines)) for p in own
         ]
         return sorted(located, key=lambda problem: problem.line or 0)
-
-    def error(self, *problems: Problem) -> InputError:
-        return InputError(*self.locate(problems))
 
 
 class Patch:
@@ -76,11 +61,13 @@ class Patch:
     machine: str
     params: Mapping[str, Param]
     run: RunSettings
-    blocks: Mapping[str, Block]
+    blocks: Mapping[str, Variable]
     expectations: tuple[Expectation, ...]
     source: Source
     knobs: Knobs
     tables: Tables
+    model: Model
+    """What the patch computes. Its variables are the blocks."""
     _document: Document
 
     def __init__(self, document: Mapping[str, Any], source: Source | None = None) -> None:
@@ -96,12 +83,24 @@ class Patch:
         if problems:
             raise source.error(*problems)
         vars(self).update(parts, source=source, _document=own)
+        vars(self)["model"] = Model(
+            self.title,
+            self.params,
+            self.blocks,
+            self.run,
+            self.expectations,
+            own.get("estimation", {}),
+            has_machine_units=self.run.on_overload != "ignore",
+            source=source,
+            files=self.files,
+            lowered_from=self,
+        )
+        vars(self.model)["knobs"] = self.knobs  # which reading has worked out already
 
     @property
     def shown(self) -> tuple[str, ...]:
         """The signals that a run records unless told otherwise."""
-        integrators = (name for name, block in self.blocks.items() if block.type == "integrator")
-        return self.run.show or tuple(integrators) or tuple(self.blocks)
+        return self.model.shown
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -211,7 +210,8 @@ def _read(top: Fields, folder: Path) -> dict[str, Any]:
     broken = {problem.block for problem in problems}
     run = read_run(top.table.get("run", {}), signals, problems)
     if run.on_overload == "ignore":
-        blocks.update({name: replace(block, unbounded=True) for name, block in blocks.items()})
+        migrated = with_owners_of_old_imports(blocks)
+        blocks.update({name: replace(block, unbounded=True) for name, block in migrated.items()})
     read = partial(
         read_expectation,
         signals=signals,

@@ -41,6 +41,7 @@ def renamed_in_block(block: Any, names: Mapping[str, str]) -> Any:
     if kind is None:
         return block
     keys = [key.name for key in kind.keys.values() if key.kind not in _WORDS]
+    keys.append("part_of")
     return {k: _in_values(v, names) if k in keys else v for k, v in block.items()}
 
 

@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
 from types import MappingProxyType
-from typing import Any
 
-from analogsim import limits
 from analogsim.model import fields
 from analogsim.model.errors import InputError, Problem
 from analogsim.model.expression import Expression
-from analogsim.model.fields import Fields, MistakeError
+from analogsim.model.fields import Converters, Fields, MistakeError
 from analogsim.model.knobs import Knobs
-from analogsim.model.parts import Block, Expectation, Param, RunSettings
-from analogsim.model.primitive import NOT_NEGATIVE, POSITIVE, Rule, whole
+from analogsim.model.primitive import NOT_NEGATIVE
+from analogsim.model.settings import RUN, RunSettings, span_fault
+from analogsim.model.variables import Expectation, Param, Variable
 from analogsim.patch.documents import dotted
-
-Converters = Mapping[str, Callable[[Any], Any]]
-
-METHODS = ("adaptive", "euler", "rk4")
-OVERLOAD_ACTIONS = ("warn", "halt", "saturate", "ignore")
 
 _PARAM: Converters = {
     "value": fields.number,
@@ -30,18 +23,6 @@ _PARAM: Converters = {
     "bounds": fields.span,
     "label": fields.text,
     "unit": fields.text,
-}
-_SAMPLES = fields.ruled(whole(2, limits.SAMPLES))
-RUN: Converters = {
-    "duration": fields.ruled(POSITIVE),
-    "start": fields.number,
-    "time_scale": fields.ruled(POSITIVE),
-    "time_unit": fields.text,
-    "samples": lambda value: int(_SAMPLES(value)),
-    "tol": fields.ruled(Rule(lambda tol: 1e-15 <= tol < 1, "at least 1e-15, and below 1")),
-    "on_overload": fields.one_of("action", OVERLOAD_ACTIONS),
-    "method": fields.one_of("method", METHODS),
-    "step": fields.ruled(POSITIVE),
 }
 # Each kind of expectation, with the keys that mark it and the keys that it needs.
 _KINDS = {
@@ -77,37 +58,15 @@ def read_run(table: object, signals: Collection[str], problems: list[Problem]) -
         )
     if "step" in given and given.table.get("method", "adaptive") == "adaptive":
         given.complain('step is for fixed steps; add method = "euler" or "rk4"', "step")
-    if message := _span_fault(run):
+    if message := span_fault(run):
         given.complain(message, "duration")
     return run
-
-
-def with_options(run: RunSettings, **options: object) -> RunSettings:
-    """The settings with those options that are not None put in, or an InputError."""
-    chosen = {key: value for key, value in options.items() if value is not None}
-    if not chosen:
-        return run
-    given = Fields(chosen, (), [])
-    changed = replace(run, **given.read_all({key: RUN[key] for key in chosen}))
-    if message := _span_fault(changed):
-        given.complain(message)
-    if given.problems:
-        raise InputError(*given.problems)
-    return changed
-
-
-def _span_fault(run: RunSettings) -> str | None:
-    if not 1e-100 < run.duration * run.time_scale < 1e100:
-        return f"duration = {run.duration:g} must come to between 1e-100 and 1e100 machine seconds"
-    if run.duration < 1e-10 * abs(run.start):
-        return f"duration = {run.duration:g} is lost in rounding beside start = {run.start:g}"
-    return None
 
 
 def read_expectation(
     given: Fields,
     signals: Collection[str],
-    blocks: Mapping[str, Block | None],
+    blocks: Mapping[str, Variable | None],
     knobs: Knobs,
     run: RunSettings | None,
 ) -> Expectation:
@@ -180,7 +139,7 @@ def _kind(given: Fields) -> str:
 def _check_sense(
     expected: Expectation,
     given: Fields,
-    blocks: Mapping[str, Block | None],
+    blocks: Mapping[str, Variable | None],
     run: RunSettings | None,
 ) -> None:
     if expected.kind == "value" and not (

@@ -15,8 +15,7 @@ from typing import Any
 
 from analogsim.model.errors import InputError
 from analogsim.model.fields import MistakeError
-from analogsim.model.parts import FORMAT
-from analogsim.patch.documents import Document, plain, same
+from analogsim.patch.documents import FORMAT, Document, plain, same
 from analogsim.patch.editing import edited
 from analogsim.patch.macros import find_macro
 from analogsim.patch.netlist import Source

@@ -1,1 +1,1 @@
-"""Running patches."""
+"""Running models: the kernel, single runs, the console and sweeps."""

@@ -1,6 +1,6 @@
-"""Any work on one patch, spread over a Dask cluster.
+"""Any work on one model, spread over a Dask cluster.
 
-with connected(address) as client, Cluster(client, patch) as cluster:
+with connected(address) as client, Cluster(client, model) as cluster:
     for job, result in cluster.map(work, jobs, heartbeat): ...
 """
 
@@ -19,16 +19,14 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from itertools import islice
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from analogsim.model.errors import AnalogsimError, InputError, shorten
-from analogsim.patch.netlist import Patch
-from analogsim.solver.serialization import Parcel
+from analogsim.model.model import Model
+from analogsim.solver.compiled import CompiledModel
+from analogsim.solver.serialization import PortableModel
 from analogsim.solver.session import Progress
 from analogsim.wording import install_command
-
-if TYPE_CHECKING:
-    from analogsim.solver.computer import Computer
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -36,11 +34,11 @@ Result = TypeVar("Result")
 CONNECT_SECONDS = 4.0
 _BEAT_SECONDS, _CENSUS_SECONDS = 0.1, 2.0
 _JOBS_A_THREAD = 3
-_KEPT_COMPUTERS = 4
+_KEPT_MODELS = 4
 _DISTRIBUTION = "analogsim-hybrid"
 
-_computers: dict[str, Computer] = {}
-"""On a worker: the patches that it has compiled, with the latest used last."""
+_compiled: dict[str, CompiledModel] = {}
+"""On a worker: the models that it has compiled, with the latest used last."""
 _compiling = threading.Lock()
 
 
@@ -77,10 +75,10 @@ def connected(client: object) -> Iterator[Any]:
 
 
 class Cluster:
-    """A patch on a cluster. Leaving the `with` stops whatever the workers are still doing."""
+    """A model on a cluster. Leaving the `with` stops whatever the workers are still doing."""
 
-    def __init__(self, client: Any, patch: Patch) -> None:
-        self._client, self._parcel = client, pickle.dumps(Parcel(patch))
+    def __init__(self, client: Any, model: Model) -> None:
+        self._client, self._payload = client, pickle.dumps(PortableModel(model))
         self._pending: dict[Any, Any] = {}
         self._threads, self._counted_at, self._has_told = 0, -_CENSUS_SECONDS, False
 
@@ -88,7 +86,7 @@ class Cluster:
         # A task and not `scatter`, whose data would be lost with the worker that held it.
         with warnings.catch_warnings(), _explained():
             warnings.simplefilter("ignore", UserWarning)  # that the task is large
-            self._sent = self._client.submit(bytes, self._parcel, pure=False)
+            self._sent = self._client.submit(bytes, self._payload, pure=False)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -110,18 +108,18 @@ class Cluster:
 
     def map(
         self,
-        work: Callable[[Computer, Job, Progress], Result],
+        work: Callable[[CompiledModel, Job, Progress], Result],
         jobs: Iterable[Job],
         heartbeat: Callable[[], object],
     ) -> Iterator[tuple[Job, Result]]:
-        """Each job with `work(computer, job, progress)`, in the order in which they end.
+        """Each job with `work(compiled, job, progress)`, in the order in which they end.
 
         Jobs are drawn only as they are needed. `work` must be importable, and should pass
         `progress` on to its runs, which is how it is stopped. `heartbeat` is called here
         several times a second, and may raise.
         """
         waiting, pending = iter(jobs), self._pending
-        label = hashlib.sha256(self._parcel).hexdigest(), version(_DISTRIBUTION)
+        label = hashlib.sha256(self._payload).hexdigest(), version(_DISTRIBUTION)
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while True:
             for job in islice(waiting, max(0, _JOBS_A_THREAD * self.threads - len(pending))):
@@ -183,15 +181,15 @@ def _explained() -> Iterator[None]:
         raise ClusterError(f"the cluster failed ({reason}); {advice}") from error
 
 
-def _do(work: Callable[..., Any], digest: str, release: str, parcel: bytes, job: object) -> Any:
+def _do(work: Callable[..., Any], digest: str, release: str, payload: bytes, job: object) -> Any:
     """On a worker."""
     if release != (own := version(_DISTRIBUTION)):
         raise ClusterError(f"a worker has analogsim {own}; install {release} there too")
     with _compiling:
-        computer = _computers.pop(digest, None) or pickle.loads(parcel).compiled()
-        _computers[digest] = computer
-        for old in list(_computers)[:-_KEPT_COMPUTERS]:
-            del _computers[old]
+        compiled = _compiled.pop(digest, None) or pickle.loads(payload).compiled()
+        _compiled[digest] = compiled
+        for old in list(_compiled)[:-_KEPT_MODELS]:
+            del _compiled[old]
     worker = _distributed().get_worker()
     task = worker.state.tasks.get(worker.get_current_task())
 
@@ -199,4 +197,4 @@ def _do(work: Callable[..., Any], digest: str, release: str, parcel: bytes, job:
         if task is None or task.state == "cancelled":  # Dask cannot stop a thread itself
             raise CancelledError
 
-    return work(computer, job, progress)
+    return work(compiled, job, progress)

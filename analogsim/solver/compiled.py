@@ -1,8 +1,9 @@
-"""A patch's code and workspaces, which runs, consoles and sweeps share."""
+"""A model's code and workspaces, which runs, consoles and sweeps share."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -11,34 +12,34 @@ from numpy.typing import ArrayLike
 from analogsim.compiler.jit import MachineCode, code_for
 from analogsim.compiler.program import Program
 from analogsim.compiler.simd import lanes_ir, suits_lanes
-from analogsim.model.errors import RunError
-from analogsim.model.parts import RunSettings
-from analogsim.patch.netlist import Patch
+from analogsim.model.model import Model
+from analogsim.model.settings import RunSettings
 from analogsim.solver.diagnostics import Forecast
 from analogsim.solver.loader import advance_function
 from analogsim.solver.plans import Plan, as_names, make_plan
 from analogsim.solver.session import Progress, Session
-from analogsim.solver.trace import Effort, Trace
+from analogsim.solver.trace import Effort, RunError, Trace
 from analogsim.solver.workspace import Workspace
 
 _KEPT_SAMPLES = 100_000
 
 
-class CompiledPatch:
+class CompiledModel:
     """Its methods take knobs that have been checked. Any thread may call them."""
 
-    def __init__(self, patch: Patch) -> None:
-        self.patch, self.program = patch, Program(patch)
-        advance_function()  # the patch's code calls the solver, so that comes first
+    def __init__(self, model: Model, sensed: Sequence[str] | None = None) -> None:
+        """With `sensed` signals, it carries the covariance equations of a Kalman filter."""
+        self.model, self.program = model, Program(model, sensed)
+        advance_function()  # the model's code calls the solver, so that comes first
         self.code = code_for(self.program)
-        self._forecast = Forecast(patch, patch.blocks, {})
+        self._forecast = Forecast(model, model.variables, {})
         self._idle: list[Workspace] = []
         self._last_plan: tuple[str, Plan | None] = "", None
         self._pilot: tuple[RunSettings, Effort] | None = None
 
     @cached_property
     def lane_code(self) -> MachineCode | None:
-        """The code for runs side by side, if the patch suits that."""
+        """The code for runs side by side, if the model suits that."""
         return MachineCode(lanes_ir(self.program), 2) if suits_lanes(self.program) else None
 
     def plan(
@@ -53,27 +54,33 @@ class CompiledPatch:
         chosen = None if signals is None else as_names(signals)
         asked, (last_asked, plan) = repr((chosen, duration, samples, tol)), self._last_plan
         if plan is None or asked != last_asked or times is not None:
-            plan = make_plan(self.patch, chosen, duration, samples, times, tol)
+            plan = make_plan(self.model, chosen, duration, samples, times, tol)
             if times is None and len(plan.times) <= _KEPT_SAMPLES:
                 self._last_plan = asked, plan
         return plan
 
-    def run(self, plan: Plan, knobs: Mapping[str, float], progress: Progress | None) -> Trace:
-        run = plan.run
-        forecast = self.forecast(run, run.duration, knobs)
+    def start(
+        self, run: RunSettings, knobs: Mapping[str, float], space: Workspace, duration: float = 0
+    ) -> Session:
+        """Every run begins here. Raises InputError if one of this duration would pass a limit."""
+        return Session(self.model, space, run, knobs, self.forecast(run, duration, knobs))
+
+    @contextmanager
+    def running(self, run: RunSettings, knobs: Mapping[str, float]) -> Iterator[Session]:
+        """A session in a workspace that is lent for as long as the `with` lasts."""
         try:
             space = self._idle.pop()
         except IndexError:
             space = self.new_workspace()
         try:
-            session = Session(self.patch, space, run, knobs, forecast)
-            stop = run.duration * run.time_scale
-            return session.operate(
-                plan.signals, plan.times.copy(), plan.machine_times, stop, progress
-            )
+            yield self.start(run, knobs, space, run.duration)
         finally:
             space.release()
             self._idle.append(space)
+
+    def run(self, plan: Plan, knobs: Mapping[str, float], progress: Progress | None) -> Trace:
+        with self.running(plan.run, knobs) as session:
+            return session.follow(plan, progress)
 
     def usual_effort(self, run: RunSettings, progress: Progress | None) -> Effort:
         """What a run costs with the knobs as they stand."""
@@ -87,15 +94,14 @@ class CompiledPatch:
         return pilot[1]
 
     def new_workspace(self) -> Workspace:
-        scales = {name: block.scale for name, block in self.patch.blocks.items()}
-        return Workspace(self.program, self.code, scales)
+        return Workspace(self.program, self.code, self.model.scales)
 
     def forecast(self, run: RunSettings, duration: float, knobs: Mapping[str, float]) -> Forecast:
         """Raises InputError if a run of this duration would pass a limit."""
         forecast = self._forecast
-        if knobs:
-            moved = self.patch.knobs.blocks_moved_by(knobs)
-            forecast = Forecast(self.patch, moved, knobs).over(forecast)
+        if knobs and (forecast.cautions or forecast.intervals):
+            moved = self.model.knobs.blocks_moved_by(knobs)
+            forecast = Forecast(self.model, moved, knobs).over(forecast)
         if excesses := list(forecast.excesses(run, duration)):
-            raise self.patch.source.error(*excesses)
+            raise self.model.source.error(*excesses)
         return forecast

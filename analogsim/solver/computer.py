@@ -1,15 +1,18 @@
-"""Running a patch from its start, once or many times."""
+"""Running a model from its start, once or many times."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from analogsim.model.errors import InputError, Problem, check_whole, shorten
-from analogsim.patch.netlist import Patch, require_patch
-from analogsim.solver.compiled import CompiledPatch
+from analogsim.model.errors import InputError, check_whole, shorten
+from analogsim.model.model import Model
+from analogsim.patch.conversion import as_patch, model_of
+from analogsim.patch.netlist import Patch
+from analogsim.solver.compiled import CompiledModel
 from analogsim.solver.runs import Runs
 from analogsim.solver.session import Progress
 from analogsim.solver.sweep import Sweeper, checked_values, cores
@@ -17,14 +20,18 @@ from analogsim.solver.trace import Trace
 
 
 class Computer:
-    """Compiles a patch once, to run it any number of times, from any number of threads."""
+    """Compiles a model or a patch once, to run it any number of times, from any thread."""
 
-    def __init__(self, patch: Patch) -> None:
-        require_patch(patch)
-        if not patch.blocks:
-            raise patch.source.error(Problem("the patch has no blocks; add some under [blocks]"))
-        self.patch = patch
-        self._compiled = CompiledPatch(patch)
+    def __init__(self, patch: Model | Patch) -> None:
+        self.model = model_of(patch)
+        if not self.model.variables:
+            raise self.model.error("the patch has no blocks; add some under [blocks]")
+        self._compiled = CompiledModel(self.model)
+
+    @cached_property
+    def patch(self) -> Patch:
+        """The patch that was given, or else one with a block for each variable of the model."""
+        return as_patch(self.model)
 
     def run(
         self,
@@ -37,10 +44,10 @@ class Computer:
         tol: float | None = None,
         progress: Progress | None = None,
     ) -> Trace:
-        """One run from the start. Options that are left out are those of the patch.
+        """One run from the start. Options that are left out are those of the model.
 
         params: values for parameters, and for settings as "BLOCK.KEY".
-        signals: the blocks and parameters to record.
+        signals: the variables and parameters to record.
         duration, samples: how long to run, and how many evenly spaced samples to take.
         times: rising problem times to sample at, in place of `samples`.
         tol: the solver's tolerance.
@@ -48,7 +55,7 @@ class Computer:
 
         Raises InputError for a bad value, and RunError if the run cannot reach its end.
         """
-        knobs = self.patch.knobs.checked(params) if params is not None else {}
+        knobs = self.model.knobs.checked(params) if params is not None else {}
         plan = self._compiled.plan(signals, duration, samples, times, tol)
         trace = self._compiled.run(plan, knobs, progress)
         trace._repeat = lambda name: self._compiled.run(plan._replace(signals=[name]), knobs, None)
@@ -81,9 +88,9 @@ class Computer:
             check_whole("workers", workers, 1, 1024)
         if workers is not None and client is not None:
             raise InputError("a cluster has workers of its own; leave out the number of workers")
-        values = checked_values(self.patch, params)
+        values = checked_values(self.model, params)
         plan = self._compiled.plan(signals, duration, samples, times, tol)
-        runs = Runs(self.patch, values, plan.times.copy(), plan.signals, keep_samples)
+        runs = Runs(self.model, values, plan.times.copy(), plan.signals, keep_samples)
         if client is not None:
             from analogsim.solver.remote_sweep import sweep_on
 
@@ -91,13 +98,13 @@ class Computer:
         return Sweeper(self._compiled, plan, runs).run(workers or cores(), progress)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Computer, (self.patch,)
+        return Computer, (self.model,)
 
     def __repr__(self) -> str:
-        return f"<Computer of {repr(self.patch)[1:]}"
+        return f"<Computer of {repr(self.model.lowered_from or self.model)[1:]}"
 
 
-def compiled_of(computer: Computer) -> CompiledPatch:
+def compiled_of(computer: Computer) -> CompiledModel:
     """What is behind a computer, for the rest of this package. It is not public."""
     if not isinstance(computer, Computer):
         raise TypeError(f"a Computer is needed, not {shorten(computer)}; see Computer(patch)")

@@ -8,14 +8,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from analogsim.model.errors import InputError, RunError
+from analogsim.model.errors import InputError
 from analogsim.model.knobs import by_knob
+from analogsim.model.settings import with_options
 from analogsim.model.system import Floats
-from analogsim.patch.table_readers import with_options
 from analogsim.solver.computer import Computer, compiled_of
 from analogsim.solver.plans import checked_signals, even_times
-from analogsim.solver.session import Progress, Session
-from analogsim.solver.trace import Trace
+from analogsim.solver.session import Progress
+from analogsim.solver.trace import RunError, Trace
 
 
 class Mode(Enum):
@@ -27,7 +27,7 @@ class Mode(Enum):
 class Console:
     """A machine that starts in IC, and can be run, held, adjusted and run on.
 
-    It may go on past the patch's duration. Use each console from one thread at a time.
+    It may go on past the model's duration. Use each console from one thread at a time.
     """
 
     def __init__(
@@ -37,10 +37,10 @@ class Console:
         *,
         tol: float | None = None,
     ) -> None:
-        self._compiled, self._patch = compiled_of(computer), computer.patch
-        self._run = with_options(self._patch.run, tol=tol)
+        self._compiled, self._model = compiled_of(computer), computer.model
+        self._run = with_options(self._model.run, tol=tol)
         self._space = self._compiled.new_workspace()
-        self._start(self._patch.knobs.checked({} if params is None else params))
+        self._start(self._model.knobs.checked({} if params is None else params))
 
     @property
     def mode(self) -> Mode:
@@ -68,7 +68,7 @@ class Console:
         `signals`, `samples` and `progress` are as for `Computer.run`.
         """
         stretch = with_options(self._run, duration=duration, samples=samples)
-        names = checked_signals(self._patch, signals, stretch.samples)
+        names = checked_signals(self._model, signals, stretch.samples)
         self._compiled.forecast(self._run, stretch.duration, self._session.knobs)
         self._mode = Mode.OPERATE
         return self._go(names, even_times(stretch.duration, stretch.samples), progress)
@@ -79,7 +79,7 @@ class Console:
 
     def set(self, params: Mapping[str, float]) -> None:
         """Turn knobs: parameters, or settings as "BLOCK.KEY". It takes effect at this instant."""
-        knobs = self._patch.knobs.checked({**self._session.knobs, **by_knob(params)})
+        knobs = self._model.knobs.checked({**self._session.knobs, **by_knob(params)})
         if self._mode is Mode.IC:
             return self._start(knobs)
         self._session.forecast = self._compiled.forecast(self._run, 0, knobs)
@@ -90,10 +90,9 @@ class Console:
 
     def throw(self, switch: str) -> None:
         """Throw a function switch to its other position."""
-        if switch not in self._patch.blocks or self._patch.blocks[switch].type != "function_switch":
-            raise InputError(f"{switch!r} is not a function switch of this patch")
-        knob = f"{switch}.position"
-        self.set({knob: 1 - self._patch.knobs.value(knob, self._session.knobs)})
+        if (knob := f"{switch}.position") not in self._model.knobs.names:
+            raise InputError(f"{switch!r} is not a function switch of this model")
+        self.set({knob: 1 - self._model.knobs.value(knob, self._session.knobs)})
 
     def read(self, signal: str) -> float:
         """A signal's present value, in problem units."""
@@ -101,14 +100,13 @@ class Console:
 
     def look(self, signals: Iterable[str] | None = None) -> Trace:
         """The present moment as a trace of one sample, with its overloads."""
-        return self._go(checked_signals(self._patch, signals, 1), np.zeros(1))
+        return self._go(checked_signals(self._model, signals, 1), np.zeros(1))
 
     def __repr__(self) -> str:
         return f"<Console in {self._mode.value} at t = {self.time:g}>"
 
     def _start(self, knobs: Mapping[str, float]) -> None:
-        forecast = self._compiled.forecast(self._run, 0, knobs)
-        self._session = Session(self._patch, self._space, self._run, knobs, forecast)
+        self._session = self._compiled.start(self._run, knobs, self._space)
         self._mode = Mode.IC
         self._elapsed = Fraction()  # exact, so that many short stretches keep time with a clock
         self._failure: RunError | None = None

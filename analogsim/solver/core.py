@@ -50,12 +50,12 @@ class Method(IntEnum):
 
 
 class Core:
-    # The patch's routines
+    # The model's routines
     prepare: int
     rates: int
     observe: int
     expand: int
-    """0 if the patch has no series."""
+    """0 if the model has no series."""
     update: int
     tick: int
     stock: int
@@ -95,6 +95,8 @@ class Core:
     x_end: Doubles
     error: Doubles
     x_peak: Doubles
+    floors: Doubles
+    """The least size that each state's error is judged against. At `stride` is the least."""
     dense: Doubles
     dense_degree: int
 
@@ -250,7 +252,7 @@ class Core:
     observation: int
     observed: Doubles
     corrected: int
-    """How many of the states are the patch's own."""
+    """How many of the states are the model's own."""
     gain: Doubles
     kicking: int
     kicks: Doubles

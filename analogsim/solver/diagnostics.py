@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 
 from analogsim import limits
 from analogsim.compiler import ordering
+from analogsim.compiler.observables import Tap
+from analogsim.compiler.program import Program
 from analogsim.compiler.wiring import AlgebraicLoop
 from analogsim.model.errors import Problem
-from analogsim.model.parts import RunSettings
+from analogsim.model.model import Model
+from analogsim.model.primitive import Role
+from analogsim.model.settings import RunSettings
 from analogsim.model.system import Floats
-from analogsim.patch.netlist import Patch
 from analogsim.solver.core import RUNAWAY, Status
 from analogsim.solver.trace import Overload
 from analogsim.solver.workspace import Workspace
@@ -28,32 +31,43 @@ class Fault(NamedTuple):
     cause: str
 
 
-def diagnose(status: Status, patch: Patch, space: Workspace) -> Fault:
-    names, arrays = space.program.wiring.order, space.arrays
-    now, before = (space.outputs(row, space.program.signals.values()) for row in ("now", "before"))
+def diagnose(status: Status, model: Model, space: Workspace) -> Fault:
+    (names, taps), arrays = _taps(space.program), space.arrays
+    now, before = (space.outputs(row, taps) for row in ("now", "before"))
     if status is Status.UNSETTLED:
-        return _restless_ring(patch, space)
+        return _restless_ring(model, space)
     if status is Status.HALTED:
         began = dict(zip(space.program.lamps, arrays["overload_at"], strict=True))
         name = min(names, key=lambda name: began.get(name, np.inf))
         return Fault((name,), 'it overloads, and on_overload = "halt"; give it a larger scale')
     if status is Status.UNDEFINED:
-        return _undefined(patch, space, [names[i] for i in np.flatnonzero(~np.isfinite(now))])
+        return _undefined(model, space, [names[i] for i in np.flatnonzero(~np.isfinite(now))])
     if (peaks := arrays["x_peak"]).max(initial=0) > RUNAWAY:
-        states = list(space.program.circuit.rates)  # a filter has more, which follow these
+        states = list(space.program.system.rates)  # a filter has more, which follow these
         return Fault((states[np.argmax(peaks[: len(states)])],), _UNBOUNDED)
     with np.errstate(all="ignore"):
         change = np.nan_to_num(abs(now - before) / np.maximum(abs(now), abs(before)), nan=0)
     if status is Status.BLOWN_UP:
         # A pole shows first where it is made; what it drives changes less, or comes later.
         soaring = np.where(np.maximum(abs(now), abs(before)) > 10, change, 0)
-        name = names[np.argmax(soaring >= 0.45 * soaring.max())]
-        return Fault((name,), patch.blocks[name].definition.undefined or _UNBOUNDED)
-    message = "it changes too abruptly for any step to follow; lower its gain, or raise tol"
+        index = int(np.argmax(soaring >= 0.45 * soaring.max()))
+        variable = model.variables[names[index]]
+        is_state = variable.role is Role.STATE and index < len(space.program.signals)
+        return Fault(
+            (names[index],), (not is_state and variable.definition.undefined) or _UNBOUNDED
+        )
+    remedy = "lower its gain" if model.lowered_from else "look for a division by 0"
+    message = f"it changes too abruptly for any step to follow; {remedy}, or raise tol"
     return Fault((names[np.argmax(change)],), message)
 
 
-def _undefined(patch: Patch, space: Workspace, wrong: list[str]) -> Fault:
+def _taps(program: Program) -> tuple[list[str], list[Tap]]:
+    """Each variable's value in the order of working out, and then the monitored derivatives."""
+    extras = {name: program.watches.extras[name] for name in program.system.monitored}
+    return [*program.signals, *extras], [*program.signals.values(), *extras.values()]
+
+
+def _undefined(model: Model, space: Workspace, wrong: list[str]) -> Fault:
     program = space.program
     if not wrong:  # only a demand is wrong, behind an output that saturates
         finite = np.isfinite(space.outputs("now", program.lamps.values()))
@@ -61,36 +75,39 @@ def _undefined(patch: Patch, space: Workspace, wrong: list[str]) -> Fault:
     name = wrong[0] if wrong else program.wiring.order[0]
     for loop in program.wiring.loops:
         if name in loop.torn:
-            return _lost_root(loop, space)
-    if patch.blocks[name].type == "integrator":
-        name = _source_of_trouble(patch, space, name)
-    return Fault((name,), patch.blocks[name].definition.undefined or _UNBOUNDED)
+            return _lost_root(model, loop, space)
+    if model.variables[name].role is Role.STATE and space.core.steps:
+        if abs(space.outputs("before", [program.signals[name]])[0]) > RUNAWAY:
+            return Fault((name,), _UNBOUNDED)
+        # A state that is not a number was made so by something else, if anything is to blame.
+        causes = (each for each in wrong if model.variables[each].definition.undefined)
+        name = min(causes, key=lambda each: _rank_as_cause(model, space, each), default=name)
+    return Fault((name,), model.variables[name].definition.undefined or _UNBOUNDED)
 
 
-def _source_of_trouble(patch: Patch, space: Workspace, integrator: str) -> str:
-    """An integrator that is not a number was made so by something else, if anything is to blame."""
-    taps = space.program.signals
-    if not space.core.steps or abs(space.outputs("before", [taps[integrator]])[0]) > RUNAWAY:
-        return integrator
-    finite = np.isfinite(space.outputs("now", taps.values()))
-    wrong = (name for name, sound in zip(taps, finite, strict=True) if not sound)
-    return next((name for name in wrong if patch.blocks[name].definition.undefined), integrator)
+def _rank_as_cause(model: Model, space: Workspace, name: str) -> int:
+    """A derivative that is a polynomial only passes trouble on."""
+    return (model.variables[name].role is Role.STATE) + 2 * (
+        name in space.program.system.rates and name not in space.program.system.monitored
+    )
 
 
-def _lost_root(loop: AlgebraicLoop, space: Workspace) -> Fault:
+def _lost_root(model: Model, loop: AlgebraicLoop, space: Workspace) -> Fault:
     ring = ordering.ring(loop.torn, ordering.within(loop.blocks, space.program.wiring.needs))
     others = [name for name in loop.blocks if name not in set(ring)]
-    path = _arrows(ring) + (f" (with {', '.join(others[:_NAMED_IN_A_RING])})" if others else "")
+    beside = ", ".join(map(model.called, others[:_NAMED_IN_A_RING]))
+    path = _arrows(model, ring) + (f" (with {beside})" if others else "")
     trouble = (
         "comes to the end of its stable solution" if space.core.steps else "has no stable solution"
     )
+    remedy = "put an integrator in it" if model.lowered_from else "give one of them a derivative"
     return Fault(
         (*ring, *others),
-        f"the algebraic loop {path} {trouble}; check its signs, or put an integrator in it",
+        f"the algebraic loop {path} {trouble}; check its signs, or {remedy}",
     )
 
 
-def _restless_ring(patch: Patch, space: Workspace) -> Fault:
+def _restless_ring(model: Model, space: Workspace) -> Fault:
     rounds = space.arrays["restless"]
     updates = zip(space.program.updates, rounds > rounds.max() // 2, strict=True)
     restless = sorted({update.block for update, is_restless in updates if is_restless})
@@ -102,21 +119,21 @@ def _restless_ring(patch: Patch, space: Workspace) -> Fault:
         name: [
             source
             for key, source in block.mentions()
-            if source in patch.blocks
+            if source in model.variables
             and name not in still
-            and not (key == "in" and block.type in ("integrator", "delay"))
+            and not block.definition.keys[key].deferred
         ]
-        for name, block in patch.blocks.items()
+        for name, block in model.variables.items()
     }
     ring = ordering.ring(restless, needs)
-    return Fault(
-        tuple(ring),
-        f"the logic never settles round the ring {_arrows(ring)}; "
-        "put a monostable, a clocked track-store pair or an integrator in it",
-    )
+    remedy = "a monostable, a clocked track-store pair or an integrator"
+    remedy = remedy if model.lowered_from else "a lag or a derivative"
+    cause = f"the logic never settles round the ring {_arrows(model, ring)}; put {remedy} in it"
+    return Fault(tuple(ring), cause)
 
 
-def _arrows(ring: list[str]) -> str:
+def _arrows(model: Model, ring: list[str]) -> str:
+    ring = [model.called(name) for name in ring]
     if len(ring) > _NAMED_IN_A_RING:
         ring = [*ring[:_NAMED_IN_A_RING], f"({len(ring) - _NAMED_IN_A_RING:,} more)"]
     return " → ".join([*ring, ring[0]])
@@ -125,16 +142,16 @@ def _arrows(ring: list[str]) -> str:
 class Forecast:
     """What the settings of some blocks say about a run before it starts."""
 
-    def __init__(self, patch: Patch, blocks: Iterable[str], knobs: Mapping[str, float]) -> None:
+    def __init__(self, model: Model, blocks: Iterable[str], knobs: Mapping[str, float]) -> None:
         self.cautions: dict[str, str | None] = {}
         self.intervals: dict[str, float | None] = {}
         for name in blocks:
-            definition = patch.blocks[name].definition
+            definition = model.variables[name].definition
             if caution := definition.caution:
-                value = patch.knobs.settings(name, knobs)[caution.key]
+                value = model.knobs.settings(name, knobs)[caution.key]
                 self.cautions[name] = caution.about(value) if caution.applies(value) else None
             if definition.interval:
-                self.intervals[name] = definition.interval(patch.knobs.settings(name, knobs))
+                self.intervals[name] = definition.interval(model.knobs.settings(name, knobs))
 
     def over(self, base: Forecast) -> Forecast:
         self.cautions = base.cautions | self.cautions
@@ -154,12 +171,12 @@ class Forecast:
 
 
 def swept_cautions(
-    patch: Patch, blocks: Iterable[str], knobs: Mapping[str, Floats], runs: NDArray[np.intp]
+    model: Model, blocks: Iterable[str], knobs: Mapping[str, Floats], runs: NDArray[np.intp]
 ) -> Iterator[tuple[str, NDArray[np.intp]]]:
     """Each block's caution, as the first of these runs would give it, with the runs that would."""
-    values: dict[str, Any] = patch.knobs.defaults | {n: row[runs] for n, row in knobs.items()}
+    values: dict[str, Any] = model.knobs.defaults | {n: row[runs] for n, row in knobs.items()}
     for name in blocks:
-        block = patch.blocks[name]
+        block = model.variables[name]
         if caution := block.definition.caution:
             knob = f"{name}.{caution.key}"
             setting = values[knob] if knob in values else block.values[caution.key].evaluate(values)
@@ -185,11 +202,25 @@ def find_overloads(space: Workspace, run: RunSettings) -> tuple[Overload, ...]:
     return tuple(sorted(found, key=lambda overload: (overload.time, rank[overload.block])))
 
 
+def find_chatter(space: Workspace, run: RunSettings) -> dict[str, tuple[float, float]]:
+    """When each variable began to chatter, and its response time, in problem time."""
+    arrays, switches = space.arrays, space.program.system.switches
+    return {
+        switches[index].block: (
+            float(run.problem_time(arrays["chatter_at"][index])),
+            float(arrays["response"][index] / run.time_scale),
+        )
+        for index in np.flatnonzero(arrays["response"])
+    }
+
+
 def find_warnings(
+    model: Model,
     space: Workspace,
     run: RunSettings,
     forecast: Forecast,
     overloads: Iterable[Overload],
+    chatter: Mapping[str, tuple[float, float]],
     since: float,
 ) -> Iterator[str]:
     """One for each overload comes first."""
@@ -200,30 +231,26 @@ def find_warnings(
             when = "" if o.peak_time == o.time else f" at t = {o.peak_time:.6g}"
             peak = f"peaks at {o.peak:.4g} machine units{when}"
             yield f"{o.block} overloads at t = {o.time:.6g}, and {peak}"
+    for name, (began, response) in chatter.items():
+        given = f"so it was given a response time of {response:.2g}"
+        yield f"{model.called(name)} chatters from t = {began:.6g}, {given}"
     if space.core.switches:
-        chattering = {}
-        for index in np.flatnonzero(space.arrays["response"]):
-            began = run.problem_time(space.arrays["chatter_at"][index])
-            response = space.arrays["response"][index] / run.time_scale
-            chattering[space.program.circuit.switches[index].block] = (
-                f"chatters from t = {began:.6g}, so it was given a response time of {response:.2g}"
-            )
-        yield from (f"{name} {message}" for name, message in chattering.items())
-        yield from _missed_equalities(space, run)
+        yield from _missed_equalities(model, space, run)
     for name, caution in forecast.cautions.items():
         if caution:
             yield f"{name}: {caution}"
     margin = 1e-9 * run.duration + (run.step or 0)
-    for name, (first, last) in space.program.data_spans.items():
+    for name, (first, last) in space.program.system.data_spans.items():
         if since < first - margin or run.problem_time(space.core.t) > last + margin:
             yield flat_beyond(name, first, last)
 
 
-def _missed_equalities(space: Workspace, run: RunSettings) -> Iterator[str]:
-    for name, cells in space.program.circuit.misses.items():
+def _missed_equalities(model: Model, space: Workspace, run: RunSettings) -> Iterator[str]:
+    for name, cells in space.program.system.misses.items():
         if times := [time for time in space.arrays["cells"][cells] if time]:
+            when = run.problem_time(min(times))
             yield (
-                f"{name} tests for equality, but at t = {run.problem_time(min(times)):.6g} the two "
+                f"{model.called(name)} tests for equality, but at t = {when:.6g} the two "
                 "sides meet without standing equal, so nothing happens; compare with >= or <="
             )
 

@@ -80,7 +80,7 @@ def advance_address() -> int:
 
 
 def routine(address: int) -> Callable[[int, float, int, int, int], None]:
-    """One of a patch's own routines, to call from Python."""
+    """One of a model's own routines, to call from Python."""
     pointer = ctypes.c_void_p
     return ctypes.CFUNCTYPE(None, pointer, ctypes.c_double, pointer, pointer, pointer)(address)
 

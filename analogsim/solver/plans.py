@@ -10,11 +10,9 @@ from numpy.typing import ArrayLike
 
 from analogsim import limits
 from analogsim.model.errors import InputError, shorten, unknown
-from analogsim.model.parts import RunSettings
+from analogsim.model.model import Model
+from analogsim.model.settings import RunSettings, with_options
 from analogsim.model.system import Floats
-from analogsim.patch.labels import signal_meant
-from analogsim.patch.netlist import Patch
-from analogsim.patch.table_readers import with_options
 
 
 class Plan(NamedTuple):
@@ -25,16 +23,16 @@ class Plan(NamedTuple):
 
 
 def make_plan(
-    patch: Patch,
+    model: Model,
     signals: Iterable[str] | None,
     duration: float | None,
     samples: int | None,
     times: ArrayLike | None,
     tol: float | None,
 ) -> Plan:
-    run = with_options(patch.run, duration=duration, samples=samples, tol=tol)
+    run = with_options(model.run, duration=duration, samples=samples, tol=tol)
     asked = None if times is None else _checked_times(times, run)
-    names = checked_signals(patch, signals, run.samples if asked is None else len(asked))
+    names = checked_signals(model, signals, run.samples if asked is None else len(asked))
     if asked is None:
         elapsed = even_times(run.duration, run.samples)
         return Plan(run, names, run.start + elapsed, elapsed * run.time_scale)
@@ -59,11 +57,11 @@ def as_names(signals: Iterable[str]) -> tuple[str, ...]:
     return cast("tuple[str, ...]", names)
 
 
-def checked_signals(patch: Patch, signals: Iterable[str] | None, samples: int) -> list[str]:
-    chosen = patch.shown if signals is None else as_names(signals)
-    names = list(dict.fromkeys(signal_meant(patch, name) for name in chosen))
-    if strange := [n for n in names if n not in patch.blocks and n not in patch.params]:
-        raise InputError(*(unknown("signal", n, [*patch.blocks, *patch.params]) for n in strange))
+def checked_signals(model: Model, signals: Iterable[str] | None, samples: int) -> list[str]:
+    chosen = model.shown if signals is None else as_names(signals)
+    names = list(dict.fromkeys(model.resolve(name) for name in chosen))
+    if strange := [name for name in names if not model.has_signal(name)]:
+        raise InputError(*(unknown("signal", n, model.signals) for n in strange))
     if len(names) * samples > limits.RECORDED_VALUES:
         raise InputError(
             f"{len(names):,} signals of {samples:,} samples are more than the limit of "

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from analogsim.model.flags import SIDE_BY_SIDE
 from analogsim.model.system import Floats
 from analogsim.solver.cluster import Cluster, ClusterError, connected
-from analogsim.solver.computer import Computer, compiled_of
+from analogsim.solver.compiled import CompiledModel
 from analogsim.solver.plans import Plan
-from analogsim.solver.runs import Part, Runs, SweepInterrupted
+from analogsim.solver.runs import Batch, Runs, SweepInterrupted
 from analogsim.solver.session import Progress
 from analogsim.solver.sweep import Sweeper, lane_maker
 
@@ -55,7 +55,7 @@ def sweep_on(client: object, plan: Plan, runs: Runs, progress: Progress | None) 
             progress(finished / len(runs))
 
     try:
-        with connected(client) as dask, Cluster(dask, runs.patch) as cluster:
+        with connected(client) as dask, Cluster(dask, runs.model) as cluster:
             for share, (part, seconds) in cluster.map(_sweep, shares(cluster), heartbeat):
                 runs._take(share.first, part)
                 count = len(part.failed)
@@ -68,11 +68,11 @@ def sweep_on(client: object, plan: Plan, runs: Runs, progress: Progress | None) 
     return runs._closed()
 
 
-def _sweep(computer: Computer, share: _Share, progress: Progress) -> tuple[Part, float]:
+def _sweep(compiled: CompiledModel, share: _Share, progress: Progress) -> tuple[Batch, float]:
     """On a worker. Gives the runs, and how long they took."""
-    compiled, plan = compiled_of(computer), share.plan
+    plan = share.plan
     with _preparing:  # or each of its threads would compile the lanes
         lane_maker(compiled, plan, progress)
     began = time.perf_counter()
-    runs = Runs(computer.patch, share.params, plan.times, plan.signals, share.keep)
+    runs = Runs(compiled.model, share.params, plan.times, plan.signals, share.keep)
     return Sweeper(compiled, plan, runs).run(1, progress)._part(), time.perf_counter() - began

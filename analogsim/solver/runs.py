@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 
 from analogsim import limits
 from analogsim.model.errors import InputError, unknown
+from analogsim.model.model import Model
 from analogsim.model.names import fresh
 from analogsim.model.system import Floats
-from analogsim.patch.labels import signal_meant
+from analogsim.patch.conversion import as_patch
 from analogsim.patch.netlist import Patch
 from analogsim.solver.session import Progress
 from analogsim.solver.trace import SAVE_SUFFIXES, UnknownSignalError
@@ -113,7 +114,7 @@ _MOST_REASONS = 10_000
 _noting = threading.Lock()
 
 
-class Part(NamedTuple):
+class Batch(NamedTuple):
     """Some finished runs without their patch, to send between processes."""
 
     failed: NDArray[np.bool_]
@@ -132,7 +133,7 @@ class Runs:
 
     def __init__(
         self,
-        patch: Patch,
+        model: Model,
         params: Mapping[str, Floats],
         t: Floats,
         signals: Sequence[str],
@@ -145,7 +146,7 @@ class Runs:
                 f"{count:,} runs of {len(signals):,} signals{kept} are more than the limit of "
                 f"{limits.RECORDED_VALUES:,} values; record less, or keep only each run's figures"
             )
-        self.patch, self.params, self.t, self.signals = patch, params, t, tuple(signals)
+        self.model, self.params, self.t, self.signals = model, params, t, tuple(signals)
         self.done: NDArray[np.bool_] = np.zeros(count, bool)
         """False only where an interruption came first."""
         self.failed: NDArray[np.bool_] = np.zeros(count, bool)
@@ -164,6 +165,10 @@ class Runs:
     @property
     def has_samples(self) -> bool:
         return self._samples is not None
+
+    @property
+    def patch(self) -> Patch:
+        return as_patch(self.model)
 
     def __len__(self) -> int:
         return len(self.done)
@@ -192,13 +197,13 @@ class Runs:
     def first_switch(self, name: str) -> Floats:
         """When a logic signal first changes after the start; nan if it never does."""
         index = self._index(name)
-        if name not in self.patch.blocks or not self.patch.blocks[name].is_logic:
+        if name not in self.model.variables or not self.model.variables[name].is_logic:
             raise InputError(f"{name} is not a logic signal")
         return self._figures[:, index, FIRST_SWITCH]
 
     def reductions(self, name: str) -> tuple[str, ...]:
         """Those that say something about a signal."""
-        block = self.patch.blocks.get(name)
+        block = self.model.variables.get(name)
         return ("final", "mean", "first_switch") if block and block.is_logic else REDUCTIONS[:4]
 
     def reduced(self, name: str, reduction: str) -> Floats:
@@ -215,7 +220,7 @@ class Runs:
         save_runs(self, path, progress)
 
     def _index(self, name: str) -> int:
-        name = signal_meant(self.patch, name)
+        name = self.model.resolve(name)
         if name not in self.signals:
             raise UnknownSignalError(unknown("recorded signal", name, self.signals))
         return self.signals.index(name)
@@ -234,12 +239,12 @@ class Runs:
         kept = [index for index in sorted(self.errors) if self.failed[index]][:_MOST_REASONS]
         self.errors = {index: self.errors[index] for index in kept}
 
-    def _part(self) -> Part:
-        return Part(
+    def _part(self) -> Batch:
+        return Batch(
             self.failed, self.overloaded, self.errors, self._tally, self._figures, self._samples
         )
 
-    def _take(self, first: int, part: Part) -> None:
+    def _take(self, first: int, part: Batch) -> None:
         """Put in some runs that were done elsewhere."""
         rows = slice(first, first + len(part.failed))
         self.failed[rows], self.overloaded[rows] = part.failed, part.overloaded

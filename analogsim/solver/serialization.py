@@ -1,20 +1,19 @@
-"""A patch with every file that it reads, to be compiled on a computer with another disk."""
+"""A model with every file that it reads, to be compiled on a computer with another disk."""
 
 from __future__ import annotations
 
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from analogsim.model.model import Model
+from analogsim.patch.conversion import as_patch
 from analogsim.patch.macros import find_macro
 from analogsim.patch.netlist import Document, Patch, Source, read_patch
 from analogsim.patch.shipped import SUFFIX
 from analogsim.patch.writing import write_document
+from analogsim.solver.compiled import CompiledModel
 from analogsim.textfiles import file_error
-
-if TYPE_CHECKING:
-    from analogsim.solver.computer import Computer
 
 
 @dataclass(frozen=True)
@@ -28,19 +27,23 @@ class _Moved(Source):
         return self.home
 
 
-class Parcel:
+class PortableModel:
     """Macros stay macros, since writing them out would change names and the last bits."""
 
-    def __init__(self, patch: Patch) -> None:
+    def __init__(self, model: Model) -> None:
+        self._model = None if model.lowered_from else replace(model, files=())
+        if self._model:
+            return
+        patch = as_patch(model)
         self._names: dict[Path, str] = {}
         self._contents: dict[str, Document | bytes] = {}
         self._document = self._packed(patch)
         self._path, self._text = str(patch.source.path or ""), patch.source.text
         del self._names  # a path from Windows cannot be unpickled elsewhere
 
-    def compiled(self) -> Computer:
-        from analogsim.solver.computer import Computer  # which uses this module
-
+    def compiled(self) -> CompiledModel:
+        if self._model:
+            return CompiledModel(self._model)
         with tempfile.TemporaryDirectory(prefix="analogsim-") as folder:
             for name, content in self._contents.items():
                 if isinstance(content, bytes):
@@ -48,7 +51,7 @@ class Parcel:
                 else:
                     write_document(content, Source(Path(folder, name)), Path(folder, name))
             source = _Moved(Path(self._path) if self._path else None, self._text, Path(folder))
-            return Computer(Patch(self._document, source))
+            return CompiledModel(Patch(self._document, source).model)
 
     def _packed(self, patch: Patch) -> Document:
         document = patch.to_dict()

@@ -8,14 +8,22 @@ from collections.abc import Callable, Container, Mapping, Sequence
 import numpy as np
 
 from analogsim import limits
-from analogsim.model.errors import Problem, RunError
-from analogsim.model.parts import RunSettings
+from analogsim.model.errors import AnalogsimError, Problem
+from analogsim.model.model import Model
+from analogsim.model.settings import RunSettings
 from analogsim.model.system import Floats
-from analogsim.patch.netlist import Patch
 from analogsim.solver.core import Status
-from analogsim.solver.diagnostics import Fault, Forecast, diagnose, find_overloads, find_warnings
+from analogsim.solver.diagnostics import (
+    Fault,
+    Forecast,
+    diagnose,
+    find_chatter,
+    find_overloads,
+    find_warnings,
+)
 from analogsim.solver.loader import Entry, advance_function
-from analogsim.solver.trace import Effort, Trace
+from analogsim.solver.plans import Plan
+from analogsim.solver.trace import Effort, RunError, Trace
 from analogsim.solver.workspace import Workspace
 
 Progress = Callable[[float], None]
@@ -25,22 +33,36 @@ _STRETCH_SECONDS = 0.03
 _STATUSES = tuple(Status)
 
 
+class TrialError(AnalogsimError):
+    """A run that a search has tried has no result. The message says why."""
+
+
 class Session:
-    """A run from its start, which can be carried on."""
+    """A run from its start, which can be carried on. `CompiledModel.start` makes one."""
 
     def __init__(
         self,
-        patch: Patch,
+        model: Model,
         space: Workspace,
         run: RunSettings,
         knobs: Mapping[str, float],
         forecast: Forecast,
     ) -> None:
-        self.patch, self.space, self.run, self.forecast = patch, space, run, forecast
+        self.model, self.space, self.run, self.forecast = model, space, run, forecast
         self.knobs = dict(knobs)
         self._log_ahead: list[Floats] = []
         space.reset(run)
         space.set_knobs(knobs)
+
+    @property
+    def effort(self) -> Effort:
+        core = self.space.core
+        return Effort(core.steps, core.implicit_steps, core.instants)
+
+    def follow(self, plan: Plan, progress: Progress | None = None) -> Trace:
+        """The whole run. Raises RunError if it cannot reach its end."""
+        stop = plan.run.duration * plan.run.time_scale
+        return self.operate(plan.signals, plan.times.copy(), plan.machine_times, stop, progress)
 
     def operate(
         self,
@@ -52,7 +74,7 @@ class Session:
     ) -> Trace:
         """Go on to machine time `stop`, sampling on the way. Raises RunError if it cannot."""
         space, core = self.space, self.space.core
-        blocks = [name for name in signals if name in self.patch.blocks]
+        blocks = [name for name in signals if name in self.model.variables]
         recording = space.record(blocks, machine_times)
         core.since, core.forgetting = core.stop, core.started
         since = self.run.problem_time(core.t)
@@ -66,7 +88,7 @@ class Session:
     def problem_of(self, fault: Fault) -> Problem:
         message = f"at t = {self.run.problem_time(self.space.core.t):.9g}, {fault.cause}"
         place = ("blocks", fault.blocks[0]) if fault.blocks else ()
-        return self.patch.source.locate([Problem(message, place)])[0]
+        return self.model.source.locate([Problem(message, place)])[0]
 
     def drive(
         self,
@@ -95,7 +117,7 @@ class Session:
             if status is Status.DONE:
                 return None
             if status > Status.NEEDS_MATRICES:
-                return diagnose(status, self.patch, space)
+                return diagnose(status, self.model, space)
             if status is Status.LAGS_FULL and not space.grow_lags():
                 return _excess(f"{limits.LAG_BYTES >> 30} GiB for the past of its lags")
             if status is Status.NEEDS_MATRICES:
@@ -121,22 +143,24 @@ class Session:
         log: list[Floats],
         since: float,
     ) -> Trace:
-        patch, space, core = self.patch, self.space, self.space.core
+        model, space, core = self.model, self.space, self.space.core
         rows = {name: recording[row, : len(times)] for row, name in enumerate(blocks)}
         for name in signals:
             if name not in rows:
-                rows[name] = np.full(len(times), patch.knobs.value(name, self.knobs))
+                rows[name] = np.full(len(times), model.knobs.value(name, self.knobs))
         overloads = find_overloads(space, self.run)
+        chatter = find_chatter(space, self.run) if core.switches else {}
         return Trace(
-            patch,
+            model,
             dict(self.knobs),
             times,
             {name: rows[name] for name in signals},
             overloads,
-            tuple(find_warnings(space, self.run, self.forecast, overloads, since)),
-            Effort(core.steps, core.implicit_steps, core.instants),
+            tuple(find_warnings(model, space, self.run, self.forecast, overloads, chatter, since)),
+            self.effort,
             space.levels(),
             self._changes(rows, log) if space.program.logic else {},
+            {name: response for name, (_, response) in chatter.items()},
         )
 
     def _changes(
@@ -157,4 +181,4 @@ class Session:
 
 
 def _excess(limit: str) -> Fault:
-    return Fault((), f"the run has reached the limit of {limit}; shorten it, or slow the patch")
+    return Fault((), f"the run has reached the limit of {limit}; shorten it, or slow the model")

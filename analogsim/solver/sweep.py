@@ -17,19 +17,19 @@ from numpy.typing import ArrayLike, NDArray
 from analogsim import limits
 from analogsim.compiler.jit import MachineCode
 from analogsim.compiler.program import Program
-from analogsim.model.errors import InputError, RunError, unknown
+from analogsim.model.errors import InputError, unknown
 from analogsim.model.flags import HIGHEST_ORDER, LANES, SIDE_BY_SIDE, Flag
 from analogsim.model.knobs import by_knob
+from analogsim.model.model import Model
 from analogsim.model.system import Floats
-from analogsim.patch.netlist import Patch
-from analogsim.solver.compiled import CompiledPatch
+from analogsim.solver.compiled import CompiledModel
 from analogsim.solver.core import NODES, CoreStruct, Fate
 from analogsim.solver.diagnostics import swept_cautions
 from analogsim.solver.loader import sweep_function
 from analogsim.solver.plans import Plan
 from analogsim.solver.runs import FIRST_SWITCH, MEAN, Runs, SweepInterrupted, time_average
 from analogsim.solver.session import Progress
-from analogsim.solver.trace import Trace
+from analogsim.solver.trace import RunError, Trace
 from analogsim.solver.workspace import counts
 
 
@@ -67,13 +67,14 @@ class Lanes:
         for field, count in rows.items():
             self._attach(field, _aligned(np.zeros(count * SIDE_BY_SIDE)))
         self._attach("cells", _aligned(np.repeat(cells, SIDE_BY_SIDE)))
+        core.floors = core.cells + 8 * SIDE_BY_SIDE * program.first_floor
         self._attach("sample_times", np.append(plan.machine_times, [math.inf] * (LANES + 1)))
         self._plan_watches(scales)
 
     def run(self, knobs: Mapping[str, Floats], samples: Floats) -> tuple[NDArray[np.int64], Floats]:
         """Fill `samples[channel, run]`. Gives each run's Fate and its channels' lowest, highest
         and last values, for as many runs as were done before any call to `stop`."""
-        core, cells = self.core, self._program.circuit.knobs
+        core, cells = self.core, self._program.system.knobs
         used = [name for name in knobs if name in cells]
         core.runs, core.knobs = samples.shape[1], len(used)
         self._attach("knob_cell", _integers([cells[name] for name in used]))
@@ -123,15 +124,15 @@ def _aligned(values: Floats) -> Floats:
 
 
 def lane_maker(
-    compiled: CompiledPatch, plan: Plan, progress: Progress | None
+    compiled: CompiledModel, plan: Plan, progress: Progress | None
 ) -> Callable[[], Lanes] | None:
-    """What makes lanes for a thread, if the patch and the plan suit them."""
-    blocks = compiled.patch.blocks
+    """What makes lanes for a thread, if the model and the plan suit them."""
+    blocks = compiled.model.variables
     if plan.run.on_overload == "halt" or not blocks.keys() >= {*plan.signals}:
         return None
     if (code := compiled.lane_code) is None:
         return None
-    # Lanes cannot tell stiffness, so the patch as it stands shows what to expect.
+    # Lanes cannot tell stiffness, so the model as it stands shows what to expect.
     effort = compiled.usual_effort(plan.run, progress and (lambda _: progress(0)))
     if effort.implicit_steps:
         return None
@@ -148,10 +149,10 @@ class _StoppedError(Exception):
     pass
 
 
-def checked_values(patch: Patch, values: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+def checked_values(model: Model, values: Mapping[str, ArrayLike]) -> dict[str, Floats]:
     """An array of one length for each knob. A single number holds for every run."""
-    if strange := [name for name in by_knob(values) if name not in patch.knobs.names]:
-        raise InputError(*(unknown("parameter", name, patch.knobs.names) for name in strange))
+    if strange := [name for name in by_knob(values) if name not in model.knobs.names]:
+        raise InputError(*(unknown("parameter", name, model.knobs.names) for name in strange))
     arrays = {}
     for name, given in values.items():
         try:
@@ -177,7 +178,7 @@ def cores() -> int:
 
 
 class Sweeper:
-    def __init__(self, compiled: CompiledPatch, plan: Plan, runs: Runs) -> None:
+    def __init__(self, compiled: CompiledModel, plan: Plan, runs: Runs) -> None:
         self._compiled, self._plan, self._runs = compiled, plan, runs
         self._stopping = threading.Event()
         self._lanes: list[Lanes] = []
@@ -250,7 +251,7 @@ class Sweeper:
         done = slice(rows.start, rows.start + len(fates))
         runs._figures[done, :, :MEAN], runs.overloaded[done] = figures, fates == Fate.OVERLOADED
         made = rows.start + np.flatnonzero(fates != Fate.GIVEN_UP)
-        for text, cautioned in swept_cautions(runs.patch, self._cautions, runs.params, made):
+        for text, cautioned in swept_cautions(runs.model, self._cautions, runs.params, made):
             runs._warn(text, int(cautioned[0]), len(cautioned))
         runs.done[made] = True
         return [rows.start + int(index) for index in np.flatnonzero(fates == Fate.GIVEN_UP)]
@@ -266,7 +267,7 @@ class Sweeper:
         trace: Trace | None = None
         runs._figures[index] = samples[:] = np.nan
         try:
-            knobs = runs.patch.knobs.checked(
+            knobs = runs.model.knobs.checked(
                 {n: float(row[index]) for n, row in runs.params.items()}
             )
             trace = self._compiled.run(self._plan, knobs, progress)

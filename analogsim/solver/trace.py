@@ -1,4 +1,4 @@
-"""The result of a run, in problem units."""
+"""The result of a run in problem units, and the error of one that cannot go on."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import sys
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -17,9 +18,10 @@ import numpy as np
 import analogsim
 from analogsim.compiler.observables import Tap
 from analogsim.io.tables.table import write_csv
-from analogsim.model.errors import InputError, unknown
+from analogsim.model.errors import AnalogsimError, InputError, Problem, unknown
+from analogsim.model.model import Model
 from analogsim.model.system import Floats
-from analogsim.patch.labels import signal_meant
+from analogsim.patch.conversion import as_patch
 from analogsim.patch.netlist import Patch
 from analogsim.solver.plans import as_names
 from analogsim.textfiles import StrPath, checked_suffix, replacing
@@ -69,11 +71,11 @@ class UnknownSignalError(InputError, KeyError):
 class Trace:
     """`trace.t` and `trace["x"]` are arrays in problem units.
 
-    A trace from `Computer.run` gives any signal of its patch: one that was not recorded costs
+    A trace from `Computer.run` gives any signal of its model: one that was not recorded costs
     another run, which comes to the same bits.
     """
 
-    patch: Patch
+    model: Model
     params: Mapping[str, float]
     """The parameters and settings that were overridden."""
     t: Floats
@@ -84,8 +86,14 @@ class Trace:
     _levels: Levels
     _changes: Mapping[str, tuple[Floats, Floats]]
     """For each recorded logic signal, the times of its changes and of its pulses of no length."""
+    chattering: Mapping[str, float]
+    """The response time that was given to each variable that would have switched without end."""
     _repeat: Callable[[str], Trace] | None = None
     _repeats: dict[str, Trace] = field(default_factory=dict)
+
+    @cached_property
+    def patch(self) -> Patch:
+        return as_patch(self.model)
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -95,7 +103,7 @@ class Trace:
     def __getitem__(self, name: str) -> Floats:
         if name == "t":
             return self.t
-        name = signal_meant(self.patch, name)
+        name = self.model.resolve(name)
         return self._holding(name)._values[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -103,16 +111,16 @@ class Trace:
 
     def extremes(self, name: str) -> tuple[float, float]:
         """The lowest and highest value of any signal, between the samples too."""
-        name = signal_meant(self.patch, name)
-        if name not in self.patch.blocks:
+        name = self.model.resolve(name)
+        if name not in self.model.variables:
             return float(self[name].min()), float(self[name].max())
         low, high = sorted(self._level(row, name) for row in (self._levels.low, self._levels.high))
         return low, high
 
     def final(self, name: str) -> float:
         """Any signal's value at the end of the run, at no further cost."""
-        name = signal_meant(self.patch, name)
-        if name in self.patch.blocks:
+        name = self.model.resolve(name)
+        if name in self.model.variables:
             return self._level(self._levels.last, name)
         return self.extremes(name)[0]  # a parameter
 
@@ -165,15 +173,13 @@ class Trace:
         return "".join(parts)
 
     def _level(self, row: Floats, name: str) -> float:
-        return self._levels.read(row, name) * self.patch.blocks[name].scale + 0.0
+        return self._levels.read(row, name) * self.model.variables[name].scale + 0.0
 
     def _holding(self, name: str) -> Trace:
         if name in self._values:
             return self
-        if name not in self.patch.blocks and name not in self.patch.params:
-            raise UnknownSignalError(
-                unknown("signal", name, [*self.patch.blocks, *self.patch.params])
-            )
+        if not self.model.has_signal(name):
+            raise UnknownSignalError(unknown("signal", name, self.model.signals))
         if self._repeat is None:
             raise UnknownSignalError(f"{name} was not recorded; list it in `signals`")
         if name not in self._repeats:
@@ -181,7 +187,7 @@ class Trace:
         return self._repeats[name]
 
     def _logic(self, name: str) -> tuple[Floats, Floats]:
-        name = signal_meant(self.patch, name)
+        name = self.model.resolve(name)
         changes = self._holding(name)._changes
         if name not in changes:
             raise InputError(f"{name} is not a logic signal")
@@ -192,6 +198,19 @@ class Trace:
 
     def __repr__(self) -> str:
         return f"<Trace of {listed(self.signals, 8) or 'no signals'}: {len(self.t)} samples>"
+
+
+class RunError(AnalogsimError):
+    """A run stopped at problem time `time` because of `blocks`. `trace` is the run so far."""
+
+    def __init__(
+        self, problem: Problem, blocks: tuple[str, ...], time: float, trace: Trace
+    ) -> None:
+        super().__init__(str(problem))
+        self.problem, self.blocks, self.time, self.trace = problem, blocks, time, trace
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RunError, (self.problem, self.blocks, self.time, self.trace)
 
 
 def _as_cell(heading: str) -> str:

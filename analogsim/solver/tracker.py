@@ -1,4 +1,4 @@
-"""A patch run beside observations, in compiled code: what fits and filters are made of."""
+"""A model run beside observations, in compiled code: what fits and filters are made of."""
 
 from __future__ import annotations
 
@@ -12,20 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analogsim.compiler.jit import code_for
-from analogsim.compiler.program import Program
-from analogsim.model.errors import AnalogsimError, InputError
+from analogsim.model.errors import InputError
+from analogsim.model.model import Model
+from analogsim.model.settings import with_options
 from analogsim.model.system import Floats
+from analogsim.patch.conversion import model_of
 from analogsim.patch.netlist import Patch
-from analogsim.patch.table_readers import with_options
 from analogsim.solver import loader
-from analogsim.solver.diagnostics import Forecast
-from analogsim.solver.session import Progress, Session
-from analogsim.solver.workspace import Workspace
-
-
-class TrialError(AnalogsimError):
-    """The patch cannot be run with these values. The message says why."""
+from analogsim.solver.compiled import CompiledModel
+from analogsim.solver.session import Progress, Session, TrialError
 
 
 class Track(NamedTuple):
@@ -64,19 +59,19 @@ class Prediction(NamedTuple):
     """The derivatives of the signals by the states."""
 
 
-def _program(patch: Patch, sensed: tuple[str, ...] | None) -> Program:
+def _compiled(model: Model, sensed: tuple[str, ...] | None) -> CompiledModel:
     """Kept for the next tracker, unless a file that it has read could change meanwhile."""
-    reads = any(block.type == "data" for block in patch.blocks.values())
-    return Program(patch, sensed) if reads else _kept_program(id(patch), patch, sensed)
+    reads = any("file" in variable.values for variable in model.variables.values())
+    return CompiledModel(model, sensed) if reads else _kept(id(model), model, sensed)
 
 
 @lru_cache(maxsize=2)
-def _kept_program(_identity: int, patch: Patch, sensed: tuple[str, ...] | None) -> Program:
-    return Program(patch, sensed)
+def _kept(_identity: int, model: Model, sensed: tuple[str, ...] | None) -> CompiledModel:
+    return CompiledModel(model, sensed)
 
 
 class Tracker:
-    """For one thread. The times rise, from the patch's start on; its duration does not matter.
+    """For one thread. The times rise, from the model's start on; its duration does not matter.
 
     `filtering` compiles in the covariance equations, or raises NotFilterableError. A run that
     fails, or takes more than `most_steps`, raises TrialError.
@@ -84,32 +79,30 @@ class Tracker:
 
     def __init__(
         self,
-        patch: Patch,
+        model: Model | Patch,
         signals: Sequence[str],
         times: ArrayLike,
         *,
         tol: float | None = None,
         filtering: bool = False,
     ) -> None:
-        self.patch, self.signals, self.times = patch, list(signals), np.array(times, float)
+        model = model_of(model)
+        self.model, self.signals, self.times = model, list(signals), np.array(times, float)
         self.most_steps: int | None = None
         self.progress: Progress | None = None
-        elapsed = self.times - patch.run.start
+        elapsed = self.times - model.run.start
         if not len(elapsed) or elapsed[0] < 0 or (np.diff(elapsed) <= 0).any():
-            raise InputError(f"the times must rise, from the patch's start at {patch.run.start:g}")
-        self._run = with_options(patch.run, tol=tol, duration=float(elapsed[-1]) or None)
-        self._machine_times = elapsed * patch.run.time_scale
-        self._program = program = _program(patch, tuple(self.signals) if filtering else None)
+            raise InputError(f"the times must rise, from the model's start at {model.run.start:g}")
+        self._run = with_options(model.run, tol=tol, duration=float(elapsed[-1]) or None)
+        self._machine_times = elapsed * model.run.time_scale
+        self._compiled = _compiled(model, tuple(self.signals) if filtering else None)
+        self._program, self._code = self._compiled.program, self._compiled.code
         self._ruled: dict[tuple[str, ...], list[str]] = {}
-        loader.advance_function()
-        self._code = code_for(program)
-        scales = {name: block.scale for name, block in patch.blocks.items()}
-        self._space = Workspace(program, self._code, scales)
-        self._forecast = Forecast(patch, (), {})
-        self.states = tuple(program.circuit.rates)
+        self._space = self._compiled.new_workspace()
+        self.states = tuple(self._program.system.rates)
         """The integrators, in the order of every vector and matrix here."""
-        self._scales = np.array([scales[name] for name in self.states], float)
-        self._x = self._space.arrays["cells"][program.first_state :]
+        self._scales = np.array([model.scales[name] for name in self.states], float)
+        self._x = self._space.arrays["cells"][self._program.first_state :]
 
     @property
     def steps(self) -> int:
@@ -119,7 +112,7 @@ class Tracker:
     @property
     def data_spans(self) -> Mapping[str, tuple[float, float]]:
         """The first and last time of each `data` block."""
-        return self._program.data_spans
+        return self._program.system.data_spans
 
     def set_tol(self, tol: float) -> None:
         if tol != self._run.tol:
@@ -179,7 +172,9 @@ class Tracker:
         """One for each time, for a filter in Python, which may `move` the states after each."""
         n, space, scales = len(self.states), self._space, self._scales
         sense, lower = loader.routine(self._code.addresses["sense"]), np.tril_indices(n)
-        units = np.array([self.patch.blocks[name].scale for name in self.signals])[:, None] / scales
+        units = (
+            np.array([self.model.variables[name].scale for name in self.signals])[:, None] / scales
+        )
         with self._session(params) as session:
             recording = space.record(self.signals, self._machine_times)
             for row, time in enumerate(self._machine_times):
@@ -205,14 +200,14 @@ class Tracker:
     def _session(self, params: Mapping[str, float]) -> Iterator[Session]:
         knobs = self._checked(params)
         try:
-            yield Session(self.patch, self._space, self._run, knobs, self._forecast)
+            yield self._compiled.start(self._run, knobs, self._space)
         finally:
             self._space.release()
 
     def _checked(self, params: Mapping[str, float]) -> Mapping[str, float]:
         """A full check takes longer than a short run. So once these knobs have passed it, only
         the blocks with rules are checked: a setting that is not finite fails the run anyway."""
-        knobs, names = self.patch.knobs, tuple(params)
+        knobs, names = self.model.knobs, tuple(params)
         plain = all(type(value) is float and math.isfinite(value) for value in params.values())
         if plain and names in self._ruled and not knobs.problems(self._ruled[names], params):
             return params
@@ -220,7 +215,9 @@ class Tracker:
             checked = knobs.checked(params)
         except InputError as error:
             raise TrialError(str(error)) from None
-        kinds = {name: self.patch.blocks[name].definition for name in knobs.blocks_moved_by(names)}
+        kinds = {
+            name: self.model.variables[name].definition for name in knobs.blocks_moved_by(names)
+        }
         self._ruled[names] = [
             name
             for name, kind in kinds.items()

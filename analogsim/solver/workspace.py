@@ -16,14 +16,14 @@ from analogsim.compiler.jit import TieredCode
 from analogsim.compiler.observables import Tap, padded
 from analogsim.compiler.program import Program
 from analogsim.model.flags import HIGHEST_ORDER, LANES
-from analogsim.model.parts import RunSettings
+from analogsim.model.settings import RunSettings
 from analogsim.model.system import Effect, Floats
 from analogsim.solver.core import FIELDS, NODES, STAGES, CoreStruct, Method
 from analogsim.solver.trace import Levels
 
 
 def counts(program: Program) -> dict[str, float]:
-    circuit, watches, lags = program.circuit, program.watches, len(program.circuit.lag_inputs)
+    system, watches, lags = program.system, program.watches, len(program.system.lag_inputs)
     return {
         "states": len(program.rates),
         "stride": padded(len(program.rates)),
@@ -36,9 +36,9 @@ def counts(program: Program) -> dict[str, float]:
         "modes": program.count_updates(Effect.MODE),
         "arrivals": program.count_updates(Effect.ARRIVAL),
         "updates": len(program.updates),
-        "writes": len(circuit.writes),
+        "writes": len(system.writes),
         "ticks": len(program.ticks),
-        "switches": len(circuit.switches),
+        "switches": len(system.switches),
         "loops": len(program.wiring.loops),
         "logic": len(program.logic),
         "segment_room": 0 if lags else 2,
@@ -53,7 +53,7 @@ def counts(program: Program) -> dict[str, float]:
 
 def contents(program: Program, core: Any) -> dict[str, NDArray[Any]]:
     """What each array holds before a run."""
-    switches, loops = program.circuit.switches, program.wiring.loops
+    switches, loops = program.system.switches, program.wiring.loops
     sizes = [len(loop.torn) for loop in loops]
     largest = max(sizes, default=0)
     columns, lamps = np.arange(core.width), program.lamps.values()
@@ -129,6 +129,7 @@ class Workspace:
         self._memory = self._lay_out(contents(program, self.core))
         self.attach("loop_plan", np.array(loop_plans(program, code.addresses), np.int64))
         self.core.x = self.core.cells + 8 * program.first_state
+        self.core.floors = self.core.cells + 8 * program.first_floor
         self.core.log_room = 4096 + len(program.logic)
         self.attach("log", np.empty(3 * self.core.log_room))
         self._lasting = frozenset(self.arrays)
@@ -142,7 +143,7 @@ class Workspace:
         self.link()
 
     def link(self) -> None:
-        """Point the solver at the best build of the patch's code."""
+        """Point the solver at the best build of the model's code."""
         if self._linked is self.code.addresses:
             return
         self._linked = addresses = self.code.addresses
@@ -171,7 +172,7 @@ class Workspace:
         self._fresh_bytes[:], self._fresh_for = self._core_bytes, run
 
     def set_knobs(self, values: Mapping[str, float]) -> None:
-        cells, knobs = self.arrays["cells"], self.program.circuit.knobs
+        cells, knobs = self.arrays["cells"], self.program.system.knobs
         for name, value in values.items():
             if name in knobs:  # a setting that is not in use, such as `initial` beside `ic`
                 cells[knobs[name]] = value

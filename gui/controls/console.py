@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QButtonGroup, QHBoxLayout, QPushButton, QToolButton, QWidget
 
-from analogsim.model.primitive import REFERENCES
+from analogsim.model.element import REFERENCES
 from analogsim.rounding import round_down, round_up
 
 from .. import theme

@@ -8,8 +8,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from analogsim.model.element import REFERENCES, Input
 from analogsim.model.fields import MistakeError
-from analogsim.model.primitive import JACKS, REFERENCES, Input, Key, Kind
+from analogsim.model.primitive import JACKS, Key, Kind
 from analogsim.patch.block_reader import parse_input, spell_input
 from analogsim.patch.documents import Document
 from analogsim.patch.macros import find_macro

@@ -8,10 +8,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from analogsim.model.parts import FORMAT
-from analogsim.model.primitive import BlockType
+from analogsim.model.primitive import Primitive
 from analogsim.patch.blocks import BLOCK_TYPES
-from analogsim.patch.documents import Document
+from analogsim.patch.documents import FORMAT, Document
 
 from ..theme import CHANNELS
 
@@ -43,7 +42,7 @@ def put(document: Document, keys: tuple[str, ...], value: object) -> Document:
     return {**document, key: value}
 
 
-def definition(block: object) -> BlockType | None:
+def definition(block: object) -> Primitive | None:
     name = table(block).get("type")
     return BLOCK_TYPES.get(name) if isinstance(name, str) else None
 

@@ -15,7 +15,7 @@ from PySide6.QtGui import QHideEvent, QMouseEvent, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QFileDialog, QWidget
 
 from analogsim.model.errors import Place
-from analogsim.model.primitive import JACKS, BlockType, Key, Kind
+from analogsim.model.primitive import JACKS, Key, Kind, Primitive
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.rounding import round_down
 
@@ -280,7 +280,7 @@ class BlockPage(InspectorPage):
         self.verticalScrollBar().setValue(0)
         self.follow()
 
-    def _show_form(self, kind: BlockType | None) -> None:
+    def _show_form(self, kind: Primitive | None) -> None:
         if kind and kind.name not in self._forms:
             made = self._forms[kind.name] = Form([*map(_entry, kind.keys.values()), *_COMMON])
             made.edited.connect(self._set)

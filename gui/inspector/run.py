@@ -14,10 +14,9 @@ from analogsim.hardware.machines.capacity import shortages, usage_in_words
 from analogsim.hardware.machines.profile import Machine, load_machine, named_from, shipped_machines
 from analogsim.hardware.mapping import adapt
 from analogsim.model.errors import Place
-from analogsim.model.parts import RunSettings
+from analogsim.model.settings import METHODS, OVERLOAD_ACTIONS, RUN, RunSettings
 from analogsim.patch.documents import Document
 from analogsim.patch.netlist import Source
-from analogsim.patch.table_readers import METHODS, OVERLOAD_ACTIONS, RUN
 from analogsim.rounding import round_down
 from analogsim.solver.session import Progress
 from analogsim.wording import first_lines

@@ -8,7 +8,7 @@ from enum import Enum
 from pathlib import Path
 
 from analogsim import Problem, Trace
-from analogsim.model.parts import RunSettings
+from analogsim.model.settings import RunSettings
 from analogsim.model.system import Floats
 from analogsim.patch.documents import Document
 

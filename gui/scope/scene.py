@@ -12,7 +12,7 @@ from PySide6.QtCore import QObject, QPointF, QRectF, QSize, Qt, Signal
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QMenu
 
-from analogsim.model.parts import RunSettings
+from analogsim.model.settings import RunSettings
 from analogsim.model.system import Floats
 
 from .. import theme

@@ -22,12 +22,12 @@ from PySide6.QtWidgets import QListWidget, QPlainTextEdit, QPushButton, QTextEdi
 from analogsim import InputError, Problem, RunError
 from analogsim.hardware.machines.profile import load_machine, shipped_machines
 from analogsim.hardware.mapping import adapt
-from analogsim.hardware.synthesis.mechanize import mechanize_model
+from analogsim.hardware.synthesis.mechanize import circuit_of
 from analogsim.language.files import equation_examples
 from analogsim.language.mistakes import Mistake
-from analogsim.language.model import Model
 from analogsim.language.reader import are_equations, parse_model
 from analogsim.language.values import with_values
+from analogsim.model.model import Model
 from analogsim.model.operations import FUNCTIONS
 from analogsim.model.syntax import KEYWORDS, NUMBER
 from analogsim.patch.netlist import Document, Source
@@ -289,7 +289,7 @@ class EquationsPage(QWidget):
         self._show(problems)
         if model:
             parts = [count(len(model.states), "state"), count(len(model.params), "parameter")]
-            parts.append(f"t = {model.start:g} to {model.start + model.duration:g}")
+            parts.append(f"t = {model.run.start:g} to {model.run.start + model.run.duration:g}")
             parts += ["not patched yet"] * (text.strip() != self._in_patch.strip())
             self.summary.setText(", ".join(parts))
         return model
@@ -315,7 +315,7 @@ class EquationsPage(QWidget):
             cords = " Tools → Operator's sheet lists its cords and pots." * is_fitted
             self._editor.notice.emit(f"Made a patch of {len(document['blocks'])} blocks.{cords}")
             self._read()
-        if problems and typed == model.page.text:
+        if problems and typed == model.source.text:
             self._show(problems)
 
 
@@ -324,7 +324,7 @@ def _mechanized(
 ) -> tuple[Document | None, Sequence[Problem]]:
     """A patch that its machine cannot hold is given all the same, with what is short."""
     try:
-        patch = mechanize_model(model, progress=progress)
+        patch = circuit_of(model, progress)
     except InputError as error:
         return None, error.problems
     except RunError as error:

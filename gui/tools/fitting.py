@@ -15,7 +15,7 @@ from PySide6.QtGui import QDropEvent, QPainter, QPen
 
 from analogsim import AnalogsimError, InputError, Patch
 from analogsim.io.tables.table import Table, read_table
-from analogsim.model.parts import RunSettings
+from analogsim.model.settings import RunSettings
 from analogsim.model.system import Floats
 from analogsim.patch.netlist import Document
 from analogsim.solver.session import Progress

@@ -52,7 +52,7 @@ class LoopsWorker:
         # Loops without an influence come last, so that any loop's cords can be lit.
         order = list(dict.fromkeys([*mode.ranking, *range(len(analysis.loops))]))[:_MOST_ROWS]
         rows = tuple(_row(i + 1, analysis.loops[i], complex(mode.influences[i])) for i in order)
-        behaviour = wording.behaviour(mode, analysis.linearization.patch.run.time_unit)
+        behaviour = wording.behaviour(mode, analysis.linearization.model.run.time_unit)
         heading = capitalized(behaviour)
         explanation = " ".join(wording.explanation(analysis, mode, brief=True))
         moment = f"λ = {wording.complex_figure(mode.eigenvalue, 3, pair=True)} {moment}"
@@ -61,7 +61,7 @@ class LoopsWorker:
 
     def _analyse(self, question: LoopsRequest, progress: Progress) -> LoopAnalysis:
         observer = self._observe(question.request)
-        network, start = observer.network, observer.network.patch.run.start
+        network, start = observer.network, observer.network.model.run.start
         time = start if question.time is None else max(start, question.time)
         if question.equilibrium:
             point = find_equilibrium(observer, time, progress)

@@ -346,7 +346,7 @@ def _findings_of(outcome: RunResult, source: Source) -> list[Finding]:
     try:
         patch = Patch(outcome.request.document, source)
         # The turned knobs are in this patch, so its trace has no overrides.
-        trace = replace(outcome.trace, patch=patch, params={})
+        trace = replace(outcome.trace, model=patch.model, params={})
         if outcome.request.mode is OperatingMode.REP_OP and not outcome.stopped:
             return findings_in(patch, [trace], machine_of(patch))
         return [*stops, *overloads([trace]), *findings_in(patch, [], machine_of(patch))]

@@ -10,7 +10,7 @@ from analogsim import InputError
 from analogsim.analysis.goals.conditions import ConditionReader, with_meters
 from analogsim.analysis.trial_runs import Runner
 from analogsim.solver import session
-from analogsim.solver.tracker import TrialError
+from analogsim.solver.session import TrialError
 
 SPRING = analogsim.load("spring")
 

@@ -20,7 +20,8 @@ from analogsim.cli import command as declaring
 from analogsim.cli import options as shared
 from analogsim.cli.commands import gui
 from analogsim.cli.main import main
-from analogsim.language.files import equation_examples, read_model
+from analogsim.language.files import equation_examples
+from analogsim.language.reader import read_equations
 
 from .lines import COMMANDS, LINES, OUTPUTS, having, line, reader, write_inputs
 
@@ -172,7 +173,7 @@ def test_the_examples_are_listed_as_they_load(cli):
     patches = {name: analogsim.load(path) for name, path in analogsim.examples().items()}
     wanted = [{"name": n, "title": p.title, "about": p.about} for n, p in patches.items()]
     assert listed["examples"] == wanted
-    titles = {name: read_model(path).title for name, path in equation_examples().items()}
+    titles = {name: read_equations(path).title for name, path in equation_examples().items()}
     assert {each["name"]: each["title"] for each in listed["equations"]} == titles
 
 

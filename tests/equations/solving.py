@@ -9,9 +9,11 @@ import analogsim
 from analogsim.hardware.synthesis.mechanize import mechanize
 from analogsim.hardware.synthesis.patching import unscaled_patch
 from analogsim.language.reader import parse_model
+from analogsim.patch.conversion import as_patch
 
 STAGES = {
-    "direct": lambda text: parse_model(text).direct_patch(),
+    "direct": parse_model,
+    "formulas": lambda text: as_patch(parse_model(text)),
     "unscaled": lambda text: unscaled_patch(parse_model(text)),
     "scaled": mechanize,
 }

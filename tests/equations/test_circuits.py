@@ -11,6 +11,7 @@ from analogsim.hardware.scaling.check import check
 from analogsim.hardware.synthesis import patching
 from analogsim.hardware.synthesis.mechanize import mechanize
 from analogsim.language.reader import parse_model
+from analogsim.patch.conversion import as_patch
 
 from .solving import STAGES, assert_close, by_scipy, census, run
 from .test_results import EXAMPLE, FORMULAS, SOURCES, random_system
@@ -46,7 +47,7 @@ def test_lorenz_fits_one_analog_thing(text):
 
 
 def test_the_direct_patch_links_each_quantity_to_its_users():
-    patch = parse_model(EXAMPLE).direct_patch()
+    patch = as_patch(parse_model(EXAMPLE))
     links = {
         name: (block.type, {used for _, used in block.mentions() if used in patch.blocks})
         for name, block in patch.blocks.items()

@@ -8,7 +8,9 @@ import pytest
 
 import analogsim
 from analogsim.hardware.scaling.check import check
-from analogsim.language.files import equation_examples, read_model
+from analogsim.language.files import equation_examples
+from analogsim.language.reader import read_equations
+from analogsim.patch.conversion import as_patch
 
 from ..cli.conftest import cli as cli
 from .solving import assert_close, run
@@ -84,7 +86,7 @@ def test_a_machine_that_is_too_small_is_a_failure_and_writes_nothing(cli):
 def test_the_examples_work_by_name(cli, name):
     assert name in cli("examples").out
     assert cli(f"examples {name} -o .").status == 0
-    direct = run(read_model(f"{name}.eq").direct_patch())
+    direct = run(as_patch(read_equations(f"{name}.eq")))
     Path(f"{name}.eq").unlink()
     trace = run(patch := analogsim.load(name))
     assert trace.warnings == ()

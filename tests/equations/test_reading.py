@@ -8,16 +8,15 @@ import pytest
 from analogsim import InputError, RunError
 from analogsim.hardware.synthesis.mechanize import mechanize
 from analogsim.hardware.synthesis.patching import unscaled_patch
-from analogsim.language.files import read_model
-from analogsim.language.reader import parse_model
+from analogsim.language.reader import parse_model, read_equations
 from analogsim.model.expression import Expression
+from analogsim.patch.conversion import as_patch
 
 from .test_results import EXAMPLE, FORMULAS
 
 
 def meaning(model):
-    formulas = {name: formula.text for name, formula in model.formulas.items()}
-    return formulas, model.states, model.params, model.lags, model.start, model.duration
+    return model.variables, model.params, model.run
 
 
 @pytest.mark.parametrize(
@@ -54,11 +53,11 @@ def test_other_ways_to_write_the_same(written, plain):
 
 def test_a_variable_may_have_the_name_of_a_function_or_of_e():
     model = parse_model("exp = 2\ne = 3\nfloor' = exp*exp(floor) + e^2")
-    assert model.formulas["floor'"].text == "exp*exp(floor) + e^2"
+    assert model.variables["floor"].values["derivative"].text == "exp*exp(floor) + e^2"
 
 
 def test_comments_give_the_title_and_labels():
-    patch = parse_model("# Decay\nk = 1  # rate\nN' = -k*N  # atoms").direct_patch()
+    patch = as_patch(parse_model("# Decay\nk = 1  # rate\nN' = -k*N  # atoms"))
     labels = patch.params["k"].label, patch.blocks["N"].label
     assert (patch.title, *labels) == ("Decay", "k, rate", "N, atoms")
 
@@ -67,7 +66,7 @@ def test_comments_give_the_title_and_labels():
 def test_encodings_and_line_ends(tmp_path, encoding):
     text = EXAMPLE.replace("v = Y'", "v = Y’")
     (tmp_path / "a.eq").write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert meaning(read_model(tmp_path / "a.eq")) == meaning(parse_model(EXAMPLE))
+    assert meaning(read_equations(tmp_path / "a.eq")) == meaning(parse_model(EXAMPLE))
 
 
 # The caret belongs under what follows the §.
@@ -200,7 +199,7 @@ def test_mangled_files_give_a_patch_or_mistakes_with_their_lines():
     for seed in range(250):
         try:
             model = parse_model(mangled(seed))
-            model.direct_patch()
+            as_patch(model)
             unscaled_patch(model)
             sound += 1
         except InputError as error:

@@ -8,7 +8,8 @@ import pytest
 
 import analogsim
 from analogsim import InputError
-from analogsim.io.tables.table import ROWS, as_table, read_table
+from analogsim.io.tables.columns import ROWS
+from analogsim.io.tables.table import as_table, read_table
 
 OUTSIDE = Path(__file__).parents[3] / "shared" / "outside"
 

@@ -11,9 +11,9 @@ from analogsim import InputError, Patch, Problem, verify
 from analogsim.gui.editing.editor import Editor
 from analogsim.gui.editing.tables import put
 from analogsim.gui.inspector.inspector import Inspector
+from analogsim.model.settings import RUN
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.netlist import Source
-from analogsim.patch.table_readers import RUN
 
 from .user import PATIENCE_SECONDS
 

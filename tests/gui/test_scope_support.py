@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QApplication
 from analogsim.gui import theme
 from analogsim.gui.operating.requests import Channel, Frame
 from analogsim.gui.scope.scope import Oscilloscope
-from analogsim.model.parts import RunSettings
+from analogsim.model.settings import RunSettings
 
 T = np.linspace(0, 10, 2001)
 LEFT = Qt.MouseButton.LeftButton

@@ -11,7 +11,7 @@ from analogsim.hardware.machines.profile import load_machine
 from analogsim.hardware.mapping import DoesNotFitError, adapt, fitting
 from analogsim.hardware.mapping.coefficients import coefficient_of
 from analogsim.model.expression import Expression
-from analogsim.model.parts import Param
+from analogsim.model.variables import Param
 
 from .programs import PUBLISHED, TEXTBOOK_LORENZ, polynomial_patch, random_patch, solved
 

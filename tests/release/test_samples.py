@@ -17,8 +17,8 @@ from analogsim.hardware import table as hardware
 from analogsim.hardware.faceplate.repatching import wiring_of
 from analogsim.hardware.machines.profile import load_machine
 from analogsim.model.fields import Fields
+from analogsim.model.settings import METHODS, OVERLOAD_ACTIONS
 from analogsim.patch.blocks import BLOCK_TYPES
-from analogsim.patch.table_readers import METHODS, OVERLOAD_ACTIONS
 from tests.conftest import NO_QT
 from tests.release.commands import carry_out
 

@@ -5,7 +5,8 @@ import pytest
 from scipy.linalg import expm
 
 from analogsim.compiler.program import NotFilterableError
-from analogsim.solver.tracker import Tracker, TrialError
+from analogsim.solver.session import TrialError
+from analogsim.solver.tracker import Tracker
 from tests.bench import patch
 from tests.blocks.parts import block, formula
 

@@ -78,12 +78,12 @@ def shut_out_and_count(folder):
         if event == "open" and str(arguments[0]).startswith(folder):
             raise FileNotFoundError(arguments[0])
 
-    def compiled(parcel, real=serialization.Parcel.compiled):
+    def compiled(parcel, real=serialization.PortableModel.compiled):
         serialization.count += 1
         return real(parcel)
 
     sys.addaudithook(guard)
-    serialization.count, serialization.Parcel.compiled = 0, compiled
+    serialization.count, serialization.PortableModel.compiled = 0, compiled
 
 
 def test_files_reach_workers_with_another_disk_and_are_compiled_once(client, tmp_path):

@@ -16,34 +16,33 @@ from scipy.sparse.linalg import splu
 
 from analogsim.analysis.feedback.network import Flags, Ints, Network
 from analogsim.analysis.feedback.spectrum import Complexes, groups
-from analogsim.analysis.names import inner_blocks
 from analogsim.model.errors import check_whole
+from analogsim.model.model import Model
+from analogsim.model.primitive import Role
 from analogsim.model.system import Floats
-from analogsim.patch.netlist import Patch
 from analogsim.solver.session import Progress
 
-_PLUMBING = ("pot", "inverter", "summer", "wire")
-_MEMORIES = ("integrator", "delay")
+_MEMORIES = (Role.STATE, Role.LAG)
 _MOST_NAMED = 5
 
 
-def is_meaningful(patch: Patch, name: str) -> bool:
+def is_meaningful(model: Model, name: str) -> bool:
     """Whether a block does more than scale or invert one signal, or is one that is shown."""
-    block = patch.blocks[name]
-    passes_on = block.type in _PLUMBING and len({s for s, _ in block.values.get("in", ())}) < 2
-    return not passes_on or name in patch.run.show
+    block = model.variables[name]
+    passes_on = block.definition.linear and len({s for s, _ in block.values.get("in", ())}) < 2
+    return not passes_on or name in model.run.show
 
 
-def telling_blocks(patch: Patch) -> set[str]:
+def telling_blocks(model: Model) -> set[str]:
     """The meaningful ones, less the arithmetic within an imported model's variables."""
-    inner = {name for name in inner_blocks(patch) if patch.blocks[name].type not in _MEMORIES}
-    return {name for name in patch.blocks if name not in inner and is_meaningful(patch, name)}
+    inner = {n for n, part in model.variables.items() if part.owner and part.role not in _MEMORIES}
+    return {name for name in model.variables if name not in inner and is_meaningful(model, name)}
 
 
-def loop_names(patch: Patch, loops: Sequence[Sequence[str]]) -> list[str]:
+def loop_names(model: Model, loops: Sequence[Sequence[str]]) -> list[str]:
     """A long loop goes by its integrators and lags. Namesakes are told apart with `via`."""
-    meaningful = telling_blocks(patch)
-    memories = {name for name, block in patch.blocks.items() if block.type in _MEMORIES}
+    meaningful = telling_blocks(model)
+    memories = {name for name, block in model.variables.items() if block.role in _MEMORIES}
     names, namesakes = [], defaultdict(list)
     for index, loop in enumerate(loops):
         signals = [name for name in loop if name in meaningful] or list(loop)
@@ -79,11 +78,11 @@ class LoopSet:
         self, network: Network, cycles: Sequence[Cycle], independent: bool, note: str = ""
     ) -> None:
         self.independent, self.note = independent, note
-        blocks, names = network.patch.blocks, network.names
+        blocks, names = network.model.variables, network.names
         firsts = [(blocks[name].type != "integrator", i) for i, name in enumerate(names)]
         starts = (cycle.index(min(cycle, key=firsts.__getitem__)) for cycle in cycles)
         turned = [cycle[at:] + cycle[:at] for cycle, at in zip(cycles, starts, strict=True)]
-        telling = telling_blocks(network.patch)
+        telling = telling_blocks(network.model)
         told = [name in telling for name in names]
 
         def rank(cycle: Cycle) -> tuple[int, list[int], Cycle]:
@@ -92,7 +91,7 @@ class LoopSet:
 
         self.cycles = sorted(turned, key=rank)
         self.blocks = [tuple(names[i] for i in cycle) for cycle in self.cycles]
-        self.names = loop_names(network.patch, self.blocks)
+        self.names = loop_names(network.model, self.blocks)
         number = _link_numbers(network)
         self._links = np.array(
             [number[pair] for cycle in self.cycles for pair in _steps(cycle)], np.intp
@@ -165,7 +164,7 @@ def _shortest_basis(network: Network, active: Flags, progress: Progress | None) 
     """Take the shortest loops that are not sums of shorter ones, until links − signals + 1."""
     # Pots and inverters have next to no length, and ties go by name, so that rescaling leaves
     # the set alone. A link with no gain is long, so that the loops with a gain are complete.
-    telling = telling_blocks(network.patch)
+    telling = telling_blocks(network.model)
     tolls = [1 + zlib.crc32(n.encode()) / 2**46 if n in telling else 1e-10 for n in network.names]
     lengths = np.array(tolls)[network.targets] + _IDLE_LENGTH * ~active
     number = _link_numbers(network)

@@ -18,8 +18,8 @@ from analogsim.analysis.feedback.network import Ints
 from analogsim.analysis.feedback.observing import Observer, Subject, network_of
 from analogsim.analysis.feedback.spectrum import Complexes
 from analogsim.model.errors import InputError, check_whole, shorten
+from analogsim.model.settings import with_options
 from analogsim.model.system import Floats
-from analogsim.patch.table_readers import with_options
 from analogsim.solver.plans import even_times
 from analogsim.solver.session import Progress
 
@@ -64,7 +64,7 @@ class Dominance:
     def shown(self) -> list[str]:
         """The states among the signals that the patch shows, or else all of those."""
         linear = self.first.linearization
-        names = [name for name in linear.patch.shown if name in self.signals]
+        names = [name for name in linear.model.shown if name in self.signals]
         return [name for name in names if name in linear.states] or names
 
     def __repr__(self) -> str:
@@ -94,7 +94,7 @@ def dominance(
     """
     check_whole("samples", samples, 2, _MOST_SAMPLES)
     most, order, network = checked_cap(max_loops), checked_order(lag_order), network_of(model)
-    run = with_options(network.patch.run, duration=duration)
+    run = with_options(network.model.run, duration=duration)
     observer, tell = Observer(network, params), progress or (lambda _: None)
     times, points = run.start + even_times(run.duration, samples), []
     for row, time in enumerate(times.tolist()):

@@ -6,14 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from analogsim.analysis.feedback.network import Network, Role
+from analogsim.analysis.feedback.network import EquationKind, Network
 from analogsim.analysis.feedback.observing import Observer
 from analogsim.analysis.feedback.points import Formulas, Point
-from analogsim.model.errors import Problem, RunError
+from analogsim.model.errors import Problem
 from analogsim.model.flags import Flag
+from analogsim.model.primitive import Role
 from analogsim.model.system import Floats
 from analogsim.solver.computer import compiled_of
 from analogsim.solver.session import Progress
+from analogsim.solver.trace import RunError
 
 _STEPS, _ROUNDS, _LATER_STARTS = 120, 25, 8
 _CONVERGED, _ACCEPTED = 1e-13, 1e-9
@@ -25,10 +27,10 @@ def find_equilibrium(observer: Observer, time: float, progress: Progress | None 
     A point with a negative stock, which the run never has, is taken only if there is no other.
     """
     network = observer.network
-    run, switching = network.patch.run, _Switching(network)
+    run, switching = network.model.run, _Switching(network)
     first = observer.at(time, progress)
     failure: tuple[str, str] | None = None
-    stocks = [network.index[name] for name in network.circuit.rates]
+    stocks = [network.index[name] for name in network.system.rates]
     lowest = np.full(len(stocks), np.inf)  # among the starts so far
     rests: list[Point] = []
 
@@ -57,10 +59,10 @@ def find_equilibrium(observer: Observer, time: float, progress: Progress | None 
     assert failure
     name, cause = failure
     message = (
-        f"no equilibrium was found: {name} {cause}; "
+        f"no equilibrium was found: {network.model.called(name)} {cause}; "
         "start the search from another time, or linearize at a time of the run"
     )
-    raise network.patch.source.error(Problem(message, ("blocks", name)))
+    raise network.model.source.error(Problem(message, ("blocks", name)))
 
 
 def _search(network: Network, switching: _Switching, point: Point) -> Point | tuple[str, str]:
@@ -74,23 +76,22 @@ def _search(network: Network, switching: _Switching, point: Point) -> Point | tu
         if not switched:
             if misfits.max() <= _ACCEPTED:
                 return point
-            moving = misfits * (network.roles(point) == Role.STATE)
+            moving = misfits * (network.kinds(point) == EquationKind.STATE)
             worst = np.argmax(moving if moving.max() > _ACCEPTED else misfits)
             return network.names[worst], "does not come to rest"
-    readers = network.patch.blocks.items()  # an equation's rate goes by its variable's name
-    name = switched[0]
-    if name in network.absorbed:
-        name = next(reader for reader, block in readers if ("in", name) in block.mentions())
-    return name, "keeps switching"
+    return switched[0], "keeps switching"
 
 
 def _newton(network: Network, point: Point) -> tuple[Point, Floats]:
     """With the switches as they stand. Gives each equation's misfit, as a share of its terms."""
-    roles, first = network.roles(point), abs(network.values(point))
+    kinds, first = network.kinds(point), abs(network.values(point))
     # A signal that starts at 0 and rests at 0 has no size of its own to be judged by.
     typical = np.median([*(first / abs(network.scales))[first > 0]] or [0])
     first = np.where(first > 0, first, 1e-3 * typical * abs(network.scales))
-    explicit, states = (roles < Role.STATE) & (roles != Role.OPEN), roles >= Role.STATE
+    explicit, states = (
+        (kinds < EquationKind.STATE) & (kinds != EquationKind.OPEN),
+        kinds >= EquationKind.STATE,
+    )
 
     def residuals(point: Point) -> Floats:
         wanted = network.equations.at(point) * network.scales
@@ -112,7 +113,7 @@ def _newton(network: Network, point: Point) -> tuple[Point, Floats]:
             if misfits.max() <= _CONVERGED:
                 break
             # A very long implicit step, not an endless one, so that totals stay conserved.
-            matrix += np.diag(states * 1e-7 / network.patch.run.duration)
+            matrix += np.diag(states * 1e-7 / network.model.run.duration)
             try:
                 step = np.linalg.solve(matrix, errors)
             except np.linalg.LinAlgError:
@@ -138,26 +139,26 @@ class _Switching:
     """Lets limits, conditions, comparators and flip-flops follow the signals."""
 
     def __init__(self, network: Network) -> None:
-        circuit, blocks, graph = network.circuit, network.patch.blocks, network.circuit.graph
-        switches = [s for s in circuit.switches if blocks[s.block].type != "delay"]
+        system, blocks, graph = network.system, network.model.variables, network.system.graph
+        switches = [s for s in system.switches if blocks[s.block].role is not Role.LAG]
         cells = {switch.cell for switch in switches}
-        self._latches = {name for name, block in blocks.items() if block.type == "flipflop"}
+        self._latches = {name for name, block in blocks.items() if block.definition.latches}
         self._updates = [
             update
-            for update in circuit.updates
+            for update in system.updates
             if update.target in cells
             or update.target.op == "state"
             or update.block in self._latches
         ]
-        copies = {circuit.flag(flag): graph.lift(1) for flag in (Flag.LIVE, Flag.INSTANT)}
+        copies = {system.flag(flag): graph.lift(1) for flag in (Flag.LIVE, Flag.INSTANT)}
         copies |= {switch.asleep: graph.lift(0) for switch in switches}
         copies |= {
-            graph.node("state", i): graph.node("wire", n) for i, n in enumerate(circuit.rates)
+            graph.node("state", i): graph.node("wire", n) for i, n in enumerate(system.rates)
         }
         values = graph.rebuild((update.value for update in self._updates), copies)
         self._values = Formulas(network.settled(values))
         self._logic = compiled_of(network.computer).program.logic
-        self._outputs = Formulas(network.settled(circuit.outputs[name] for name in self._logic))
+        self._outputs = Formulas(network.settled(system.outputs[name] for name in self._logic))
 
     def follow(self, point: Point, latches: bool = False) -> tuple[Point, list[str]]:
         """The point after one round, and the blocks that have switched."""

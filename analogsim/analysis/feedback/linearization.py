@@ -14,7 +14,7 @@ import networkx as nx
 import numpy as np
 
 from analogsim.analysis.feedback.equilibrium import find_equilibrium
-from analogsim.analysis.feedback.network import Flags, Ints, Network, Role
+from analogsim.analysis.feedback.network import EquationKind, Flags, Ints, Network
 from analogsim.analysis.feedback.notes import notes_on
 from analogsim.analysis.feedback.observing import Observer, Subject, checked_time, network_of
 from analogsim.analysis.feedback.points import Point
@@ -89,7 +89,7 @@ def linearize(
     Raises InputError if there is no such point, and RunError if the run does not get there.
     """
     network, order = network_of(model), checked_order(lag_order)
-    time, observer = checked_time(network.patch, at), Observer(network, params)
+    time, observer = checked_time(network.model, at), Observer(network, params)
     if equilibrium:
         return Linearization(network, find_equilibrium(observer, time, progress), order)
     return Linearization(network, observer.at(time, progress), order)
@@ -124,12 +124,12 @@ class Linearization:
     """Small changes about an operating point, in problem units and problem time."""
 
     def __init__(self, network: Network, point: Point, lag_order: int = LAG_ORDER) -> None:
-        self.patch, self.time, self.at_equilibrium = network.patch, point.time, point.at_rest
-        self.parameters = tuple(self.patch.params)
+        self.model, self.time, self.at_equilibrium = network.model, point.time, point.at_rest
+        self.parameters = tuple(self.model.params)
         self.values = dict(zip(network.names, network.values(point).tolist(), strict=True))
         """Each signal at the operating point."""
         self._network, self._point, self._order = network, point, lag_order
-        self._roles, self._lags = network.roles(point), network.lags(point)
+        self._kinds, self._lags = network.kinds(point), network.lags(point)
         self._gains = network.gains(point)
         self._matrix = np.zeros((len(network.names),) * 2)
         self._matrix[network.targets, network.sources] = np.nan_to_num(
@@ -160,7 +160,9 @@ class Linearization:
         """The system before its auxiliaries are eliminated."""
         self._require_slopes(self._network.names, self._network.names)
         whole, n, network = self._whole, self._whole.states, self._network
-        rates = network.equations.at(self._point) * network.scales * (self._roles >= Role.STATE)
+        rates = (
+            network.equations.at(self._point) * network.scales * (self._kinds >= EquationKind.STATE)
+        )
         forcing, m = whole.entries @ self._forcing, whole.matrix
         drift = (whole.entries @ rates)[:n]
         return Matrices(m[:n, :n], m[:n, n:], m[n:, :n], m[n:, n:], forcing[:n], forcing[n:], drift)
@@ -179,8 +181,8 @@ class Linearization:
         from scipy.signal import StateSpace
 
         index, whole = self._network.index, self._whole
-        inputs = [name_meant(name, self.patch) for name in texts_of("inputs", inputs)]
-        outputs = [name_meant(name, self.patch) for name in texts_of("outputs", outputs)]
+        inputs = [name_meant(name, self.model) for name in texts_of("inputs", inputs)]
+        outputs = [name_meant(name, self.model) for name in texts_of("outputs", outputs)]
         forcing = np.hstack([self._forcing, np.eye(len(index))]).T
         columns = dict(zip([*self.parameters, *index], forcing, strict=True))
         strange = [unknown("input", name, columns) for name in inputs if name not in columns]
@@ -201,33 +203,35 @@ class Linearization:
 
     @cached_property
     def _whole(self) -> Expansion:
-        return self._expand(np.arange(len(self._roles)))
+        return self._expand(np.arange(len(self._kinds)))
 
     @cached_property
     def _forcing(self) -> Floats:
         return self._network.parameter_slopes(self._point)
 
     def _expand(self, signals: Ints) -> Expansion:
-        roles = self._roles[signals]
-        widths = np.where(roles == Role.LAG, self._order, 1)
-        order = np.argsort(roles < Role.LAG, kind="stable")
+        kinds = self._kinds[signals]
+        widths = np.where(kinds == EquationKind.LAG, self._order, 1)
+        order = np.argsort(kinds < EquationKind.LAG, kind="stable")
         places = np.empty(len(signals), np.intp)
         places[order] = np.cumsum(widths[order]) - widths[order]
         entries, matrix = np.zeros((widths.sum(), len(signals))), np.zeros((widths.sum(),) * 2)
         entries[places, np.arange(len(signals))] = 1
         inner, feed = realization(self._order)
-        for i in np.flatnonzero(roles == Role.LAG):
+        for i in np.flatnonzero(kinds == EquationKind.LAG):
             span, length = slice(places[i], places[i] + self._order), self._lags[signals[i]]
             matrix[span, span], entries[span, i] = inner / length, feed / length
         owners = signals[np.repeat(order, widths[order])]
         matrix[:, places] += entries.sum(axis=1)[:, None] * self._matrix[np.ix_(owners, signals)]
-        matrix[places, places] += roles == Role.OPEN  # y = y − Σ
+        matrix[places, places] += kinds == EquationKind.OPEN  # y = y − Σ
         names = [
             self._network.names[signals[i]] + f"[{k}]" * (k > 0)
             for i in order
             for k in range(widths[i])
         ]
-        return Expansion(names, int(widths[roles >= Role.LAG].sum()), matrix, entries, places)
+        return Expansion(
+            names, int(widths[kinds >= EquationKind.LAG].sum()), matrix, entries, places
+        )
 
     def _reduce(self, system: Expansion, pushes: Floats | None = None) -> tuple[Floats, Floats]:
         """The rates, and all the variables, in terms of the states and any inputs."""
@@ -261,7 +265,7 @@ class Linearization:
     def _error(self, cause: str, block: str) -> InputError:
         when = "the equilibrium" if self.at_equilibrium else f"t = {self.time:g}"
         message = f"at {when}, {cause}; linearize at another time"
-        return self.patch.source.error(Problem(message, ("blocks", block)))
+        return self.model.source.error(Problem(message, ("blocks", block)))
 
 
 # These are functions since every member of a Linearization is promised to users.
@@ -287,17 +291,17 @@ class Leverage(NamedTuple):
 
 
 def leverage(linear: Linearization) -> Leverage:
-    network, point, roles = linear._network, linear._point, linear._roles
-    matrix = np.diag((roles < Role.STATE) & (roles != Role.OPEN)) - linear._matrix
-    free = roles <= Role.STATE
+    network, point, kinds = linear._network, linear._point, linear._kinds
+    matrix = np.diag((kinds < EquationKind.STATE) & (kinds != EquationKind.OPEN)) - linear._matrix
+    free = kinds <= EquationKind.STATE
     following = linear.at_equilibrium and _is_regular(matrix[np.ix_(free, free)])
     if not following:
-        free = roles < Role.LAG
+        free = kinds < EquationKind.LAG
     # The auxiliaries always follow: a gain may be the output of a pot on the reference.
     moves = np.zeros_like(linear._forcing)
     forcing = np.nan_to_num(linear._forcing[free], posinf=0, neginf=0)
     moves[free] = np.linalg.solve(matrix[np.ix_(free, free)], forcing)
-    values = point.cells[[network.circuit.knobs[name] for name in linear.parameters]]
+    values = point.cells[[network.system.knobs[name] for name in linear.parameters]]
     gains, lags = network.gain_slopes(point, moves)
     with np.errstate(invalid="ignore"):
         return Leverage(gains * values, lags * values, following)

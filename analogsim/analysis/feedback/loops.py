@@ -20,7 +20,7 @@ from analogsim.analysis.feedback.linearization import (
     linearize,
 )
 from analogsim.analysis.feedback.modes import Eigenmode
-from analogsim.analysis.feedback.network import Flags, Ints, Role
+from analogsim.analysis.feedback.network import EquationKind, Flags, Ints
 from analogsim.analysis.feedback.observing import Subject
 from analogsim.analysis.feedback.spectrum import Complexes, Part, parts
 from analogsim.model.system import Floats
@@ -122,7 +122,7 @@ class LoopAnalysis:
     @cached_property
     def loops(self) -> tuple[Loop, ...]:
         found = self._set
-        orders = found.count(self.linearization._roles >= Role.STATE)
+        orders = found.count(self.linearization._kinds >= EquationKind.STATE)
         return tuple(map(Loop, found.names, found.blocks, self._gains.tolist(), orders.tolist()))
 
     @property
@@ -133,9 +133,9 @@ class LoopAnalysis:
     @property
     def polynomial(self) -> str | None:
         """The characteristic polynomial of a small model, with g1 for the first loop's gain."""
-        roles = self.linearization._roles
-        states = int((roles >= Role.STATE).sum())
-        special = self._set.count(np.isin(roles, (Role.LAG, Role.OPEN))).any()
+        kinds = self.linearization._kinds
+        states = int((kinds >= EquationKind.STATE).sum())
+        special = self._set.count(np.isin(kinds, (EquationKind.LAG, EquationKind.OPEN))).any()
         if self.independent or self._set.note or special or not (states and self.loops):
             return None
         return polynomial([(loop.blocks, loop.order) for loop in self.loops], states)
@@ -162,7 +162,7 @@ class LoopAnalysis:
 
     def _euler_note(self) -> str:
         """Where a run will not bear out a mode, since its steps are too long."""
-        run = self.linearization.patch.run
+        run = self.linearization.model.run
         if run.method != "euler" or not run.step:
             return ""
         for number, mode in enumerate(self.behaviours, 1):
@@ -184,7 +184,7 @@ class LoopAnalysis:
         linear = self.linearization
         with np.errstate(all="ignore"):
             gains = self._set.over_links(np.multiply, linear._gains)
-            gains[self._set.count(linear._roles == Role.OPEN) > 0] *= np.inf
+            gains[self._set.count(linear._kinds == EquationKind.OPEN) > 0] *= np.inf
         gains[np.isneginf(self._log_gains.real)] = 0
         return gains
 

@@ -1,8 +1,8 @@
-"""A patch as signals and links, with each link's gain as an exact expression."""
+"""A model as signals and links, with each link's gain as an exact expression."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
 from functools import cached_property
 
@@ -10,22 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analogsim.analysis.feedback.points import Formulas, Point
-from analogsim.compiler.derivatives import tangents
+from analogsim.compiler.derivatives import jacobian, tangents
 from analogsim.model.element import Element
-from analogsim.model.errors import Problem
 from analogsim.model.flags import SETTLING_FLAGS
 from analogsim.model.graph import Node, walk
+from analogsim.model.primitive import Role
 from analogsim.model.system import Floats
 from analogsim.solver.computer import Computer, compiled_of
 
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
-MOST_SIGNALS = 3000
-"""The matrices are dense."""
 
-
-class Role(IntEnum):
+class EquationKind(IntEnum):
     """What a signal's equation gives, at a moment."""
 
     PLAIN = 0
@@ -43,38 +40,24 @@ class Role(IntEnum):
 
 
 class Network:
-    """One equation for each signal, in terms of the signals that it reads.
+    """One equation for each variable, in terms of the variables that it reads."""
 
-    The blocks in `absorbed` are no signals: each is written into the integrator that reads it.
-    """
-
-    def __init__(self, computer: Computer, absorbed: Collection[str] = ()) -> None:
-        self.computer, self.patch = computer, computer.patch
-        self.circuit = circuit = compiled_of(computer).program.circuit
-        self.absorbed = frozenset(absorbed)
-        self.names = [name for name in self.patch.blocks if name not in self.absorbed]
-        if len(self.names) > MOST_SIGNALS:
-            message = (
-                f"{len(self.names):,} blocks are more than the {MOST_SIGNALS:,} that can be "
-                "linearized; cut out a part with analogsim sector"
-            )
-            raise self.patch.source.error(Problem(message))
+    def __init__(self, computer: Computer) -> None:
+        self.computer, self.model = computer, computer.model
+        self.system = system = compiled_of(computer).program.system
+        self.names = list(self.model.variables)
         self.index = {name: i for i, name in enumerate(self.names)}
-        self.scales: Floats = np.array([self.patch.blocks[name].scale for name in self.names])
-        self._graph = graph = circuit.graph
-        self._settled = {circuit.flag(flag): graph.lift(0) for flag in SETTLING_FLAGS}
-        for name in absorbed:
-            [self._settled[graph.node("wire", name)]] = self.settled([circuit.outputs[name]])
+        self.scales: Floats = np.array([self.model.variables[name].scale for name in self.names])
+        self._graph = graph = system.graph
+        self._settled = {system.flag(flag): graph.lift(0) for flag in SETTLING_FLAGS}
 
-        equations, roles, lengths = zip(*map(self._describe, self.names), strict=True)
-        self.equations, self._roles = Formulas(equations), Formulas(roles)
+        equations, kinds, lengths = zip(*map(self._describe, self.names), strict=True)
+        self.equations, self._kinds = Formulas(equations), Formulas(kinds)
         self._lengths = Formulas(lengths)
         slopes = {
             (self.index[wire.value], target): slope
-            for target, equation in enumerate(equations)
-            for wire in walk([equation])
-            if wire.op == "wire"
-            and not (slope := tangents([equation], {wire: graph.lift(1)})[0]).is_number(0)
+            for target, row in enumerate(jacobian(equations, lambda node: node.op == "wire"))
+            for wire, slope in row.items()
         }
         self.sources, self.targets = np.array(list(slopes), np.intp).reshape(-1, 2).T
         self.links = [(self.names[i], self.names[j]) for i, j in slopes]
@@ -94,8 +77,8 @@ class Network:
         """In problem units, as is all that follows."""
         return np.multiply([point.outputs[name] for name in self.names], self.scales)
 
-    def roles(self, point: Point) -> Ints:
-        return self._roles.at(point).astype(np.intp)
+    def kinds(self, point: Point) -> Ints:
+        return self._kinds.at(point).astype(np.intp)
 
     def lags(self, point: Point) -> Floats:
         return self._lengths.at(point)
@@ -105,7 +88,7 @@ class Network:
 
     def parameter_slopes(self, point: Point) -> Floats:
         """Of each equation, in each parameter, while every signal stands."""
-        standing = np.zeros((len(self.names), len(self.patch.params)))
+        standing = np.zeros((len(self.names), len(self.model.params)))
         return self._nudged(self._tangents[0], point, standing) * self.scales[:, None]
 
     def gain_slopes(self, point: Point, moves: Floats) -> tuple[Floats, Floats]:
@@ -114,36 +97,36 @@ class Network:
         return gains * self._link_scales[:, None], lags
 
     def _describe(self, name: str) -> tuple[Node, Node, Node]:
-        """A signal's equation, its role, and its lag in problem time."""
-        block, circuit, lift = self.patch.blocks[name], self.circuit, self._graph.lift
-        element, pace = Element(circuit, name, block.values, ()), self.patch.run.time_scale
-        if block.type == "delay":
-            return self._describe_lag(element)
-        [output] = self.settled([circuit.outputs[name]])
-        if name in circuit.rates:
-            [rate] = self.settled([circuit.rates[name]])
-            role = lift(Role.STATE)
-            for stop in _exceptions(rate):
-                role = stop.choose(Role.LIMITED if stop.op == "cell" else Role.HELD, role)
+        """A signal's equation, its kind, and its lag in problem time."""
+        block, system, lift = self.model.variables[name], self.system, self._graph.lift
+        element, pace = Element(system, name, block.values, ()), self.model.run.time_scale
+        if block.role is Role.LAG:
+            return self._describe_lag(name)
+        [output] = self.settled([system.outputs[name]])
+        if name in system.rates:
+            [rate] = self.settled([system.rates[name]])
+            kind = lift(EquationKind.STATE)
+            for stop in _exceptions(rate) if "hold" in block.definition.keys else ():
+                kind = stop.choose(
+                    EquationKind.LIMITED if stop.op == "cell" else EquationKind.HELD, kind
+                )
             states = {node: lift(0) for node in walk([output]) if node.op == "state"}
             [start], reset = self._graph.rebuild([output], states), element.input("reset")
-            return reset.choose(start, rate * pace), reset.choose(Role.RESET, role), lift(0)
-        if block.type == "amplifier":
-            equation, role, node = -element.input(), lift(Role.OPEN), output
+            return reset.choose(start, rate * pace), reset.choose(EquationKind.RESET, kind), lift(0)
+        if block.definition.implicit:
+            equation, kind, node = -element.input(), lift(EquationKind.OPEN), output
             for driven in _exceptions(node):
-                equation, role = driven.choose(node.args[1], equation), driven.choose(0, role)
+                equation, kind = driven.choose(node.args[1], equation), driven.choose(0, kind)
                 node = node.args[2]
-            return equation, role, lift(0)
-        return output, lift(Role.PLAIN), lift(0)
+            return equation, kind, lift(0)
+        return output, lift(EquationKind.PLAIN), lift(0)
 
-    def _describe_lag(self, element: Element) -> tuple[Node, Node, Node]:
-        # A store holds each sample, which makes it late by half a sample more on average.
-        stretch = 1 + 0.5 / element.values["samples"] if element.has("samples") else 1
-        length = element.setting("time") * (stretch / self.patch.run.time_scale)
-        equation, own = element.input(), element.signal(element.name)
-        if self.circuit.saturating:
+    def _describe_lag(self, name: str) -> tuple[Node, Node, Node]:
+        equation, length = self.settled(self.system.lags[name])
+        own, length = self._graph.node("wire", name), length / self.model.run.time_scale
+        if self.system.saturating:
             equation = (own >= 1).choose(1, (own <= -1).choose(-1, equation))
-        return equation, (length > 0).choose(Role.LAG, Role.PLAIN), length
+        return equation, (length > 0).choose(EquationKind.LAG, EquationKind.PLAIN), length
 
     @cached_property
     def _tangents(self) -> list[Formulas]:
@@ -152,10 +135,10 @@ class Network:
     @cached_property
     def _tables(self) -> Formulas:
         """The corners of a function generator may depend on the parameters."""
-        return self._tangent([entry for _, entry in self.circuit.prepared])
+        return self._tangent([entry for _, entry in self.system.prepared])
 
     def _tangent(self, roots: Sequence[Node]) -> Formulas:
-        knobs = {self.circuit.knobs[name] for name in self.patch.params}
+        knobs = {self.system.knobs[name] for name in self.model.params}
         seeds = {
             node: self._graph.node("nudge", None, (node,))
             for node in walk(roots)
@@ -164,8 +147,8 @@ class Network:
         return Formulas(tangents(roots, seeds))
 
     def _nudged(self, formulas: Formulas, point: Point, moves: Floats) -> Floats:
-        count, circuit = len(self.patch.params), self.circuit
-        knobs = (circuit.knobs[name] for name in self.patch.params)
+        count, system = len(self.model.params), self.system
+        knobs = (system.knobs[name] for name in self.model.params)
         cells: dict[float, Floats] = dict(zip(knobs, np.eye(count), strict=True))
 
         def nudges(leaf: Node, cell: float) -> Floats:
@@ -175,7 +158,7 @@ class Network:
             return cells.get(float(cell), np.zeros(count))
 
         entries = self._tables.nudged(point, nudges, count)
-        cells.update(zip((cell for cell, _ in circuit.prepared), entries, strict=True))
+        cells.update(zip((cell for cell, _ in system.prepared), entries, strict=True))
         return formulas.nudged(point, nudges, count)
 
 

@@ -6,19 +6,20 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import networkx as nx
 
-from analogsim.analysis.feedback.network import Network, Role
+from analogsim.analysis.feedback.network import EquationKind, Network
 from analogsim.analysis.feedback.points import Point
-from analogsim.model.primitive import Input
+from analogsim.model.expression import Expression
+from analogsim.model.primitive import Role
+from analogsim.model.variables import Variable
 from analogsim.wording import listed
 
 _MOST_NAMED = 4
-_STORES = ("track_store", "converter")
 _TESTS = ("gt", "ge", "lt", "le", "eq", "ne", "sign", "floor")
 _METHODS = {"euler": "Euler", "rk4": "RK4"}
 _STOPPED = {
-    Role.HELD: "Held at this moment, so that no feedback passes: {}.",
-    Role.LIMITED: "On a limit at this moment, so that no feedback passes: {}.",
-    Role.RESET: "In reset at this moment, and so without a mode: {}.",
+    EquationKind.HELD: "Held at this moment, so that no feedback passes: {}.",
+    EquationKind.LIMITED: "On a limit at this moment, so that no feedback passes: {}.",
+    EquationKind.RESET: "In reset at this moment, and so without a mode: {}.",
 }
 
 
@@ -26,30 +27,36 @@ def _some(names: Iterable[str]) -> str:
     return listed(names, _MOST_NAMED)
 
 
+def _is_store(variable: Variable) -> bool:
+    return variable.role is Role.DISCRETE and not variable.is_logic
+
+
 def notes_on(network: Network, point: Point, lag_order: int) -> Iterator[str]:
-    blocks, run = network.patch.blocks, network.patch.run
-    roles = dict(zip(network.names, network.roles(point), strict=True))
-    for role, wording in _STOPPED.items():
-        if names := [name for name in roles if roles[name] == role]:
+    blocks, run = network.model.variables, network.model.run
+    kinds = dict(zip(network.names, network.kinds(point), strict=True))
+    for kind, wording in _STOPPED.items():
+        if names := [name for name in kinds if kinds[name] == kind]:
             yield wording.format(_some(names))
-    if names := [name for name in roles if roles[name] == Role.OPEN]:
+    if names := [name for name in kinds if kinds[name] == EquationKind.OPEN]:
         yield (
             "A loop through an open amplifier has an infinite gain, but a finite influence: "
             f"{_some(names)}."
         )
 
-    if lagged := [name for name in roles if roles[name] == Role.LAG]:
+    if lagged := [name for name in kinds if kinds[name] == EquationKind.LAG]:
         stores = any("samples" in blocks[name].values for name in lagged)
         yield (
             f"Each lag is taken as a Padé approximant of order {lag_order}"
             f"{', and a store as late by half a sample more' * stores}: {_some(lagged)}."
         )
-    if names := [name for name in lagged if isinstance(blocks[name].values["time"], Input)]:
+    if names := [
+        name for name in lagged if not isinstance(blocks[name].values.get("time"), Expression)
+    ]:
         yield f"A computed lag is held at its present length: {_some(names)}."
 
     cords = _cords_in_loops(network)
     looped = dict.fromkeys(target for _, target in cords)
-    if names := [name for name in looped if blocks[name].type in _STORES]:
+    if names := [name for name in looped if _is_store(blocks[name])]:
         yield (
             "Feedback through a stored value acts from one sample to the next, which the modes "
             f"do not show; while a value is stored, its loops have gain 0: {_some(names)}."
@@ -60,7 +67,7 @@ def notes_on(network: Network, point: Point, lag_order: int) -> Iterator[str]:
         for source, target in cords
         if ((source, target) not in links or source in _tested(network, target))
         and not blocks[source].is_logic
-        and blocks[target].type not in (*_STORES, "delay")
+        and not (_is_store(blocks[target]) or blocks[target].role is Role.LAG)
     )
     if deciding:
         yield (
@@ -79,7 +86,6 @@ def notes_on(network: Network, point: Point, lag_order: int) -> Iterator[str]:
 
 def _tested(network: Network, name: str) -> set[str]:
     """The signals that a block's formula puts to a test."""
-    blocks = network.patch.blocks
     tested: set[str] = set()
 
     def gather(op: str, args: Sequence[set[str]]) -> set[str]:
@@ -87,22 +93,19 @@ def _tested(network: Network, name: str) -> set[str]:
         tested.update(names if op in _TESTS else ())
         return names
 
-    for each in {name} | (network.absorbed & {read for _, read in blocks[name].mentions()}):
-        if formula := blocks[each].values.get("value"):
-            formula.fold(lambda _: set(), lambda name: {name}, gather)
+    for formula in network.model.variables[name].formulas:
+        formula.fold(lambda _: set(), lambda name: {name}, gather)
     return tested
 
 
 def _cords_in_loops(network: Network) -> list[tuple[str, str]]:
     """Those with no gain too. A start value is no feedback."""
-    blocks, absorbed = network.patch.blocks, network.absorbed
+    blocks = network.model.variables
     cords = [
         (source, name)
         for name in network.names
-        for key, read in blocks[name].mentions()
-        if key != "ic"
-        for source in ([n for _, n in blocks[read].mentions()] if read in absorbed else [read])
-        if source in blocks
+        for key, source in blocks[name].mentions()
+        if source in blocks and not blocks[name].definition.keys[key].start_only
     ]
     groups = nx.strongly_connected_components(nx.DiGraph(cords))
     group = {name: index for index, names in enumerate(groups) for name in names}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Mapping
 from numbers import Real
 from os import PathLike
@@ -11,41 +10,40 @@ from os import PathLike
 from analogsim.analysis.feedback.network import Network
 from analogsim.analysis.feedback.points import Point
 from analogsim.io import files
-from analogsim.language.files import is_equation_file, read_model
 from analogsim.model.errors import InputError, out_of_range, shorten
+from analogsim.model.model import Model
 from analogsim.patch.netlist import Patch
 from analogsim.solver.computer import Computer
 from analogsim.solver.console import Console
 from analogsim.solver.session import Progress
 from analogsim.textfiles import StrPath
 
-Subject = Patch | Computer | StrPath | Network
+MOST_SIGNALS = 3000
+"""The matrices are dense."""
+
+Subject = Model | Patch | Computer | StrPath | Network
 
 
-def network_of(model: Subject) -> Network:
-    """An equation file is taken as it is written, and not as a circuit would have it."""
-    if isinstance(model, Network):
-        return model
-    if isinstance(model, Computer):
-        return Network(model)
-    if isinstance(model, Patch):
-        return Network(Computer(model))
-    if not isinstance(model, str | PathLike):
-        raise TypeError(f"model must be a Patch, a Computer or a path, not {shorten(model)}")
-    if not is_equation_file(path := files.find(model)):
-        return network_of(files.load(path))
-    equations = read_model(path)
-    patch = equations.direct_patch()
-    readers = Counter(name for block in patch.blocks.values() for _, name in block.mentions())
-    rates = (equations.signals[name] for name in equations.formulas if name.endswith("'"))
-    return Network(Computer(patch), [rate for rate in rates if readers[rate] == 1])
+def network_of(subject: Subject) -> Network:
+    if isinstance(subject, Network):
+        return subject
+    if not isinstance(subject, Model | Patch | Computer | str | PathLike):
+        wanted = "a Model, a Patch, a Computer or a path"
+        raise TypeError(f"model must be {wanted}, not {shorten(subject)}")
+    model = subject.model if isinstance(subject, Computer) else files.read(subject)
+    if len(model.variables) > MOST_SIGNALS:
+        raise model.error(
+            f"{len(model.variables):,} signals are more than the {MOST_SIGNALS:,} that can be "
+            "linearized; cut out a part with analogsim sector"
+        )
+    return Network(subject if isinstance(subject, Computer) else Computer(model))
 
 
-def checked_time(patch: Patch, at: float | None) -> float:
-    start, end = patch.run.start, patch.run.start + patch.run.duration
+def checked_time(model: Model, at: float | None) -> float:
+    start, end = model.run.start, model.run.start + model.run.duration
     if at is None:
         return start
-    if not (isinstance(at, Real) and start <= at <= end + 1e-9 * patch.run.duration):
+    if not (isinstance(at, Real) and start <= at <= end + 1e-9 * model.run.duration):
         raise InputError(
             out_of_range("at", at, f"a time within the run, from {start:g} to {end:g}")
         )
@@ -60,14 +58,14 @@ class Observer:
         self._console = Console(network.computer, params)
 
     def at(self, time: float, progress: Progress | None = None) -> Point:
-        console, patch = self._console, self.network.patch
+        console, model = self._console, self.network.model
         if time < console.time:
             console.ic()
         if time > console.time:
             console.operate(time - console.time, signals=[], samples=2, progress=progress)
-        trace, arrays = console.look(patch.blocks), console._space.arrays
-        outputs = {name: trace[name][0] / block.scale for name, block in patch.blocks.items()}
-        switches = zip(self.network.circuit.switches, arrays["chatter_at"], strict=True)
+        trace, arrays = console.look(model.variables), console._space.arrays
+        outputs = {name: trace[name][0] / block.scale for name, block in model.variables.items()}
+        switches = zip(self.network.system.switches, arrays["chatter_at"], strict=True)
         chattering = dict.fromkeys(switch.block for switch, when in switches if when < math.inf)
         cells = arrays["cells"].copy()
-        return Point(time, patch.run.machine_time(time), outputs, cells, tuple(chattering))
+        return Point(time, model.run.machine_time(time), outputs, cells, tuple(chattering))

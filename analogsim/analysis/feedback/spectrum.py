@@ -19,7 +19,7 @@ from scipy.sparse.linalg import splu
 
 from analogsim.analysis.feedback import linearization
 from analogsim.analysis.feedback.linearization import Linearization
-from analogsim.analysis.feedback.network import Flags, Ints, Role
+from analogsim.analysis.feedback.network import EquationKind, Flags, Ints
 from analogsim.model.system import Floats
 
 Complexes = NDArray[np.complex128]
@@ -38,12 +38,12 @@ def groups(count: int, sources: Ints, targets: Ints) -> list[Ints]:
 
 def parts(linear: Linearization, links: Flags) -> Iterator[Part]:
     """Those with modes, when these links are in play. A lag outside all loops has none."""
-    network, roles = linear._network, linear._roles
+    network, kinds = linear._network, linear._kinds
     sources, targets = network.sources[links], network.targets[links]
     looped = set(sources[sources == targets].tolist())
-    for signals in groups(len(roles), sources, targets):
+    for signals in groups(len(kinds), sources, targets):
         has_loops = len(signals) > 1 or signals[0] in looped
-        if (roles[signals] >= (Role.LAG if has_loops else Role.STATE)).any():
+        if (kinds[signals] >= (EquationKind.LAG if has_loops else EquationKind.STATE)).any():
             yield Part(linear, signals, links)
 
 
@@ -62,12 +62,12 @@ class Part:
     def __init__(self, linear: Linearization, signals: Ints, links: Flags) -> None:
         network = linear._network
         self.linear, self.signals = linear, signals
-        self.place = np.full(len(linear._roles), -1)
+        self.place = np.full(len(linear._kinds), -1)
         self.place[signals] = np.arange(len(signals))
         sources, targets = self.place[network.sources], self.place[network.targets]
         self.links = np.flatnonzero(links & (sources >= 0) & (targets >= 0))
         self.sources, self.targets = sources[self.links], targets[self.links]
-        self.roles, self.lags = linear._roles[signals], linear._lags[signals]
+        self.kinds, self.lags = linear._kinds[signals], linear._lags[signals]
         if not np.isfinite(linear._gains[self.links]).all():
             names = [network.names[i] for i in signals]
             linear._require_slopes(names, names)
@@ -111,7 +111,7 @@ class Part:
             before[target].add(source)
             after[source].add(target)
         kept = np.ones(len(self.signals), bool)
-        for i in np.flatnonzero(self.roles < Role.OPEN).tolist():
+        for i in np.flatnonzero(self.kinds < EquationKind.OPEN).tolist():
             if i not in before[i] and min(len(before[i]), len(after[i])) == 1:
                 kept[i] = False
                 for source in before[i]:
@@ -134,12 +134,12 @@ class Part:
 
     def diagonal(self, value: complex) -> tuple[Complexes, Complexes]:
         """That of M(λ) + G, and its derivative."""
-        states = self.roles >= Role.STATE
-        entries = np.where(states, value, self.roles != Role.OPEN).astype(complex)
+        states = self.kinds >= EquationKind.STATE
+        entries = np.where(states, value, self.kinds != EquationKind.OPEN).astype(complex)
         slopes = states.astype(complex)
-        for length in set(self.lags[self.roles == Role.LAG].tolist()):
+        for length in set(self.lags[self.kinds == EquationKind.LAG].tolist()):
             entry, slope = linearization.advance(self.linear._order, value * length)
-            alike = (self.roles == Role.LAG) & (self.lags == length)
+            alike = (self.kinds == EquationKind.LAG) & (self.lags == length)
             entries[alike], slopes[alike] = entry, slope * length
         return entries, slopes
 
@@ -147,7 +147,7 @@ class Part:
         """The relative error of each lag's approximant."""
         with np.errstate(all="ignore"):
             errors = abs(1 - diagonal * np.exp(-value * self.lags))
-        return np.where(self.roles == Role.LAG, errors, 0)
+        return np.where(self.kinds == EquationKind.LAG, errors, 0)
 
 
 class Sensitivity:
@@ -183,7 +183,7 @@ class Sensitivity:
     @property
     def to_lags(self) -> Complexes:
         """∂λ/∂τ for each of the part's signals."""
-        lagged = self._part.roles == Role.LAG
+        lagged = self._part.kinds == EquationKind.LAG
         slopes = lagged * self._slopes * self._value / np.where(lagged, self._part.lags, 1)
         return np.asarray(-self._left * slopes * self._right / self._total)
 

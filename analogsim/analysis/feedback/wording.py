@@ -9,7 +9,7 @@ import numpy as np
 from analogsim.analysis.feedback.linearization import Linearization
 from analogsim.analysis.feedback.loops import LoopAnalysis
 from analogsim.analysis.feedback.modes import Eigenmode
-from analogsim.analysis.feedback.network import Role
+from analogsim.analysis.feedback.network import EquationKind
 from analogsim.model.system import Floats
 from analogsim.wording import with_unit
 
@@ -86,9 +86,9 @@ def explanation(analysis: LoopAnalysis, mode: Eigenmode, brief: bool = False) ->
         state = next(iter(mode.participation))
         if len(part.links):
             return ["No loop has an influence on it."]
-        if part.roles[0] == Role.STATE:
+        if part.kinds[0] == EquationKind.STATE:
             return [f"No loop acts on {state}, which only adds up its input."]
-        return [f"{state} is {'held' if part.roles[0] == Role.HELD else 'on a limit'}."]
+        return [f"{state} is {'held' if part.kinds[0] == EquationKind.HELD else 'on a limit'}."]
     if not mode.eigenvalue:
         return [
             "The loops cancel, as where a total is conserved. At 0 there are no elasticities, "
@@ -130,5 +130,5 @@ def resting_values(linear: Linearization) -> list[str]:
     """As in "x = 2", for each integrator. There are none away from an equilibrium."""
     if not linear.at_equilibrium:
         return []
-    stocks = (name for name in linear.values if linear.patch.blocks[name].type == "integrator")
+    stocks = linear.model.states
     return [f"{name} = {figure(linear.values[name], 6)}" for name in stocks]

@@ -16,12 +16,12 @@ from analogsim.analysis.trial_runs import Runner, add_block, add_formula, full_s
 from analogsim.model.errors import InputError, shorten, unknown
 from analogsim.model.expression import Expression, Parser
 from analogsim.model.operations import FUNCTIONS
-from analogsim.model.parts import DEFAULT_TOL
+from analogsim.model.settings import DEFAULT_TOL
 from analogsim.model.syntax import KEYWORDS, ExpressionError, Token, tokens_of
 from analogsim.model.system import Floats
 from analogsim.patch.netlist import Patch
+from analogsim.solver.session import TrialError
 from analogsim.solver.trace import Trace
-from analogsim.solver.tracker import TrialError
 
 _SENSES = {"=": 0, "==": 0, "<": 1, "<=": 1, "≤": 1, ">": -1, ">=": -1, "≥": -1}
 _OVER_THE_RUN = ("max", "min", "integral")

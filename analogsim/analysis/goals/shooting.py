@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 
 from analogsim.analysis.goals.conditions import GoalEvaluator, GoalTrial
 from analogsim.model.system import Floats
-from analogsim.solver.tracker import TrialError
+from analogsim.solver.session import TrialError
 from analogsim.wording import listed
 
 _STEP = 1e-6

@@ -12,7 +12,7 @@ from analogsim.analysis.goals.conditions import GoalEvaluator
 from analogsim.compiler.adjoint import AdjointProgram, NoAdjointError
 from analogsim.compiler.jit import MachineCode
 from analogsim.model.system import Floats
-from analogsim.solver.tracker import TrialError
+from analogsim.solver.session import TrialError
 
 _POINTER = ctypes.c_void_p
 _ROUTINE = ctypes.CFUNCTYPE(None, _POINTER, ctypes.c_double, _POINTER, _POINTER, _POINTER)
@@ -33,7 +33,7 @@ class Adjoint:
         patch = evaluator.runner.patch
         self._times = evaluator.times(patch.knobs.defaults)
         self._read = list(dict.fromkeys(evaluator.blocks.values()))
-        self._program = program = AdjointProgram(patch, controls, self._read)
+        self._program = program = AdjointProgram(patch.model, controls, self._read)
         self._code = code = MachineCode(program.ir, 1)
         self._kick = _ROUTINE(code.address("kick"))
         self._backward = _BACKWARD(code.address("backward"))

@@ -16,12 +16,11 @@ from analogsim.analysis.goals.conditions import GoalEvaluator, GoalTrial
 from analogsim.analysis.goals.shooting import Shooting
 from analogsim.analysis.optimal_control.adjoint import Adjoint, differences
 from analogsim.analysis.optimal_control.controls import ControlInput
-from analogsim.compiler.adjoint import NoAdjointError, no_series
-from analogsim.compiler.derivatives import tangents
-from analogsim.model.element import Element
+from analogsim.compiler.adjoint import NoAdjointError
+from analogsim.compiler.derivatives import partial_derivative
 from analogsim.model.expression import Expression
-from analogsim.model.system import Circuit, Floats
-from analogsim.solver.tracker import TrialError
+from analogsim.model.system import Floats
+from analogsim.solver.session import TrialError
 
 _STARTS, _ROUNDS, _ITERATIONS = 4, 4, 200
 _AT_REST, _NO_WAY_DOWN = 0, 8  # SLSQP's exit modes
@@ -102,7 +101,9 @@ class PathOptimizer:
         values, total = self.trial(heights).values, np.zeros((1, len(heights)))
         results = [self._cost, *(condition.miss for condition in self.evaluator.conditions)]
         for name, gradient in self._remembered("gradients", heights, self._gradients).items():
-            total = total + np.outer([_partial(e, name, values) for e in results], gradient)
+            total = total + np.outer(
+                [partial_derivative(e, name, values) for e in results], gradient
+            )
         if not np.isfinite(total).all():
             raise TrialError("a condition or the cost has no finite slope")
         return total
@@ -197,16 +198,3 @@ def _independent(rows: Floats) -> NDArray[np.int_]:
     _, triangle, order = qr(rows.T, mode="economic", pivoting=True)
     pivots = abs(np.diag(triangle))
     return np.array(order[: np.count_nonzero(pivots > 1e-8 * pivots[0])], int)
-
-
-def _partial(expression: Expression, name: str, values: Mapping[str, float]) -> float:
-    """An expression's exact derivative by one of its names."""
-    if name not in expression.names:
-        return 0.0
-    circuit = Circuit(False, False, no_series)
-    knobs = {used: circuit.knob(used, values[used]) for used in expression.names}
-    graph = circuit.graph
-    root = Element(circuit, "", {}, (), locating=False).expression(expression)
-    slope = tangents([root], {knobs[name]: graph.lift(1)})
-    numbers = {knob: graph.lift(values[used]) for used, knob in knobs.items()}
-    return float(graph.rebuild(slope, numbers)[0].value)

@@ -9,14 +9,14 @@ from os import PathLike
 
 import networkx as nx
 
-from analogsim.analysis.names import inner_blocks
-from analogsim.io.files import find, load
-from analogsim.language.files import is_equation_file, read_model
-from analogsim.language.model import Model
+from analogsim.io.files import find, load, read
+from analogsim.language.files import is_equation_file
+from analogsim.model.element import Input
 from analogsim.model.errors import Problem, shorten, unknown
-from analogsim.model.primitive import Input
+from analogsim.model.model import Model
+from analogsim.model.primitive import Role
+from analogsim.patch.conversion import as_patch
 from analogsim.patch.flattening import flatten
-from analogsim.patch.labels import signal_meant
 from analogsim.patch.netlist import Patch
 from analogsim.textfiles import StrPath
 
@@ -52,7 +52,7 @@ class FullModel:
         if not isinstance(model, Patch | str | PathLike):
             raise TypeError(f"model must be a Patch or a path, not {shorten(model)}")
         if not isinstance(model, Patch) and is_equation_file(path := find(model)):
-            return _of_equations(read_model(path).with_params(params or {}))
+            return _of_equations(read(path).with_params(params or {}))
         patch = model if isinstance(model, Patch) else load(model)
         return _of_patch(patch.with_params(params) if params else patch)
 
@@ -95,11 +95,13 @@ class FullModel:
     @cached_property
     def owners(self) -> dict[str, str]:
         """The variable that each inner block of an imported model is a part of."""
-        return inner_blocks(self.flat)
+        return {
+            n: b.owner for n, b in self.flat.blocks.items() if b.owner and not self.is_equations
+        }
 
     def meant(self, text: str) -> str:
         """A user's name, if this is its label."""
-        return text if text in self.names else signal_meant(self.original, text)
+        return text if text in self.names else self.original.model.resolve(text)
 
     def moves_by_itself(self, name: str) -> bool:
         block = self.flat.blocks[name]
@@ -166,7 +168,7 @@ def _of_patch(patch: Patch) -> FullModel:
     flat = patch.flattened()
     if flat is patch:
         inner: dict[str, tuple[str, ...]] = {}
-        for part, variable in inner_blocks(patch).items():
+        for part, variable in ((n, b.owner) for n, b in patch.blocks.items() if b.owner):
             inner[variable] = (*inner.get(variable, ()), part)
         return FullModel(patch, flat, {name: name for name in patch.blocks}, inner)
     renames = flatten(patch)[1]
@@ -180,14 +182,14 @@ def _of_patch(patch: Patch) -> FullModel:
 
 
 def _of_equations(model: Model) -> FullModel:
-    patch, signals = model.direct_patch(), model.signals
-    parts = {}
+    patch, parts = as_patch(model), {}
+    spelled = {model.called(n): n for n in model.variables}
+    spelled |= {block.label: n for n, block in patch.blocks.items() if block.owner and block.label}
     for state in model.states:
-        rates = [f"{state}'"]
-        while rates[-1] in model.states:
-            rates.append(f"{rates[-1]}'")
-        parts[state] = parts[signals[state]] = tuple(signals[rate] for rate in rates)
-    lengths = patch.blocks.keys() - signals.values()
-    lags = frozenset({*lengths, *(signals[lag] for lag in model.lags)})
-    names = {name: name for name in patch.blocks} | signals
-    return FullModel(patch, patch, names, parts, lags, is_equations=True)
+        called, rates = model.called(state), []
+        while (called := f"{called}'") in spelled:
+            rates.append(spelled[called])
+        parts[model.called(state)] = parts[state] = tuple(rates)
+    lengths = (n for n in patch.blocks if n not in spelled.values())
+    lags = frozenset({*lengths, *model.having(Role.LAG)})
+    return FullModel(patch, patch, {n: n for n in patch.blocks} | spelled, parts, lags, True)

@@ -11,13 +11,12 @@ import networkx as nx
 import numpy as np
 
 from analogsim.analysis.sectors.model import FullModel, reach
-from analogsim.model.errors import RunError
-from analogsim.model.parts import RunSettings
+from analogsim.model.settings import RunSettings
 from analogsim.model.system import Floats
 from analogsim.patch.netlist import Patch
 from analogsim.solver.computer import Computer
 from analogsim.solver.session import Progress
-from analogsim.solver.trace import Trace
+from analogsim.solver.trace import RunError, Trace
 
 Sampler = Callable[[Floats], Floats]
 """For rising times, a row of values for each signal."""

@@ -25,19 +25,13 @@ from analogsim.analysis.sectors.partition import MemberRole, Partition, partitio
 from analogsim.analysis.sectors.recording import Recorder, Recording, Replay, Samples
 from analogsim.hardware.scaling.rescale import rescale
 from analogsim.io.tables.table import as_table
-from analogsim.model.errors import (
-    AnalogsimError,
-    InputError,
-    Problem,
-    RunError,
-    out_of_range,
-    shorten,
-)
+from analogsim.model.errors import AnalogsimError, InputError, Problem, out_of_range, shorten
 from analogsim.patch.documents import Document
 from analogsim.patch.netlist import Patch, Source, read_patch
 from analogsim.rounding import round_up
 from analogsim.solver.diagnostics import flat_beyond
 from analogsim.solver.session import Progress
+from analogsim.solver.trace import RunError
 from analogsim.textfiles import StrPath, file_error, write_all, write_text
 
 

@@ -19,7 +19,7 @@ from analogsim.analysis.trial_runs import (
     weighted_sum,
 )
 from analogsim.model.expression import Expression
-from analogsim.model.parts import RunSettings
+from analogsim.model.settings import RunSettings
 from analogsim.model.system import Floats
 from analogsim.patch.netlist import Document, Patch
 

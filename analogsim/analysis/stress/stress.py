@@ -33,10 +33,9 @@ from analogsim.analysis.trial_runs import (
 )
 from analogsim.model.errors import AnalogsimError, InputError, out_of_range, shorten, unknown
 from analogsim.model.expression import Expression
-from analogsim.model.parts import Block
+from analogsim.model.variables import Variable
 from analogsim.patch.netlist import Patch, require_patch
-from analogsim.solver.session import Progress
-from analogsim.solver.tracker import TrialError
+from analogsim.solver.session import Progress, TrialError
 from analogsim.wording import listed
 
 Choice = bool | str | Iterable[str]
@@ -81,7 +80,7 @@ def checked_request(
     [event], run, mistakes = asked, patch.run, list[str]()
 
     def chosen(
-        choice: Choice, usual: Iterable[str], suits: Callable[[Block], bool], fault: str
+        choice: Choice, usual: Iterable[str], suits: Callable[[Variable], bool], fault: str
     ) -> list[str]:
         fitting = [name for name, block in patch.blocks.items() if suits(block)]
         if choice is True:
@@ -92,7 +91,7 @@ def checked_request(
             mistakes.append(f"{name} {fault}" if is_known else unknown("block", name, fitting))
         return names
 
-    def is_analog(block: Block) -> bool:
+    def is_analog(block: Variable) -> bool:
         return not block.is_logic
 
     choice, state = events[event], None

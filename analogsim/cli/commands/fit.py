@@ -13,7 +13,7 @@ from analogsim.cli.command import Options, command, flag, option, section
 from analogsim.cli.outcome import DONE, Outcome
 from analogsim.cli.tables import print_table
 from analogsim.cli.terminal import progress_bar
-from analogsim.model.errors import RunError
+from analogsim.solver.trace import RunError
 
 if TYPE_CHECKING:
     from analogsim import Patch

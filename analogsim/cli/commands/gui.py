@@ -145,7 +145,7 @@ def gui(options: Options, outcome: Outcome) -> int:
 
 
 def _plot_instead(options: Options, outcome: Outcome) -> int:
-    from analogsim.io.files import foreign_kind
+    from analogsim.io.importers.models import foreign_kind
     from analogsim.patch.shipped import stem
 
     if foreign_kind(options.file):

@@ -54,9 +54,10 @@ def loops(options: Options, outcome: Outcome) -> int:
 
     from analogsim.analysis.feedback.dominance import numbered
     from analogsim.analysis.feedback.observing import network_of
+    from analogsim.patch.conversion import as_patch
 
     network = network_of(options.file)
-    patch = network.patch
+    patch = as_patch(network.model)
     check_all(
         lambda: inputs.knobs(patch, options),
         lambda: inputs.check_outputs(options, inputs.files_of(patch)),
@@ -143,7 +144,7 @@ def _stability(modes: Sequence[Eigenmode]) -> str:
 def _summary(analysis: LoopAnalysis, number: int) -> tuple[str, str, str, str]:
     from analogsim.analysis.feedback import wording
 
-    mode, unit = analysis.behaviours[number - 1], analysis.linearization.patch.run.time_unit
+    mode, unit = analysis.behaviours[number - 1], analysis.linearization.model.run.time_unit
     shares = mode.participation
     chief = [name for name, share in shares.items() if share >= max(shares.values()) / 2]
     value = wording.complex_figure(mode.eigenvalue, pair=True)
@@ -170,7 +171,7 @@ def _show_mode(analysis: LoopAnalysis, number: int, most: int | None, with_links
     }
     links = {}
     if with_links:
-        patch = analysis.linearization.patch
+        patch = analysis.linearization.model
         links = {  # a pot's link in has the influence of its links out
             f"link {source} → {target}": effect
             for (source, target), effect in mode.links.items()
@@ -290,7 +291,7 @@ def _content(result: LoopAnalysis | Dominance, progress: Progress) -> dict[str, 
     modes: list[dict[str, Any]] = []
     for mode in result.modes:
         progress(len(modes) / len(result.modes))
-        modes.append(_mode(mode, linear.patch.run.time_unit))
+        modes.append(_mode(mode, linear.model.run.time_unit))
     return {
         "time": linear.time,
         "equilibrium": linear.at_equilibrium,

@@ -12,7 +12,8 @@ from analogsim.cli.command import Options, command, flag, option, section
 from analogsim.cli.outcome import DONE, FAILED, Outcome
 from analogsim.cli.tables import MOST_ROWS, print_table
 from analogsim.cli.terminal import progress_bar
-from analogsim.model.errors import InputError, RunError
+from analogsim.model.errors import InputError
+from analogsim.solver.trace import RunError
 from analogsim.wording import with_unit
 
 if TYPE_CHECKING:
@@ -88,9 +89,8 @@ def _asked(patch: Patch, options: Options) -> list[str]:
 
 
 def _axes(patch: Patch, xy: list[str] | None) -> list[str] | None:
-    from analogsim.patch.labels import signal_meant
 
-    return xy and [signal_meant(patch, text) for text in xy]
+    return xy and [patch.model.resolve(text) for text in xy]
 
 
 def _operate(patch: Patch, signals: list[str], options: Options) -> tuple[Trace, RunError | None]:

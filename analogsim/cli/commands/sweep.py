@@ -208,11 +208,10 @@ def sweep(options: Options, outcome: Outcome) -> int:
 
 
 def _check_names(patch: Patch, options: Options) -> None:
-    from analogsim.patch.labels import signal_meant
     from analogsim.solver.runs import REDUCTIONS
 
-    names = [signal_meant(patch, pair.partition("=")[0].strip()) for pair in options.vary]
-    given = [*names, *{signal_meant(patch, name) for name, _ in options.set}]
+    names = [patch.model.resolve(pair.partition("=")[0].strip()) for pair in options.vary]
+    given = [*names, *{patch.model.resolve(name) for name, _ in options.set}]
     mistakes = [
         f"{n} is given twice; vary it or set it, once" for n in {*names} if given.count(n) > 1
     ]
@@ -264,12 +263,11 @@ def _with_components(
 
 
 def _varied(patch: Patch, pairs: list[str]) -> dict[str, str]:
-    from analogsim.patch.labels import signal_meant
 
     vary, mistakes = {}, []
     for pair in pairs:
         name, equals, values = (part.strip() for part in pair.partition("="))
-        param = patch.params.get(name := signal_meant(patch, name))
+        param = patch.params.get(name := patch.model.resolve(name))
         if name not in patch.knobs.names:
             pool = patch.knobs.names if "." in name or name in patch.blocks else patch.params
             mistakes.append(f"with --vary, {unknown('parameter', name, pool or patch.knobs.names)}")
@@ -298,7 +296,7 @@ def _keeping(
     patch: Patch, design: dict[str, Floats], signals: list[str], options: Options
 ) -> tuple[bool, list[str]]:
     """Whether to keep the samples, and a warning if they are of use but too many."""
-    from analogsim.patch.table_readers import with_options
+    from analogsim.model.settings import with_options
 
     uses = ["the file has only each run's figures"] * str(options.output).lower().endswith(".npz")
     is_asked = bool(options.keep_samples)

@@ -32,11 +32,11 @@ from analogsim.estimation.setup import (
 from analogsim.io.tables.table import Table
 from analogsim.model.errors import InputError, Problem, check_whole, out_of_range, unknown
 from analogsim.model.system import Floats
-from analogsim.patch.labels import signal_meant
+from analogsim.patch.conversion import as_patch
 from analogsim.patch.netlist import Patch
 from analogsim.solver.diagnostics import flat_beyond
-from analogsim.solver.session import Progress
-from analogsim.solver.tracker import Tracker, TrialError
+from analogsim.solver.session import Progress, TrialError
+from analogsim.solver.tracker import Tracker
 
 Limits = Mapping[str, tuple[float | None, float | None]]
 
@@ -49,7 +49,7 @@ def limits_of(patch: Patch, bounds: Limits) -> dict[str, tuple[float, float]]:
     if not isinstance(bounds, Mapping):
         raise InputError('bounds: give them by integrator, as in {"x": (0, None)}')
     for called, ends in bounds.items():
-        if (name := signal_meant(patch, called)) not in states:
+        if (name := patch.model.resolve(called)) not in states:
             raise patch.source.error(Problem(f"bounds: {unknown('integrator', name, states)}"))
         try:
             low, high = ends
@@ -257,7 +257,7 @@ def _tracker(patch: Patch, seen: Observations, times: Floats) -> Tracker:
 
 
 def _short_inputs(tracker: Tracker) -> list[str]:
-    times, blocks = tracker.times, tracker.patch.blocks.values()
+    times, blocks = tracker.times, as_patch(tracker.model).blocks.values()
     used = {name for block in blocks for _, name in block.mentions()}
     margin = 1e-9 * (times[-1] - times[0])
     return [

@@ -16,13 +16,14 @@ from numpy.typing import NDArray
 from analogsim.estimation.observations import tolerance
 from analogsim.estimation.setup import StateRoles, roles_of
 from analogsim.model.system import Floats
+from analogsim.patch.conversion import as_patch
 from analogsim.patch.netlist import Patch
 from analogsim.solver.session import Progress
 from analogsim.solver.tracker import Tracker
 
 if TYPE_CHECKING:
     from analogsim.solver.cluster import Cluster
-    from analogsim.solver.computer import Computer
+    from analogsim.solver.compiled import CompiledModel
 
 Result = TypeVar("Result")
 
@@ -165,9 +166,9 @@ class WorkerPool:
 
 def _on_worker(
     spec: TrialSpec,
-    computer: Computer,
+    compiled: CompiledModel,
     job: tuple[int, Callable[[TrialRunner], Result]],
     progress: Progress,
 ) -> tuple[Result, int]:
-    runner = TrialRunner(computer.patch, spec, partial(progress, 0.0))
+    runner = TrialRunner(as_patch(compiled.model), spec, partial(progress, 0.0))
     return job[1](runner), runner.trials

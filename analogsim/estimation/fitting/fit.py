@@ -29,12 +29,10 @@ from analogsim.estimation.observations import (
 from analogsim.estimation.setup import Variances, read_setup
 from analogsim.model.errors import InputError, shorten, unknown
 from analogsim.model.system import Floats
-from analogsim.patch.labels import signal_meant
 from analogsim.patch.netlist import Patch
 from analogsim.solver.cluster import Cluster, connected
-from analogsim.solver.session import Progress
+from analogsim.solver.session import Progress, TrialError
 from analogsim.solver.sweep import cores
-from analogsim.solver.tracker import TrialError
 
 METHODS = ("simulation", "feedback", "free-gain", "likelihood")
 Weights = str | Mapping[str, float]
@@ -94,7 +92,7 @@ def gain_of(gain: Gain | None, states: Sequence[str], seen: Observations) -> Flo
         raise InputError(f"give the gain for each integrator by name, as in {states[0]}=0.5")
     matrix = np.zeros((len(states), len(seen.signals)))
     for called, row in gain.items():
-        if (state := signal_meant(seen.patch, called)) not in states:
+        if (state := seen.patch.model.resolve(called)) not in states:
             raise InputError(f"in the gain: {unknown('integrator', state, states)}")
         if not isinstance(row, Mapping) and len(seen.signals) > 1:
             example = f"{state}:{seen.signals[0]}={shorten(row)}"
@@ -107,7 +105,7 @@ def gain_of(gain: Gain | None, states: Sequence[str], seen: Observations) -> Flo
 
 
 def _series(name: str, seen: Observations) -> int:
-    meant = signal_meant(seen.patch, name)
+    meant = seen.patch.model.resolve(name)
     for wanted, names in ((name, seen.signals), (name, seen.columns), (meant, seen.signals)):
         if wanted in names:
             return names.index(wanted)
@@ -176,7 +174,9 @@ def fit(
     with ExitStack() as stack, np.errstate(all="ignore"):
         cluster = None
         if client is not None:
-            cluster = stack.enter_context(Cluster(stack.enter_context(connected(client)), running))
+            cluster = stack.enter_context(
+                Cluster(stack.enter_context(connected(client)), running.model)
+            )
         pool = WorkerPool(
             running,
             TrialSpec(seen.signals, seen.times, fineness_of(seen)),

@@ -13,7 +13,8 @@ from analogsim.estimation.fitting.multistart import Estimate, Multistart, is_sig
 from analogsim.estimation.fitting.objectives import LeastSquares, Objective, variances_of
 from analogsim.estimation.observations import ROUGH
 from analogsim.model.system import Floats
-from analogsim.solver.tracker import Track, TrialError
+from analogsim.solver.session import TrialError
+from analogsim.solver.tracker import Track
 
 _NOISY_RUNS = 16
 _WEAKENINGS = 12

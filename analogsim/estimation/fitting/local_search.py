@@ -12,7 +12,7 @@ from analogsim.estimation.fitting.executor import TrialRunner
 from analogsim.estimation.fitting.objectives import Likelihood, Mask, Objective
 from analogsim.estimation.observations import FINE, ROUGH
 from analogsim.model.system import Floats
-from analogsim.solver.tracker import TrialError
+from analogsim.solver.session import TrialError
 
 _WILDEST = 1e100
 

@@ -24,7 +24,7 @@ from analogsim.estimation.fitting.objectives import LeastSquares, Mask, Objectiv
 from analogsim.estimation.observations import ROUGH
 from analogsim.model.errors import AnalogsimError
 from analogsim.model.system import Floats
-from analogsim.solver.tracker import TrialError
+from analogsim.solver.session import TrialError
 
 _PATIENT = EXPLORING._replace(rounds=300)
 _BY_CHANCE = 0.01

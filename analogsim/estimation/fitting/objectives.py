@@ -20,9 +20,9 @@ from analogsim.estimation.observations import FINE, RESOLVED, signal_named, size
 from analogsim.estimation.setup import integrators, roles_of
 from analogsim.model.errors import InputError, Problem, shorten, unknown
 from analogsim.model.system import Floats
-from analogsim.patch.labels import signal_meant
 from analogsim.patch.netlist import Patch
-from analogsim.solver.tracker import Track, TrialError
+from analogsim.solver.session import TrialError
+from analogsim.solver.tracker import Track
 
 _Bounds = tuple[float, float]
 Free = str | Iterable[str] | Mapping[str, _Bounds | None]
@@ -59,7 +59,7 @@ def unknowns(patch: Patch, free: Free) -> Unknowns:
     problems = []
     for name, bounds in wanted.items():
         try:
-            knob, factor = _knob(patch, signal_meant(patch, str(name)))
+            knob, factor = _knob(patch, patch.model.resolve(str(name)))
             low, high = _bounds(patch, knob, bounds)
             if knob in found:
                 raise InputError(f"it is the same as {found[knob][0]}; keep one")

@@ -27,7 +27,8 @@ from analogsim.estimation.observations import FINE, RESOLVED, Observations, size
 from analogsim.estimation.setup import EstimationSetup
 from analogsim.model.system import Floats
 from analogsim.solver.diagnostics import flat_beyond
-from analogsim.solver.tracker import Track, TrialError
+from analogsim.solver.session import TrialError
+from analogsim.solver.tracker import Track
 from analogsim.wording import listed
 
 _UNLIKELY = 0.01

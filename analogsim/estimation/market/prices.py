@@ -9,7 +9,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from analogsim.io.tables.table import ROWS, ReadOptions, Table, as_sequence, usable
+from analogsim.io.tables.columns import ROWS
+from analogsim.io.tables.table import ReadOptions, Table, as_sequence, usable
 from analogsim.model.errors import shorten
 from analogsim.model.system import Floats
 from analogsim.textfiles import file_error

@@ -16,11 +16,12 @@ from analogsim.estimation.filtering.passes import deviations
 from analogsim.estimation.realization.state_space import SeriesForecast
 from analogsim.hardware.scaling.factors import STEPS
 from analogsim.io.importers.imported import tidy
+from analogsim.io.tables.columns import ROWS
 from analogsim.io.tables.parsing import unit_of
-from analogsim.io.tables.table import ROWS, Floats, Table
+from analogsim.io.tables.table import Floats, Table
 from analogsim.model.errors import InputError
 from analogsim.model.names import Names
-from analogsim.model.parts import FORMAT
+from analogsim.patch.documents import FORMAT
 from analogsim.patch.netlist import Patch, Source
 from analogsim.patch.toml_writer import spell_document, spell_lines, spell_section
 from analogsim.rounding import round_up

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from analogsim import limits
 from analogsim.estimation.filtering.kalman import numbers
+from analogsim.io.tables.columns import ROWS
 from analogsim.io.tables.parsing import SECONDS, Calendar
-from analogsim.io.tables.table import ROWS, Floats, ReadOptions, Table, as_sequence, usable
+from analogsim.io.tables.table import Floats, ReadOptions, Table, as_sequence, usable
 from analogsim.model.errors import InputError, Problem, check_all, shorten
 from analogsim.textfiles import file_error
 

@@ -12,12 +12,11 @@ from analogsim.hardware.faceplate.needs import DIODES, Need, needs_of
 from analogsim.hardware.faceplate.that import ELEMENTS, FAST, SLOW, SUPPLY, Cord, kind_of
 from analogsim.hardware.table import Wiring, distinct, is_wired, part, stored, with_wiring
 from analogsim.hardware.wiring import in_patching_order, wire_that
+from analogsim.model.element import Input
 from analogsim.model.errors import InputError
 from analogsim.model.names import fresh
-from analogsim.model.parts import FORMAT
-from analogsim.model.primitive import Input
 from analogsim.patch.block_reader import spell_input
-from analogsim.patch.documents import Document
+from analogsim.patch.documents import FORMAT, Document
 from analogsim.patch.netlist import Patch
 
 POT_AT_REST = 0.5

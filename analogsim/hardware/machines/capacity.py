@@ -10,7 +10,8 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from analogsim.hardware.machines.profile import Machine
-from analogsim.model.primitive import Input, Kind
+from analogsim.model.element import Input
+from analogsim.model.primitive import Kind
 from analogsim.patch.netlist import Patch
 
 AMPLIFIERS = ("integrator", "summer", "inverter", "amplifier")

@@ -6,8 +6,8 @@ from typing import Any
 
 from analogsim.hardware.machines.capacity import AMPLIFIERS
 from analogsim.hardware.machines.profile import Machine, machine_of
+from analogsim.model.element import Input
 from analogsim.model.names import fresh
-from analogsim.model.primitive import Input
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.netlist import Patch
 from analogsim.textfiles import StrPath

@@ -8,11 +8,11 @@ import random
 from analogsim.hardware.machines.capacity import AMPLIFIERS, pot_loads
 from analogsim.hardware.machines.components import SMALL, Workbench, add_components, spelled
 from analogsim.hardware.machines.profile import Machine, machine_of
+from analogsim.model.element import Input
 from analogsim.model.errors import check_whole
 from analogsim.model.expression import Expression
 from analogsim.model.fields import several
-from analogsim.model.parts import Block
-from analogsim.model.primitive import Input
+from analogsim.model.variables import Variable
 from analogsim.patch.block_reader import parse_input, spell_input
 from analogsim.patch.netlist import Patch
 from analogsim.textfiles import StrPath
@@ -155,7 +155,7 @@ class _Spoiler:
         return several(parse_input)(self.bench.blocks[name].get(key, []))
 
 
-def _applied(function: Block, given: str) -> str:
+def _applied(function: Variable, given: str) -> str:
     """What a function generator makes of its input, as a formula."""
     if (f := function.values["f"]) != "pow":
         return f"{f}({given})"

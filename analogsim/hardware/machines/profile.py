@@ -13,12 +13,11 @@ from typing import Any
 from analogsim import limits
 from analogsim.model import fields
 from analogsim.model.errors import InputError, Problem, shorten, unknown
-from analogsim.model.fields import Fields, MistakeError
+from analogsim.model.fields import Converters, Fields, MistakeError
 from analogsim.model.primitive import NOT_NEGATIVE, POSITIVE, Rule, whole
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.documents import Document, merged
 from analogsim.patch.netlist import Patch, Source, require_patch
-from analogsim.patch.table_readers import Converters
 from analogsim.patch.toml_reader import parse_document
 from analogsim.textfiles import StrPath, read_text
 

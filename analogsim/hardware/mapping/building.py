@@ -20,8 +20,8 @@ from analogsim.hardware.mapping.network import (
     scaled,
 )
 from analogsim.hardware.mapping.settling import FINE_POT, SLACK, jacks_for
+from analogsim.model.element import Input
 from analogsim.model.names import fresh
-from analogsim.model.primitive import Input
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.documents import Document
 from analogsim.rounding import tidy

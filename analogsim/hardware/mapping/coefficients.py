@@ -9,7 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 from analogsim.model.expression import Expression
-from analogsim.model.parts import Param
+from analogsim.model.variables import Param
 from analogsim.rounding import tidy
 
 _MOST_CORNERED = 6

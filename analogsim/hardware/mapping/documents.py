@@ -13,10 +13,11 @@ from analogsim.hardware.machines.profile import Machine
 from analogsim.hardware.mapping.coefficients import ONE, Coefficient, coefficient_of
 from analogsim.hardware.mapping.network import REFERENCE, Network, Node, Sum, Term, peak_of
 from analogsim.io.tables.table import read_table
+from analogsim.model.element import REFERENCES, Input
 from analogsim.model.errors import InputError
 from analogsim.model.expression import Expression
 from analogsim.model.names import fresh
-from analogsim.model.primitive import REFERENCES, Input, Kind
+from analogsim.model.primitive import Kind
 from analogsim.model.syntax import NAME, rename_in
 from analogsim.patch.documents import Document, dotted
 from analogsim.patch.netlist import Patch

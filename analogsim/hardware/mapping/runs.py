@@ -9,12 +9,11 @@ from functools import partial
 import numpy as np
 
 from analogsim.hardware.machines.capacity import Finding
-from analogsim.model.errors import RunError
 from analogsim.model.system import Floats
 from analogsim.patch.netlist import Patch
 from analogsim.solver.computer import Computer
 from analogsim.solver.session import Progress
-from analogsim.solver.trace import Trace
+from analogsim.solver.trace import RunError, Trace
 
 _SAMPLES, _MOST_VALUES = 2000, 10**7
 # Samples keep off round times, where a jump may fall on either side by rounding.

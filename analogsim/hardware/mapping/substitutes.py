@@ -12,8 +12,8 @@ from analogsim.hardware.machines.capacity import element_of, limiting_parts
 from analogsim.hardware.machines.profile import Machine
 from analogsim.hardware.mapping.coefficients import ONE, Coefficient
 from analogsim.hardware.mapping.network import REFERENCE, Network, Node, Sum, Term, scaled
+from analogsim.model.element import REFERENCES
 from analogsim.model.fields import several
-from analogsim.model.primitive import REFERENCES
 from analogsim.model.system import Floats
 from analogsim.patch.block_reader import parse_input
 from analogsim.rounding import round_up

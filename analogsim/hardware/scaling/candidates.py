@@ -25,7 +25,7 @@ from analogsim.hardware.scaling.factors import (
 )
 from analogsim.hardware.scaling.ranges import Setting, dial_corners, dial_range
 from analogsim.hardware.scaling.rules import Law, jacks, live, rule_of
-from analogsim.model.primitive import REFERENCES
+from analogsim.model.element import REFERENCES
 from analogsim.patch.netlist import Patch
 
 FULL = 0.95

@@ -27,14 +27,15 @@ from analogsim.hardware.scaling.ranges import (
 )
 from analogsim.hardware.scaling.rewriting import tested_signals
 from analogsim.hardware.scaling.rules import RULES, is_amplifier, jacks
-from analogsim.model.errors import InputError, Problem, RunError
-from analogsim.model.primitive import JACKS, REFERENCES, Input
+from analogsim.model.element import REFERENCES, Input
+from analogsim.model.errors import InputError, Problem
+from analogsim.model.primitive import JACKS
 from analogsim.model.system import Floats
 from analogsim.patch.netlist import Patch
 from analogsim.rounding import tidy
 from analogsim.solver.computer import Computer
 from analogsim.solver.session import Progress
-from analogsim.solver.trace import Overload, Trace
+from analogsim.solver.trace import Overload, RunError, Trace
 from analogsim.textfiles import StrPath
 
 _MAY_BE_EMPTY = ("ic", "reset", "hold", "on", "off")

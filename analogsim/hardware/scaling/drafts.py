@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from analogsim.hardware.scaling.factors import close, times
+from analogsim.model.element import Input
 from analogsim.model.names import Names
-from analogsim.model.primitive import Input
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.documents import dotted
 from analogsim.patch.netlist import Patch

@@ -8,13 +8,13 @@ import re
 import numpy as np
 
 from analogsim.hardware.scaling.ranges import Setting, at_setting
-from analogsim.model.errors import InputError, Problem, RunError
-from analogsim.model.primitive import REFERENCES
+from analogsim.model.element import REFERENCES
+from analogsim.model.errors import InputError, Problem
 from analogsim.model.system import Floats
 from analogsim.patch.netlist import Patch
 from analogsim.solver.computer import Computer
 from analogsim.solver.session import Progress
-from analogsim.solver.trace import Trace
+from analogsim.solver.trace import RunError, Trace
 
 _SAMPLES = 128
 _AGREEMENT = 1e-5

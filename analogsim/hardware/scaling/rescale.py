@@ -19,9 +19,10 @@ from analogsim.hardware.scaling.ranges import (
 )
 from analogsim.hardware.scaling.rewriting import carried_over, prepared, rewritten, tested_settings
 from analogsim.hardware.scaling.rules import RULES
-from analogsim.model.errors import InputError, Problem, RunError
+from analogsim.model.errors import InputError, Problem
 from analogsim.patch.netlist import Patch
 from analogsim.solver.session import Progress
+from analogsim.solver.trace import RunError
 
 _MOST_ROUNDS = 8
 _NOTHING = 1e-100

@@ -12,10 +12,10 @@ from analogsim.hardware.scaling.planning import Plan
 from analogsim.hardware.scaling.ranges import Setting, dial_range
 from analogsim.hardware.scaling.rules import Law, jacks, merged, rule_of
 from analogsim.io.tables.table import read_table
+from analogsim.model.element import REFERENCES, Input
 from analogsim.model.errors import InputError, Problem
 from analogsim.model.expression import Expression
-from analogsim.model.parts import Block, Expectation
-from analogsim.model.primitive import REFERENCES, Input
+from analogsim.model.variables import Expectation, Variable
 from analogsim.patch.block_reader import COMMON, spell_input
 from analogsim.patch.netlist import Patch
 from analogsim.rounding import tidy
@@ -200,7 +200,7 @@ class _Preparation:
         return self._opposites[source]
 
 
-def _inverted_by(block: Block) -> str | None:
+def _inverted_by(block: Variable) -> str | None:
     """The source of a block that does nothing but change its sign."""
     if block.type not in ("inverter", "summer") or set(block.values) != {"in"}:
         return None

@@ -6,8 +6,9 @@ from collections.abc import Container, Iterable, Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
-from analogsim.model.parts import Block
-from analogsim.model.primitive import Input, Kind
+from analogsim.model.element import Input
+from analogsim.model.primitive import Kind
+from analogsim.model.variables import Variable
 
 
 class Law(Enum):
@@ -80,7 +81,7 @@ RULES = {
 _FUNCTIONS = {"abs": Law.LINEAR, "sqrt": Law.ROOT, "sign": Law.SIGN}
 
 
-def rule_of(block: Block) -> Rule:
+def rule_of(block: Variable) -> Rule:
     if block.type == "function" and block.values["f"] == "pow":
         varies = isinstance(block.values["exponent"], Input)
         return RULES["function"]._replace(law=Law.SHAPED if varies else Law.POWER)
@@ -89,16 +90,16 @@ def rule_of(block: Block) -> Rule:
     return _GATE if block.type in ("formula", "wire") and block.is_logic else RULES[block.type]
 
 
-def _is_plain(function: Block) -> bool:
+def _is_plain(function: Variable) -> bool:
     gain = function.values["gain"]
     return not gain.names and bool(gain.evaluate({}) == 1)
 
 
-def is_amplifier(block: Block) -> bool:
+def is_amplifier(block: Variable) -> bool:
     return block.type in RULES and RULES[block.type].amplifies
 
 
-def jacks(block: Block) -> Iterator[tuple[str, tuple[Input, ...]]]:
+def jacks(block: Variable) -> Iterator[tuple[str, tuple[Input, ...]]]:
     """Each key that has analog cords in it, with those cords."""
     for key, value in block.values.items():
         if isinstance(value, Input):

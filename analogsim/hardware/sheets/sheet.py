@@ -16,7 +16,6 @@ from analogsim.hardware.sheets.page import page
 from analogsim.hardware.sheets.records import Function, Pot, Scaling, StaticCheck
 from analogsim.hardware.sheets.static_check import static_check
 from analogsim.hardware.wiring import wire
-from analogsim.model.errors import RunError
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.diagram import figures
 from analogsim.patch.diagram.drawing import draw, side_by_side
@@ -24,7 +23,7 @@ from analogsim.patch.diagram.figures import cords_into
 from analogsim.patch.netlist import Patch
 from analogsim.solver.computer import Computer
 from analogsim.solver.session import Progress
-from analogsim.solver.trace import Trace
+from analogsim.solver.trace import RunError, Trace
 from analogsim.textfiles import StrPath, checked_suffix, write_text
 
 SUFFIXES = (".html", ".svg")

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 from analogsim.hardware.machines.profile import Machine
 from analogsim.hardware.sheets.records import Reading, Start, StaticCheck
-from analogsim.model.errors import RunError
-from analogsim.model.primitive import REFERENCES, Input
+from analogsim.model.element import REFERENCES, Input
 from analogsim.patch.diagram.figures import Connection, cords_into, is_constant
 from analogsim.patch.netlist import Patch
 from analogsim.solver.computer import Computer
 from analogsim.solver.console import Console
+from analogsim.solver.trace import RunError
 
 READABLE = 0.001
 """In machine units: the last figure of a voltmeter."""

@@ -18,9 +18,11 @@ from analogsim.hardware.synthesis.network import (
     needed,
     scaled,
 )
-from analogsim.language.mistakes import Mistakes
-from analogsim.language.model import Model
+from analogsim.language.mistakes import EquationSource, Mistakes
 from analogsim.model.expression import Expression
+from analogsim.model.model import Model
+from analogsim.model.primitive import Role
+from analogsim.patch.conversion import in_machine_units
 
 _MEMORY = ("integrator", "delay")
 
@@ -50,25 +52,34 @@ def _open_nonlinear_loops(parts: list[Part]) -> None:
 
 class _Builder:
     def __init__(self, model: Model) -> None:
-        self.model, self.mistakes = model, Mistakes(model.page)
+        source = model.source
+        assert isinstance(source, EquationSource)
+        self.model, self.offsets = model, source.offsets
+        self.mistakes = Mistakes(source)
         self.network = Network()
         self.arithmetic = Arithmetic(self.network)
         self.roots: list[Part] = []
-        start = scaled({REFERENCE: ONE}, Coefficient(model.start))
+        self.constants = {
+            name: value
+            for name, variable in model.variables.items()
+            if (value := variable.values.get("value")) and not variable.owner
+            if model.params.keys() >= {*value.names}
+        }
+        start = scaled({REFERENCE: ONE}, Coefficient(model.run.start))
         self.values: dict[str, Value] = {"t": add_to({self.arithmetic.clock: ONE}, start)}
         self.values |= {name: Expression.named(name) for name in model.params}
 
     def build(self) -> tuple[list[Part], list[Tap]]:
         model, network = self.model, self.network
         integrators = {name: self._promise("integrator", name) for name in model.states}
-        delays = {name: self._promise("delay", name) for name in model.lags}
+        delays = {name: self._promise("delay", name) for name in model.having(Role.LAG)}
         self._work_out_formulas()
         self.mistakes.tell()
         for name, part in integrators.items():
-            part.inputs["in"] = self.arithmetic.sum(self.values[f"{name}'"])
-            part.settings["initial"] = model.states[name]
+            part.inputs["in"] = self.arithmetic.sum(self.values[self._rate_of(name)])
+            part.settings["initial"] = model.variables[name].values["initial"]
         for name, part in delays.items():
-            with self.mistakes.noted(model.offsets[name]):
+            with self.mistakes.noted(self._offset(name)):
                 self._connect_delay(name, part)
         roots = [*self.roots, *(tap.source for tap in network.taps)]
         network.share_sums(parts := needed(roots))
@@ -77,36 +88,60 @@ class _Builder:
         _open_nonlinear_loops(parts)
         return parts, network.taps
 
+    def _offset(self, quantity: str) -> int:
+        return self.offsets[quantity.rstrip("'")]
+
+    def _rate_of(self, state: str) -> str:
+        """The variable that is its derivative, or else a name for that with a prime."""
+        variables, owner = self.model.variables, self.model.variables[state].owner or state
+        rate: Expression = variables[state].values["derivative"]
+        is_own = rate.op == "name" and rate.value in variables and rate.value != state
+        return rate.value if is_own and variables[rate.value].owner == owner else f"{state}'"
+
+    def _formulas(self) -> dict[str, Expression]:
+        """The auxiliaries and the derivatives, in the order of the file."""
+        variables = self.model.variables
+        found = {
+            name: variables[name].values["value"] for name in self.model.having(Role.ALGEBRAIC)
+        }
+        for name in self.model.states:
+            if (rate := self._rate_of(name)) not in variables:
+                found[rate] = variables[name].values["derivative"]
+        return {name: found[name] for name in sorted(found, key=self._offset)}
+
     def _promise(self, type: str, name: str) -> Part:
         """A part whose output can be used before its inputs are known."""
         self.network.owner = name
         part = self.network.new(type)
-        part.hint, part.label = self.model.signals[name], name
+        part.hint, part.label = name, self.model.called(name)
         self.values[name] = {part: ONE}
-        if name in self.model.variables:
+        if part.label == name:
             part.variable = name
         if type != "delay":
             self.roots.append(part)
         return part
 
     def _work_out_formulas(self) -> None:
-        model, formulas = self.model, self.model.formulas
-        for name, constant in model.constants.items():
+        model, formulas = self.model, self._formulas()
+        for name, constant in self.constants.items():
             self.values[name] = constant
             self.network.taps.append(Tap(name, REFERENCE, Coefficient.of(constant)))
-        varying = {name: None for name in formulas if name not in model.constants}
+        varying = {name: None for name in formulas if name not in self.constants}
         needs = {name: [n for n in formulas[name].names if n in varying] for name in varying}
-        used = {n for names in needs.values() for n in names} | {g.of for g in model.lags.values()}
+        used = {n for names in needs.values() for n in names}
+        used |= {
+            n for lag in model.having(Role.LAG) for n in model.variables[lag].values["of"].names
+        }
         loops = [group for group in ordering.groups(needs) if ordering.is_loop(group, needs)]
         torn = [n for loop in loops for n in ordering.tears(loop, needs, bool, len(loop))]
         summers = {name: self._promise("summer", name) for name in torn}
         for [name] in ordering.groups(ordering.within(varying, needs, torn)):
-            with self.mistakes.noted(model.offsets[name]):
+            with self.mistakes.noted(self._offset(name)):
                 self.values.setdefault(name, {})  # for its users, should it prove too long
                 value = self._work_out(name, formulas[name])
                 if name in summers:
                     summers[name].inputs["in"] = self.arithmetic.sum(value)
-                elif not name.endswith("'"):
+                elif name in model.variables and not model.variables[name].owner:
                     self.values[name] = self._name(name, value)
                 elif name in used:
                     self.values[name] = self.network.single(self.arithmetic.sum(value))
@@ -115,7 +150,7 @@ class _Builder:
 
     def _work_out(self, owner: str, expression: Expression) -> Value:
         self.network.owner = owner
-        safe = guarded(expression, self.model.params.keys() | self.model.constants.keys())
+        safe = guarded(expression, self.model.params.keys() | self.constants.keys())
         return self.arithmetic.work_out(safe, self.values.__getitem__)
 
     def _name(self, name: str, value: Value) -> Value:
@@ -136,13 +171,13 @@ class _Builder:
         return value
 
     def _connect_delay(self, name: str, part: Part) -> None:
-        lag = self.model.lags[name]
-        part.inputs["in"] = self.arithmetic.sum(self.values[lag.of])
-        part.settings["history"] = self.model.in_machine_time(lag.history)
-        if self.model.is_fixed(lag.length):
-            part.settings["time"] = lag.length
+        lag = self.model.variables[name].values
+        part.inputs["in"] = self.arithmetic.sum(self.values[lag["of"].value])
+        part.settings["history"] = in_machine_units(self.model, lag["history"])
+        if "time" in lag:
+            part.settings["time"] = lag["time"]
         else:
-            length = self.arithmetic.sum(self._work_out(name, lag.length))
+            length = self.arithmetic.sum(self._work_out(name, lag["varying_time"]))
             part.inputs["time"] = dict([self.network.term(length)])
 
     def _check(self, parts: list[Part]) -> None:
@@ -153,10 +188,10 @@ class _Builder:
             fixed += [(part.owner, weight.expression) for weight in weights if weight != ONE]
             fixed += [(part.owner, e) for e in part.settings.values() if "t" not in e.names]
         for owner, expression in fixed:
-            if not math.isfinite(value := expression.evaluate(model.values)):
+            if not math.isfinite(value := expression.evaluate(model.knobs.defaults)):
                 what = expression.text[:60] if expression.names else "a number in it"
                 message = (
                     f"{what} comes to {value}; look for a division by 0, or a root or log below 0"
                 )
-                self.mistakes.add(message, model.offsets[owner])
+                self.mistakes.add(message, self._offset(owner))
         self.mistakes.tell()

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 from analogsim.hardware.scaling.rescale import rescale
 from analogsim.hardware.synthesis.patching import unscaled_patch
-from analogsim.language.files import find_equations, read_model
-from analogsim.language.model import Model
-from analogsim.language.reader import parse_model
-from analogsim.model.errors import RunError, shorten
+from analogsim.language.reader import read_equations
+from analogsim.model.errors import shorten
+from analogsim.model.model import Model
+from analogsim.patch.conversion import as_patch, model_of
 from analogsim.patch.netlist import Patch
 from analogsim.solver.computer import Computer
 from analogsim.solver.session import Progress
+from analogsim.solver.trace import RunError
 from analogsim.textfiles import StrPath
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def mechanize(
-    equations: StrPath,
+    equations: StrPath | Model,
     machine: StrPath | Machine | None = None,
     *,
     params: Mapping[str, float] | None = None,
@@ -39,29 +40,12 @@ def mechanize(
     Raises InputError for mistakes and for a machine that is too small, and RunError if the
     equations have no solution up to the end of the run.
     """
-    if not isinstance(equations, str | os.PathLike):
-        raise TypeError(f"equations are a path, a name or a text, not {shorten(equations)}")
-    if isinstance(equations, str) and _is_text(equations):
-        model = parse_model(equations)
-    else:
-        model = read_model(find_equations(equations))
-    if params:
-        model = model.with_params(params)
-    return mechanize_model(model, machine, corners=corners, progress=progress)
-
-
-def mechanize_model(
-    model: Model,
-    machine: StrPath | Machine | None = None,
-    *,
-    corners: bool = False,
-    progress: Progress | None = None,
-) -> Patch:
-    try:
-        patch = rescale(unscaled_patch(model), corners=corners, progress=progress)
-    except RunError:
-        _solve(model, progress)
-        raise
+    if not isinstance(equations, str | os.PathLike | Model):
+        raise TypeError(
+            f"equations are a path, a name, a text or a Model, not {shorten(equations)}"
+        )
+    model = equations if isinstance(equations, Model) else read_equations(equations)
+    patch = circuit_of(model.with_params(params) if params else model, progress, corners=corners)
     if machine is None:
         return patch
     from analogsim.hardware.mapping import adapt
@@ -69,18 +53,15 @@ def mechanize_model(
     return adapt(patch, machine, progress=progress)
 
 
-def _is_text(given: str) -> bool:
-    return ("=" in given or "\n" in given or not given) and not os.path.exists(given)
-
-
-def _solve(model: Model, progress: Progress | None) -> None:
-    """If the equations themselves fail, say so in their own terms and not in a circuit's."""
+def circuit_of(
+    subject: Model | Patch, progress: Progress | None = None, *, corners: bool = False
+) -> Patch:
+    """What goes on a machine: a patch as it is, and equations as scaled analog elements."""
+    if (model := model_of(subject)).lowered_from:
+        return as_patch(model)
     try:
-        Computer(model.direct_patch()).run(progress=progress)
-    except RunError as error:
-        quantities = {signal: name for name, signal in model.signals.items()}
-        name = quantities.get(error.blocks[0], "") if error.blocks else ""
-        if name not in model.offsets:
-            raise
-        told = model.page.mistake(f"{name}: {error.problem.message}", model.offsets[name])
-        raise RunError(told, error.blocks, error.time, error.trace) from None
+        return rescale(unscaled_patch(model), corners=corners, progress=progress)
+    except RunError:
+        # If the equations themselves fail, say so in their own terms and not in a circuit's.
+        Computer(model).run(progress=progress)
+        raise

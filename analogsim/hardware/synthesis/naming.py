@@ -8,8 +8,8 @@ from graphlib import TopologicalSorter
 
 from analogsim.hardware.synthesis.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.network import REFERENCE, Part, Sum
-from analogsim.language.model import Model
 from analogsim.model.expression import Expression
+from analogsim.model.model import Model
 from analogsim.model.names import Names
 
 _LONGEST_NAME = 20
@@ -21,7 +21,7 @@ _POWERS = {1: "", 2: "_squared", 3: "_cubed"}
 
 class Naming:
     def __init__(self, model: Model, parts: Iterable[Part]) -> None:
-        self.pool = Names([*model.params, *model.variables])
+        self.pool = Names(name for name in model.signals if model.called(name) == name)
         self.names: dict[Part, str] = {REFERENCE: "one"}
         self.labels: dict[Part, str] = {}
         self._meanings: dict[Part, Expression] = {REFERENCE: Expression.of(1)}
@@ -43,14 +43,15 @@ class Naming:
     def _name(self, part: Part, model: Model) -> None:
         if part.variable:
             self.names[part] = part.variable
-            self.labels[part] = model.labels.get(part.variable, "")
+            self.labels[part] = model.variables[part.variable].label
             named = Expression.named(part.variable)
             self._meanings[part] = -named if part.sign < 0 else named
             return
         wanted = part.hint or self._described(part)
         if not part.hint and not 0 < len(wanted) <= _LONGEST_NAME:
             noun = part.function or _NOUNS.get(part.type, part.type)
-            wanted = f"{model.signals[part.owner.rstrip(chr(39))]}_{noun}"
+            owner = part.owner.rstrip("'")
+            wanted = f"{model.variables[owner].owner or owner}_{noun}"
         name = self.names[part] = self.pool.fresh(wanted)
         self._meanings[part] = Expression.named(part.label if part.owner and part.label else name)
         self.labels[part] = part.label

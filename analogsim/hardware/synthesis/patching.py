@@ -13,6 +13,7 @@ from __future__ import annotations
 import random
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -20,8 +21,9 @@ from analogsim.hardware.synthesis.bootstrap import bootstrap
 from analogsim.hardware.synthesis.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.naming import Naming
 from analogsim.hardware.synthesis.network import REFERENCE, Part, Tap
-from analogsim.language.model import Model, setting
-from analogsim.patch.netlist import Patch
+from analogsim.model.model import Model
+from analogsim.patch.conversion import as_document, setting
+from analogsim.patch.netlist import Patch, Source
 
 Group = Sequence[int]
 """Parities that must all be even."""
@@ -141,7 +143,9 @@ _MIRRORED = {"low": "high", "high": "low"}
 
 def unscaled_patch(model: Model) -> Patch:
     """The model in analog elements, still in problem units. Every scale is 1 or −1."""
-    return model.patch_of(_Patcher(model).blocks())
+    blocks = _Patcher(model).blocks()
+    heading = as_document(replace(model.with_run(on_overload="warn"), variables={}))
+    return Patch(heading | {"blocks": blocks}, Source(model.source.path))
 
 
 def _parities(part: Part, bits: Iterator[int]) -> tuple[int, dict[str, int]]:
@@ -205,7 +209,7 @@ class _Patcher:
                 name: sum(bounds) / 2 if (bounds := model.params[name].bounds) else 1.0
                 for name in expression.names
             }
-            value = expression.evaluate(model.values) or expression.evaluate(middles)
+            value = expression.evaluate(model.knobs.defaults) or expression.evaluate(middles)
             self.negatives[weight] = bool((value or weight.number) < 0)
         return self.negatives[weight]
 
@@ -250,7 +254,7 @@ class _Patcher:
     def _tap(self, taps: list[Tap], cord: str, size: Coefficient, inverted: bool) -> str:
         name, _, weight = taps.pop(0)
         self.tapped[cord, size] = name
-        label = self.model.labels.get(name, "")
+        label = self.model.variables[name].label
         return self._pot(name, cord, size, inverted ^ self._is_negative(weight), label)
 
     def _pot(self, name: str, cord: str, size: Coefficient, inverted: bool, label: str) -> str:

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from analogsim.io.importers.imported import tidy
+from analogsim.model.element import Input
 from analogsim.model.names import Names
-from analogsim.model.primitive import Input
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.documents import Document
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from analogsim.model.parts import FORMAT
-from analogsim.patch.documents import Document
+from analogsim.model.errors import Problem
+from analogsim.model.model import Origin
+from analogsim.patch.documents import FORMAT, Document
 from analogsim.patch.toml_writer import spell_document, spell_pair, spell_section
 
 _WIDTH = 100
@@ -21,6 +22,9 @@ class Imported:
     """What was assumed, changed or left out. Each is a sentence that names no file."""
     remarks: Mapping[str, str] = field(default_factory=dict)
     """By the block that begins a group: the comment above it, or "" for just a blank line."""
+
+    places: Mapping[str, tuple[str, int | None]] = field(default_factory=dict)
+    """By block: the file's own variable that it was made for, and that variable's line."""
 
     def text(self, origin: str) -> str:
         """The patch file, under comments that name its origin and give the notices."""
@@ -49,3 +53,19 @@ def _comment(text: str, first: str, later: str) -> str:
 def tidy(number: float) -> float:
     """A whole number without its `.0`, and zero without a sign. The value never changes."""
     return int(number) if abs(number) < 1e15 and number == int(number) else number
+
+
+@dataclass(frozen=True)
+class ForeignSource(Origin):
+    """Another tool's file. A fault is told of its variable, and not of a block made for that."""
+
+    lines: Mapping[str, int | None] = field(default_factory=dict, repr=False, compare=False)
+
+    def locate(self, problems: Iterable[Problem]) -> list[Problem]:
+        def placed(problem: Problem) -> Problem:
+            if problem.file or (name := problem.block or "") not in self.lines:
+                return problem
+            message = f'variable "{self.spellings[name]}": {problem.message}'
+            return Problem(message, (), str(self.path), self.lines[name])
+
+        return super().locate(map(placed, problems))

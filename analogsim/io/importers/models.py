@@ -9,16 +9,25 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from analogsim.io.files import FOREIGN
-from analogsim.io.importers.imported import Imported
+from analogsim.io.importers.imported import ForeignSource, Imported
 from analogsim.language.files import is_equation_file
 from analogsim.model import fields
 from analogsim.model.errors import InputError, Problem
+from analogsim.model.model import Model
 from analogsim.model.primitive import POSITIVE, Rule
+from analogsim.model.settings import RUN
 from analogsim.patch.netlist import Patch, Source
-from analogsim.patch.table_readers import RUN
 from analogsim.patch.toml_reader import parse_document
 from analogsim.textfiles import StrPath, file_error, read_text
+
+FOREIGN = {
+    ".json": "a LUCIDAC configuration",
+    ".dda": "a PyAnalog DDA file",
+    ".mdl": "a Vensim model",
+    ".xmile": "an XMILE model",
+    ".stmx": "a Stella model",
+}
+"""The other tools' files that can be imported, by suffix."""
 
 _IMPORTERS = {".json": "lucidac", ".dda": "dda"}
 _OTHERWISE = "system_dynamics"
@@ -33,6 +42,10 @@ _ONLY_FOR = {
     "ic_sign": ("dda", "DDA files"),
     "method": ("system_dynamics", "Vensim and XMILE models"),
 }
+
+
+def foreign_kind(path: StrPath) -> str | None:
+    return FOREIGN.get(Path(path).suffix.lower())
 
 
 def import_model(
@@ -50,9 +63,23 @@ def import_model(
     notice of what was assumed goes to `notify`, or else is issued as a warning; `save` writes
     them at the head of the file. Raises InputError.
     """
-    file = Path(path)
-    importer = _importer(file)
     given = {"duration": duration, "upscale": upscale, "ic_sign": ic_sign, "method": method}
+    return _translated(Path(path), given, notify)[0]
+
+
+def read_foreign(file: Path, notify: Callable[[str], object] | None) -> Model:
+    """The model of another tool's file, whose messages name that file's lines and variables."""
+    patch, imported = _translated(file, {}, notify)
+    labels = {name: label for name, (label, _) in imported.places.items()}
+    lines = {name: line for name, (_, line) in imported.places.items()}
+    source = ForeignSource(file, spellings=labels, lines=lines)
+    return replace(patch.model, source=source, files=(file.absolute(),))
+
+
+def _translated(
+    file: Path, given: Mapping[str, object], notify: Callable[[str], object] | None
+) -> tuple[Patch, Imported]:
+    importer = _importer(file)
     options = _checked({k: v for k, v in given.items() if v is not None}, importer, file)
     imported: Imported = import_module(f"{__package__}.{importer}").translate(file, **options)
     # With no path, since the lines of this text are not those of the model.
@@ -65,8 +92,8 @@ def import_model(
         if notify:
             notify(notice)
         else:
-            warnings.warn(f"{file}: {notice}", stacklevel=2)
-    return patch
+            warnings.warn(f"{file}: {notice}", stacklevel=3)
+    return patch, imported
 
 
 def _importer(file: Path) -> str:

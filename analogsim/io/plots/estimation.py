@@ -16,10 +16,11 @@ from analogsim.estimation.market.result import DEVIATIONS, Market
 from analogsim.io.plots.style import COLOURS, FAINT, INK, figure, fitted
 from analogsim.io.plots.sweeps import label
 from analogsim.io.plots.traces import axis_label
-from analogsim.io.tables.table import ROWS
+from analogsim.io.tables.columns import ROWS
 from analogsim.model.errors import check_whole
 from analogsim.model.system import Floats
-from analogsim.solver.tracker import Tracker, TrialError
+from analogsim.solver.session import TrialError
+from analogsim.solver.tracker import Tracker
 from analogsim.textfiles import StrPath
 
 if TYPE_CHECKING:

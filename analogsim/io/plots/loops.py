@@ -27,7 +27,7 @@ def plot_loops(
     told = dict(enumerate(modes[:_MODES], 1)) if mode is None else {mode: numbered(result, mode)}
     most = _BARS if len(told) > 1 else _MORE_BARS
     heights = [1.6 + max(1, len(each.ranking[:most])) for each in told.values()] or [1]
-    title = f"{linear.patch.title or 'Modes'}, {wording.moment(linear)}"
+    title = f"{linear.model.title or 'Modes'}, {wording.moment(linear)}"
     with figure(title, 11.5, max(4.2, 1.3 + 0.38 * sum(heights)), path) as drawing:
         grid = drawing.add_gridspec(1, 2, width_ratios=(2, 3))
         left, right = map(drawing.add_subfigure, (grid[0], grid[1]))
@@ -57,7 +57,7 @@ def loop_label(loops: Sequence[Loop], index: int, width: int, lines: int = 2) ->
 
 
 def _draw_plane(axes: Axes, analysis: LoopAnalysis) -> None:
-    unit = analysis.linearization.patch.run.time_unit
+    unit = analysis.linearization.model.run.time_unit
     per = f", per {fitted(unit, 20)}" * bool(unit)
     axes.set(xlabel=f"growth rate, Re λ{per}", ylabel=f"angular frequency, Im λ{per}")
     values = np.array([mode.eigenvalue for mode in analysis.behaviours] or [0], complex)
@@ -81,7 +81,7 @@ def _draw_plane(axes: Axes, analysis: LoopAnalysis) -> None:
 def _draw_ranking(
     axes: Axes, analysis: LoopAnalysis, number: int, mode: Eigenmode, most: int
 ) -> None:
-    behaviour = wording.behaviour(mode, analysis.linearization.patch.run.time_unit)
+    behaviour = wording.behaviour(mode, analysis.linearization.model.run.time_unit)
     axes.set_title(fitted(f"{number}. {behaviour}", 70), loc="right", size=10, weight="bold")
     if not (ranked := mode.ranking[:most]):
         return _remark(axes, " ".join(wording.explanation(analysis, mode)))
@@ -112,7 +112,7 @@ _DASHES = ("-", "--", ":", "-.")
 
 
 def plot_dominance(result: Dominance, path: StrPath | None = None) -> Figure:
-    patch, values = result.first.linearization.patch, result.eigenvalues
+    patch, values = result.first.linearization.model, result.eigenvalues
     oscillates = bool(np.nan_to_num(values.imag).any())
     colours = dict(zip(_chief_loops(result), cycle(COLOURS)))
     title = f"{patch.title or 'Loops'}: which loop dominates"

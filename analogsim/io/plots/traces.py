@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 from analogsim.io.plots.style import COLOURS, figure, fitted
 from analogsim.model.errors import InputError, shorten
 from analogsim.model.system import Floats
-from analogsim.patch.labels import signal_meant
 from analogsim.patch.netlist import Patch
 from analogsim.solver.plans import as_names
 from analogsim.solver.trace import Trace
@@ -71,10 +70,10 @@ def plot_trace(
         if len(as_names(xy)) != 2:
             raise InputError(f'xy = {shorten(xy)}: it must be two signals, as in ("x", "v")')
         with figure(trace.patch.title, 6.6, 6, path) as drawing:
-            _draw_xy(drawing.add_subplot(), trace, *(signal_meant(trace.patch, n) for n in xy))
+            _draw_xy(drawing.add_subplot(), trace, *(trace.patch.model.resolve(n) for n in xy))
         return drawing
     chosen = trace.signals if signals is None else as_names(signals)
-    names = list(dict.fromkeys(signal_meant(trace.patch, name) for name in chosen))
+    names = list(dict.fromkeys(trace.patch.model.resolve(name) for name in chosen))
     if not names:
         raise InputError("there is no signal to plot")
     blocks = trace.patch.blocks

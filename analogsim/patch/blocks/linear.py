@@ -1,9 +1,12 @@
 """Amplifiers and pots."""
 
+from dataclasses import replace
+
 from analogsim.model.element import Element
 from analogsim.model.graph import Node
-from analogsim.model.primitive import SUM, Caution, Key, Kind, block, in_order
+from analogsim.model.primitive import Caution, Key, Kind, Role
 from analogsim.model.system import AT_ZERO, Effect
+from analogsim.patch.blocks.definition import SUM, block, in_order
 
 MIN = Key("min", Kind.SETTING, "the lowest output")
 MAX = Key("max", Kind.SETTING, "the highest output")
@@ -12,14 +15,15 @@ _TIPPED = 1 + 2e-6
 
 
 @block(
-    SUM,
+    replace(SUM, deferred=True),
     Key("rate", Kind.SETTING, "the gain, per machine second", default=1),
-    Key("initial", Kind.SETTING, "the start value", default=0),
-    Key("ic", Kind.ANALOG, "minus the start value, in place of `initial`"),
+    Key("initial", Kind.SETTING, "the start value", default=0, start_only=True),
+    Key("ic", Kind.ANALOG, "minus the start value, in place of `initial`", start_only=True),
     Key("reset", Kind.LOGIC, "while 1, the output follows the start value"),
     Key("hold", Kind.LOGIC, "while 1, the output stands"),
     MIN,
     MAX,
+    role=Role.STATE,
     exclusive=("ic", "initial"),
     fault=_LIMITS_IN_ORDER,
 )
@@ -43,9 +47,9 @@ def integrator(e: Element) -> Node:
             rate = stuck.choose(0, rate)
             # A stuck state says nothing of how hard it is pushed, so it just tips the lamp.
             demand = (stuck & _saturates(e, side)).choose(demand * _TIPPED, demand)
-    e.integrate(rate)
-    if e.circuit.saturating:
-        e.circuit.demands[e.name] = demand
+    e.integrate(rate, wanted)
+    if e.system.saturating:
+        e.system.demands[e.name] = demand
 
     if low is None and high is None:
         e.update(x, output, Effect.NONE)
@@ -53,22 +57,22 @@ def integrator(e: Element) -> Node:
     within = _within(output, low, high)
     e.update(x, within, Effect.NONE)
     # A step overshoots a limit, and the instant that follows must not see that.
-    return within if e.circuit.fixed_step else e.at_instant.choose(within, output)
+    return within if e.system.fixed_step else e.at_instant.choose(within, output)
 
 
-@block(SUM, MIN, MAX, fault=_LIMITS_IN_ORDER)
+@block(SUM, MIN, MAX, linear=True, fault=_LIMITS_IN_ORDER)
 def summer(e: Element) -> Node:
     """−Σ, held within the limits if there are any."""
     return e.clamp(-e.input(), e.optional("min"), e.optional("max"))
 
 
-@block(SUM, MIN, MAX, fault=_LIMITS_IN_ORDER)
+@block(SUM, MIN, MAX, linear=True, fault=_LIMITS_IN_ORDER)
 def inverter(e: Element) -> Node:
     """−Σ: a summer, meant for one input."""
     return summer(e)
 
 
-@block(SUM, MIN, MAX, fault=_LIMITS_IN_ORDER)
+@block(SUM, MIN, MAX, implicit=True, fault=_LIMITS_IN_ORDER)
 def amplifier(e: Element) -> Node:
     """Open, with a high gain: the value at which its feedback makes Σ = 0, or the limit
     that it is driven into."""
@@ -77,7 +81,7 @@ def amplifier(e: Element) -> Node:
     limits = {side: limit for side, limit in ((-1, low), (1, high)) if limit is not None}
     if not limits:
         return own - error
-    e.circuit.jumping.add(e.name)
+    e.system.jumping.add(e.name)
     # Bracketed so that the least error counts when the output is on the limit.
     drives = {side: ((own - limit) - error) * side + AT_ZERO for side, limit in limits.items()}
     wanted = e.graph.lift(0)
@@ -93,8 +97,8 @@ def amplifier(e: Element) -> Node:
     for side, limit in limits.items():
         output = (driven * side > 0).choose(limit, output)
         demand = ((driven * side > 0) & _saturates(e, side)).choose(own * _TIPPED, demand)
-    if e.circuit.saturating:
-        e.circuit.demands[e.name] = demand
+    if e.system.saturating:
+        e.system.demands[e.name] = demand
     return output
 
 
@@ -103,7 +107,9 @@ _OFF_THE_DIAL = Caution(
 )
 
 
-@block(SUM, Key("k", Kind.SETTING, "the coefficient", example=0.5), caution=_OFF_THE_DIAL)
+@block(
+    SUM, Key("k", Kind.SETTING, "the coefficient", example=0.5), linear=True, caution=_OFF_THE_DIAL
+)
 def pot(e: Element) -> Node:
     """k·Σ."""
     return e.input().times(e.setting("k"))
@@ -117,7 +123,7 @@ def servo_pot(e: Element) -> Node:
 
 def _limits(e: Element) -> tuple[Node | None, Node | None]:
     low, high = e.optional("min"), e.optional("max")
-    if e.circuit.saturating:
+    if e.system.saturating:
         low = e.graph.lift(-1) if low is None else low.at_least(-1)
         high = e.graph.lift(1) if high is None else high.at_most(1)
     return low, high

@@ -4,8 +4,9 @@ import math
 
 from analogsim.model.element import Element
 from analogsim.model.graph import Node
-from analogsim.model.primitive import BIT, NOT_NEGATIVE, POSITIVE, SUM, Key, Kind, block, whole
+from analogsim.model.primitive import BIT, NOT_NEGATIVE, POSITIVE, Key, Kind, Role, whole
 from analogsim.model.system import AT_ZERO
+from analogsim.patch.blocks.definition import SUM, block
 
 _GATED = Key("in", Kind.LOGICS, "the inputs")
 
@@ -62,6 +63,8 @@ def not_gate(e: Element) -> Node:
     Key("set", Kind.LOGIC, "makes it 1"),
     Key("reset", Kind.LOGIC, "makes it 0"),
     Key("initial", Kind.SETTING, "the start value", 0, rule=BIT),
+    role=Role.DISCRETE,
+    latches=True,
     logic=True,
 )
 def flipflop(e: Element) -> Node:
@@ -75,6 +78,7 @@ def flipflop(e: Element) -> Node:
     Key("in", Kind.LOGIC, "its rising edges are counted"),
     Key("preset", Kind.SETTING, "the count to reach", example=4, rule=whole(0, 10**15)),
     Key("reset", Kind.LOGIC, "while 1, the count is 0"),
+    role=Role.DISCRETE,
     logic=True,
 )
 def counter(e: Element) -> Node:
@@ -87,6 +91,7 @@ def counter(e: Element) -> Node:
 @block(
     Key("in", Kind.LOGIC, "a rising edge starts the pulse, or starts it again"),
     Key("width", Kind.SETTING, "the pulse's length, in machine seconds", example=1, rule=POSITIVE),
+    role=Role.DISCRETE,
     logic=True,
 )
 def monostable(e: Element) -> Node:

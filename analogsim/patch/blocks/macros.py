@@ -1,10 +1,9 @@
 """A patch as a block of another. `patch/macros.py` writes it out before anything is lowered."""
 
-from dataclasses import replace
-
 from analogsim.model.element import Element
 from analogsim.model.graph import Node
-from analogsim.model.primitive import SUM, BlockType, Key, Kind, block
+from analogsim.model.primitive import Key, Kind, primitive
+from analogsim.patch.blocks.definition import SUM, block
 
 
 @block(
@@ -24,6 +23,11 @@ def macro_input(e: Element) -> Node:
     return e.graph.lift(0)
 
 
+def _wire(e: Element) -> Node:
+    """Σ."""
+    return e.input()
+
+
 # What a macro's jacks and its own name become. No file can ask for one.
-WIRE = BlockType("wire", "macros", "Σ.", {"in": SUM}, Element.input, overloads=False)
-LOGIC_WIRE = replace(WIRE, logic=True)
+WIRE = primitive(SUM, name="wire", linear=True, overloads=False)(_wire)
+LOGIC_WIRE = primitive(SUM, name="wire", linear=True, logic=True, overloads=False)(_wire)

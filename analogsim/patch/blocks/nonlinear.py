@@ -5,8 +5,9 @@ from itertools import pairwise
 from analogsim.model.element import Element
 from analogsim.model.graph import Node
 from analogsim.model.operations import UNARY_FUNCTIONS
-from analogsim.model.primitive import SUM, Key, Kind, Values, block, in_order
+from analogsim.model.primitive import Key, Kind, Values
 from analogsim.model.system import AT_ZERO
+from analogsim.patch.blocks.definition import SUM, block, in_order
 
 _OVERSHOOT = 1e-6
 """How far below 0 the solver's error may take the base of a power that only touches it."""
@@ -70,16 +71,16 @@ def dfg(e: Element) -> Node:
     flat, count, u = e.graph.lift(0), len(xs), e.input()
     slopes = [(ys[i + 1] - ys[i]) / (xs[i + 1] - xs[i]) for i in range(count - 1)]
     # Row n is for an input that has passed n points.
-    left = e.circuit.table([xs[0], *xs, xs[-1]])
-    height = e.circuit.table([ys[0], *ys])
-    slope = e.circuit.table([flat, *slopes, flat])
+    left = e.system.table([xs[0], *xs, xs[-1]])
+    height = e.system.table([ys[0], *ys])
+    slope = e.system.table([flat, *slopes, flat])
 
     def leaves(row: Node) -> list[Node]:
         below = (row > 0).choose(e.lookup(row + left) - (u + AT_ZERO), -1)
         return [below, (row < count).choose(u - e.lookup(row + (left + 1)) + AT_ZERO, -1)]
 
     row = e.service("count_passed", left + 1, count, u + AT_ZERO)
-    if not e.circuit.fixed_step:
+    if not e.system.fixed_step:
         row = e.mode(row, leaves, corner=True)
     return e.lookup(row + height) + e.lookup(row + slope) * (u - e.lookup(row + left))
 

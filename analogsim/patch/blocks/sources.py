@@ -7,7 +7,8 @@ import numpy as np
 
 from analogsim.model.element import Element
 from analogsim.model.graph import Node
-from analogsim.model.primitive import BIT, FRACTION, NOT_NEGATIVE, POSITIVE, Key, Kind, block, whole
+from analogsim.model.primitive import BIT, FRACTION, NOT_NEGATIVE, POSITIVE, Key, Kind, Role, whole
+from analogsim.patch.blocks.definition import block
 
 
 @block(
@@ -16,6 +17,7 @@ from analogsim.model.primitive import BIT, FRACTION, NOT_NEGATIVE, POSITIVE, Key
     Key("delay", Kind.SETTING, "the time of the first rise", 0, rule=NOT_NEGATIVE),
     logic=True,
     interval=lambda values: values["period"] / 2,
+    role=Role.INPUT,
 )
 def clock(e: Element) -> Node:
     """1 on [delay + n·period, delay + (n + duty)·period), for n = 0, 1, …"""
@@ -36,6 +38,7 @@ def clock(e: Element) -> Node:
         rule=NOT_NEGATIVE,
     ),
     logic=True,
+    role=Role.INPUT,
 )
 def function_switch(e: Element) -> Node:
     """Thrown by hand, and at each time in `throws`."""
@@ -50,6 +53,7 @@ def function_switch(e: Element) -> Node:
     Key("period", Kind.SETTING, "how long each value lasts", example=0.1, rule=POSITIVE),
     Key("seed", Kind.SETTING, "chooses the sequence", 0, rule=whole(0, 2**53)),
     interval=lambda values: values["period"],
+    role=Role.INPUT,
 )
 def noise(e: Element) -> Node:
     """Gaussian, with a new value each `period`. It depends only on the seed, the block's name
@@ -62,7 +66,7 @@ def noise(e: Element) -> Node:
     return e.held(e.service("gaussian", e.setting("seed"), stream, n) * e.setting("rms"))
 
 
-@block(overloads=False)
+@block(role=Role.INPUT, overloads=False)
 def time(e: Element) -> Node:
     """Machine time."""
     return e.t
@@ -74,17 +78,19 @@ def time(e: Element) -> Node:
     Key("time", Kind.TEXT, "the heading of the time column, if it is not the first"),
     Key("interpolation", Kind.TEXT, "between rows", "linear", choices=("linear", "hold")),
     overloads=False,
+    role=Role.INPUT,
 )
 def data(e: Element) -> Node:
     """A measured series, read in problem units. It is flat before its first row and after
     its last."""
-    times, values = e.circuit.read_series(e.name, e.values["file"], e.values["column"])
+    assert e.system.read_series
+    times, values = e.system.read_series(e.name, e.values["file"], e.values["column"])
     # Row n is for a time that has passed n rows.
-    begins = e.circuit.table(np.concatenate([times[:1], times, [math.inf]]))
-    heights = e.circuit.table(np.concatenate([values[:1], values]))
+    begins = e.system.table(np.concatenate([times[:1], times, [math.inf]]))
+    heights = e.system.table(np.concatenate([values[:1], values]))
     row = e.held(e.service("count_passed", begins + 1, len(times), e.t + e.slack))
     e.wake_at(e.lookup(row + (begins + 1)))
     if e.values["interpolation"] == "hold":
         return e.lookup(row + heights)
-    slopes = e.circuit.table(np.concatenate([[0], np.diff(values) / np.diff(times), [0]]))
+    slopes = e.system.table(np.concatenate([[0], np.diff(values) / np.diff(times), [0]]))
     return e.lookup(row + heights) + e.lookup(row + slopes) * (e.t - e.lookup(row + begins))

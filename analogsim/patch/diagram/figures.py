@@ -9,9 +9,10 @@ from math import ceil, floor
 from textwrap import wrap
 from typing import NamedTuple
 
+from analogsim.model.element import REFERENCES, Input
 from analogsim.model.expression import Expression
-from analogsim.model.parts import Block
-from analogsim.model.primitive import REFERENCES, Input, Kind
+from analogsim.model.primitive import Kind
+from analogsim.model.variables import Variable
 from analogsim.patch.diagram import symbols
 from analogsim.patch.diagram.symbols import Mark, Rect, Spot
 from analogsim.patch.netlist import Patch
@@ -170,7 +171,7 @@ def cords_into(patch: Patch, name: str) -> list[Connection]:
     return cords
 
 
-def is_constant(block: Block) -> bool:
+def is_constant(block: Variable) -> bool:
     """Whether it is a pot on a reference."""
     return block.type == "pot" and block.values.get("in") in ((Input("+1"),), (Input("-1"),))
 
@@ -189,7 +190,7 @@ def draw_block(
 class _FigureBuilder:
     def __init__(self, patch: Patch, name: str, tags: Mapping[Connection | str, str]) -> None:
         self._patch, self._name, self._tags = patch, name, tags
-        self._block: Block = patch.blocks[name]
+        self._block: Variable = patch.blocks[name]
         self._figure = BlockFigure(name)
         self._add = self._figure.marks.append
         self._zoom, half = _SIZES.get(self._block.type, (1.25, 16))

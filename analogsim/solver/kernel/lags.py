@@ -33,14 +33,15 @@ def open_segment(m: Core) -> None:
 def fill_segment(m: Core, until: float) -> float:
     """Take the segment in hand from the survey. Gives its change as a part of the tolerance."""
     m.segment_span[m.segments], change = until - m.t, 0.0
+    floor = m.floors[m.stride]
     for lag in range(m.first_guard - m.first_lag):
         watch, entries = m.first_lag + lag, shift(m.segment_shape, _entry(m, m.segments, lag))
         allowed = m.tol * (
-            max(m.high[watch], -m.low[watch]) + abs(m.shape[DEGREE * m.width + watch]) + 1e-6
+            max(m.high[watch], -m.low[watch]) + abs(m.shape[DEGREE * m.width + watch]) + floor
         )
         for k in range(NODES):
             coefficient = m.shape[k * m.width + watch]
-            change = max(change, abs(coefficient - entries[k + 1]) / (allowed + 1e-13))
+            change = max(change, abs(coefficient - entries[k + 1]) / (allowed + 1e-7 * floor))
             entries[k + 1] = coefficient
     return change
 
@@ -58,8 +59,10 @@ def fill_straight(m: Core) -> None:
 @kernel
 def note_break(m: Core) -> bool:
     """Keep this instant as a break, unless it is too smooth to upset a step. True if it is new."""
+    floor = m.floors[m.stride]
     for watch in range(m.first_lag, m.first_guard):
-        if abs(m.now[watch] - m.before[watch]) > 0.1 * m.tol * (abs(m.now[watch]) + 1e-3) + 1e-13:
+        least = 0.1 * m.tol * (abs(m.now[watch]) + 1e3 * floor) + 1e-7 * floor
+        if abs(m.now[watch] - m.before[watch]) > least:
             m.smoothness = 0
     last = m.breaks - 1
     if last >= 0 and m.break_segment[last] == m.segments:

@@ -27,7 +27,7 @@ def _find_jacobian(m: Core) -> None:
         copy(m.trial, m.x, n)
         for j in range(first, n, band):
             i = m.order[j]
-            m.trial[i] += 1.5e-8 * (abs(m.x[i]) + 1e-3 * m.x_peak[i] + 1e-6)
+            m.trial[i] += 1.5e-8 * (abs(m.x[i]) + 1e-3 * m.x_peak[i] + m.floors[i])
         call(m.rates, m, m.t, m.trial, m.cells, m.error)
         for j in range(first, n, band):
             nudge = m.trial[m.order[j]] - m.x[m.order[j]]

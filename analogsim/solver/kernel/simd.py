@@ -114,7 +114,9 @@ def _choose_steps(m: Core) -> None:
             at = m.controlled_watch[index] * WIDE + i
             peak = larger(load(m.high, at), size(load(m.low, at)))
             term = larger(size(load(last, at)), size(load(last, at - pitch)) * m.term_ratio)
-            worst = larger(term / ((size(load(m.now, at)) + peak * 0.03 + 1e-6) * m.tol), worst)
+            state = m.controlled_watch[index] - m.first_moving
+            floor = load(m.floors, (state if 0 <= state < m.states else m.stride) * WIDE + i)
+            worst = larger(term / ((size(load(m.now, at)) + peak * 0.03 + floor) * m.tol), worst)
         # The powers 1/32, 1/64 and 1/256 come to just over 1/ORDER.
         a = root(root(root(root(root(worst)))))
         b = root(a)

@@ -36,7 +36,7 @@ def expand(m: Core, unit: float) -> float:
     last = shift(m.series, m.order_now * m.width + m.first_moving)
     worst, worst_before, faults = splat(0.0), splat(0.0), 0
     for i in range(0, m.stride, LANES):
-        weight = splat(1.0) / (size(load(m.x, i)) + load(m.x_peak, i) * 0.03 + 1e-6)
+        weight = splat(1.0) / (size(load(m.x, i)) + load(m.x_peak, i) * 0.03 + load(m.floors, i))
         term = size(load(last, i)) * weight
         worst, faults = larger(term, worst), faults | not_below(term, INFINITY)
         worst_before = larger(size(load(last, i - m.width)) * weight, worst_before)

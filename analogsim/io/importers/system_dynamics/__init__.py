@@ -15,8 +15,7 @@ from analogsim.io.importers.imported import Imported
 from analogsim.io.importers.system_dynamics.model_file import ModelFile
 from analogsim.io.importers.system_dynamics.patching import patch_of
 from analogsim.model.errors import InputError, unknown
-from analogsim.model.parts import RunSettings
-from analogsim.patch.table_readers import METHODS, with_options
+from analogsim.model.settings import METHODS, RunSettings, with_options
 from analogsim.textfiles import file_error, read_text, unix_newlines
 from analogsim.wording import install_command
 

@@ -93,7 +93,7 @@ def _smooth_chain(
     time = site.brief(time)
     for stage in [*(site.helper(f"stage_{n}") for n in range(1, order)), name]:
         rate = filled("(x - y)/(time/n)", x=x, y=Expression.named(stage), time=time, n=order)
-        x = start = site.put(stage, Stock(rate, start))
+        x = start = site.put(stage, Stock(rate, start, is_inner_stage=stage != name))
     return x
 
 
@@ -107,7 +107,7 @@ def _delay_chain(
         stock = site.helper(f"stage_{n}" if order > 1 else "in_transit")
         flow = name if n == order else site.helper(f"flow_{n}")
         rate = filled("x - y", x=x, y=Expression.named(flow))
-        content = site.put(stock, Stock(rate, content))
+        content = site.put(stock, Stock(rate, content, is_inner_stage=n < order))
         x = site.put(flow, Formula(filled("y/(time/n)", y=content, time=time, n=order), start))
     return x
 

@@ -96,6 +96,7 @@ class Stock:
     rate: Expression
     start: Expression
     non_negative: bool = False
+    is_inner_stage: bool = False
 
 
 @dataclass(frozen=True)

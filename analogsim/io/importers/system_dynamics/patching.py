@@ -48,6 +48,10 @@ class BlockWriter:
     def __init__(
         self, network: StockFlowNetwork, running: Container[str], time: Expression
     ) -> None:
+        self.owners: dict[str, FileVariable] = {}
+        """The variable that each block is, or was made for."""
+        self.shared: set[str] = set()
+        """The blocks that belong to no one variable: the time, and the levels of knobs."""
         self.params: dict[str, Document] = {}
         self.blocks: dict[str, Document] = {}
         self._network, self._running, self._time = network, running, time
@@ -58,6 +62,7 @@ class BlockWriter:
 
     def add(self, name: str, variable: FileVariable | None) -> None:
         """Make a part's block or parameter. `variable` is the one that it is, if any."""
+        self._owner = self.owners[name] = self._network.owners[name]
         match part := self._network.parts[name]:
             case Constant(value):
                 self.params[name] = _knob(value, self._network.owners[name])
@@ -87,7 +92,8 @@ class BlockWriter:
             block["initial"] = _setting(start)
         else:
             block["ic"] = self._cords(start, f"{name}_initial", sign=-1)
-        return block | ({"min": 0} if stock.non_negative else {})
+        block |= {"min": 0} if stock.non_negative else {}
+        return block | ({"stage": True} if stock.is_inner_stage else {})
 
     def _lag(self, name: str, lag: PipelineDelay) -> Document:
         length = self._finite_start(lag.length, "delay time")
@@ -146,14 +152,16 @@ class BlockWriter:
         if block["value"] not in self._signals:
             name = name_of(value)
             if name is None or name in self._knobs or name == "t":
+                is_shared = name in self._knobs or value == self._time
                 role = f"{name}_level" if name in self._knobs else role
                 name = self._block("Time" if value == self._time else role, block)
+                self.shared |= {name} if is_shared else set()
             self._signals[block["value"]] = name
         return self._signals[block["value"]]
 
     def _block(self, role: str, block: Document) -> str:
         name = self._network.names.for_label(role)
-        self.blocks[name] = block
+        self.blocks[name], self.owners[name] = block, self._owner
         return name
 
 
@@ -239,7 +247,13 @@ def patch_of(model: ModelFile, method: str, duration: float | None) -> Imported:
         "run": run,
         "blocks": writer.blocks or {network.names.for_label("Time"): {"type": "time"}},
     }
-    return Imported({k: table for k, table in document.items() if table}, model.notices, remarks)
+    for name, block in writer.blocks.items():
+        whole = expander.names.get(writer.owners[name].label)
+        if name not in own and whole in writer.blocks and name not in writer.shared:
+            writer.blocks[name] = block | {"part_of": whole}
+    places = {name: (owner.label, owner.line) for name, owner in writer.owners.items()}
+    tables = {key: table for key, table in document.items() if table}
+    return Imported(tables, model.notices, remarks, places)
 
 
 def _lay_out(

@@ -1,16 +1,15 @@
-"""The parts of a patch, once they have been read and checked."""
+"""The parts of a model: its parameters, variables and expectations."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
+from types import MappingProxyType
 from typing import Any
 
+from analogsim.model.element import Input
 from analogsim.model.expression import Expression
-from analogsim.model.primitive import BlockType, Input
-
-FORMAT = 1
-DEFAULT_TOL = 1e-9
+from analogsim.model.primitive import Kind, Primitive, Role
 
 
 @dataclass(frozen=True)
@@ -26,41 +25,30 @@ class Param:
 
 
 @dataclass(frozen=True)
-class RunSettings:
-    """The `[run]` table, in problem units."""
+class Variable:
+    """One named quantity and its equation, which is a primitive with values for its keys."""
 
-    duration: float = 10.0
-    start: float = 0.0
-    time_scale: float = 1.0
-    time_unit: str = ""
-    show: tuple[str, ...] = ()
-    samples: int = 1001
-    tol: float = DEFAULT_TOL
-    on_overload: str = "warn"
-    method: str = "adaptive"
-    step: float | None = None
-
-    def machine_time(self, problem_time: Any) -> Any:
-        return (problem_time - self.start) * self.time_scale
-
-    def problem_time(self, machine_time: Any) -> Any:
-        return self.start + machine_time / self.time_scale
-
-
-@dataclass(frozen=True)
-class Block:
-    definition: BlockType = field(repr=False)
+    definition: Primitive = field(repr=False)
     values: Mapping[str, Any]
     """By key, with defaults: inputs, expressions, tuples of them, counts and text."""
     scale: float = 1.0
+    """The problem units in one machine unit. Equations have no machine units, and so have 1."""
     unit: str = ""
     label: str = ""
     unbounded: bool = False
     """Whether the run ignores overloads."""
+    owner: str = ""
+    """The user's variable that this is a part of, as x' is of x, or a stage is of its delay."""
+    stage: bool = False
+    """Whether it is a state within a delay or a smooth, and another of its states follows."""
 
     @property
     def type(self) -> str:
         return self.definition.name
+
+    @property
+    def role(self) -> Role:
+        return self.definition.role
 
     @property
     def is_logic(self) -> bool:
@@ -71,8 +59,23 @@ class Block:
     def can_overload(self) -> bool:
         return self.definition.overloads and not (self.definition.logic or self.unbounded)
 
+    @property
+    def formulas(self) -> list[Expression]:
+        """The expressions in it that may read other variables."""
+        keys = self.definition.keys
+        return [value for key, value in self.values.items() if keys[key].kind is Kind.FORMULA]
+
+    def with_values(self, **values: Any) -> Variable:
+        return replace(self, values={**self.values, **values})
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", read_only(self.values))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(self)
+
     def mentions(self) -> Iterator[tuple[str, str]]:
-        """Each key, with each block, reference or parameter that it names."""
+        """Each key, with each variable, reference or parameter that it names."""
         for key, value in self.values.items():
             for name in _names(value):
                 yield key, name
@@ -106,3 +109,16 @@ class Expectation:
     rtol: float | None = None
     set: Mapping[str, float] = field(default_factory=dict)
     between: tuple[float, float] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(self)
+
+
+def read_only(mapping: Mapping[str, Any]) -> Mapping[str, Any]:
+    return mapping if isinstance(mapping, MappingProxyType) else MappingProxyType(dict(mapping))
+
+
+def reduced(record: Any) -> tuple[Any, ...]:
+    """A dataclass for pickle, which cannot take its read-only mappings."""
+    values = (getattr(record, each.name) for each in fields(record))
+    return type(record), tuple(dict(v) if isinstance(v, MappingProxyType) else v for v in values)

@@ -1,0 +1,85 @@
+"""How large each state is likely to get, which the solver needs before it has seen it move.
+
+Its error is judged against its size so far, plus a floor for when that is 0. With machine units,
+the floor is a millionth of one. Without them it comes from an estimate that follows the knobs, so
+that a model in picofarads is solved as well as one in farads. A few decades either way do no harm.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from analogsim.model.graph import Node, walk
+
+FLOOR = 1e-6
+
+# The estimates spread from the states that do not start at 0, by one integrator each round.
+_MOST_ROUNDS, _MOST_NODES = 6, 3000
+_LIKE_ITS_ARGUMENT = frozenset({"sin", "tan", "asin", "atan", "sinh", "tanh"})
+
+
+def error_floors(
+    starts: Sequence[Node], rates: Sequence[Node], lag_inputs: Sequence[Node], duration: Node
+) -> list[Node]:
+    """One for each state, and then the least of them. None is above FLOOR."""
+    graph, order = duration.graph, list(walk([*lag_inputs, *rates], _below))
+    zero, one = graph.lift(0), graph.lift(1)
+
+    def drifts(sizes: Sequence[Node]) -> list[Node]:
+        """How far each state moves in a hundredth of the run, if the states are of these sizes."""
+        found: dict[Node, Node] = {}
+        for node in order:
+            if node.op == "state":
+                found[node] = sizes[node.value]
+            elif node.op == "service" and node.value == "lag_read":
+                found[node] = found.get(lag_inputs[int(node.args[0].value)], zero)
+            else:
+                found[node] = _magnitude(node, [found[arg] for arg in _below(node)], duration)
+        return [_product(found[rate], duration / 100) for rate in rates]
+
+    def capped(size: Node, otherwise: Node) -> Node:
+        return (size > 0).choose(size.at_most(1), otherwise)
+
+    sizes = [start.call("abs") if start.static else zero for start in starts]
+    if len(order) > _MOST_NODES:  # an estimate for each would take longer to compile than the rest
+        whole = graph.total(list(dict.fromkeys([*sizes, *drifts([zero] * len(sizes))])))
+        return [capped(whole, one) * FLOOR] * (len(sizes) + 1)
+    for _ in range(min(_MOST_ROUNDS, len(sizes), _MOST_NODES // (len(order) or 1))):
+        sizes = [(old > 0).choose(old, new) for old, new in zip(sizes, drifts(sizes), strict=True)]
+    least = graph.reduce(Node.at_most, [one, *(capped(size, one) for size in sizes)])
+    return [floor * FLOOR for floor in (*(capped(size, least) for size in sizes), least)]
+
+
+def _below(node: Node) -> Sequence[Node]:
+    if node.static or node.boolean or node.op in ("root", "service", "element"):
+        return ()
+    return node.args[1:] if node.op == "choose" else node.args
+
+
+def _magnitude(node: Node, args: Sequence[Node], duration: Node) -> Node:
+    """Terms never cancel here, so the floor stays above what rounding leaves of them."""
+    if node.static:
+        return node.call("abs")
+    if node.op == "time":
+        return duration
+    if not args:
+        return node.graph.lift(1)
+    first, last = args[0], args[-1]
+    match node.op:
+        case "add" | "sub" | "choose":
+            return first + last
+        case "mul" | "gain":
+            return _product(first, last)
+        case "div":
+            return first if first.is_number(0) else first / last
+        case "neg" | "abs":
+            return first
+        case "sqrt":
+            return first.call("sqrt")
+        case "pow" if node.args[1].static:
+            return first ** node.args[1]
+    return first.at_most(1) if node.op in _LIKE_ITS_ARGUMENT else node.graph.lift(1)
+
+
+def _product(a: Node, b: Node) -> Node:
+    return a if a.is_number(0) else b if b.is_number(0) else a * b
