@@ -13,6 +13,7 @@ from analogsim.io.files import find, load, save, shipped_folder
 from analogsim.io.tables.table import read_table
 from analogsim.language.files import is_equation_file
 from analogsim.model.errors import InputError, Problem, unknown
+from analogsim.model.model import Model
 from analogsim.model.system import Floats
 from analogsim.model.variables import Expectation
 from analogsim.patch.documents import Document, dotted
@@ -41,10 +42,10 @@ class Verdict:
         return self.failure is None
 
 
-def verify(patch: Patch, *, progress: Progress | None = None) -> list[Verdict]:
-    """Check each expectation. A patch that has none is only required to run to its end."""
+def verify(patch: Model | Patch, *, progress: Progress | None = None) -> list[Verdict]:
+    """Check each expectation. A model that has none is only required to run to its end."""
     computer = Computer(patch)
-    count = len(descriptions(patch))
+    count = len(descriptions(computer.model))
 
     def share(index: int) -> Progress | None:
         return (lambda done: progress((index + done) / count)) if progress else None
@@ -52,13 +53,13 @@ def verify(patch: Patch, *, progress: Progress | None = None) -> list[Verdict]:
     return [judge(computer, index, share(index)) for index in range(count)]
 
 
-def descriptions(patch: Patch) -> list[str]:
-    return [_describe(expected) for expected in patch.expectations] or ["it runs"]
+def descriptions(model: Model) -> list[str]:
+    return [_describe(expected) for expected in model.expectations] or ["it runs"]
 
 
 def judge(computer: Computer, index: int, progress: Progress | None = None) -> Verdict:
-    patch = computer.patch
-    expected = patch.expectations[index] if patch.expectations else None
+    model = computer.model
+    expected = model.expectations[index] if model.expectations else None
     description = _describe(expected) if expected else "it runs"
     try:
         if expected is None:
@@ -70,14 +71,14 @@ def judge(computer: Computer, index: int, progress: Progress | None = None) -> V
     except InputError as error:
         # A mistake in another file is told with the expectation that leads to it.
         place = ("expect", index, "file")
-        raise patch.source.error(
+        raise model.source.error(
             *(p if p.place or not expected else Problem(str(p), place) for p in error.problems)
         ) from None
     if failure is None:
         return Verdict(description)
     if expected.set:
         failure = f"with {_settings(expected)}, {failure}"
-    return Verdict(description, *patch.source.locate([Problem(failure, ("expect", index))]))
+    return Verdict(description, *model.source.locate([Problem(failure, ("expect", index))]))
 
 
 def _describe(expected: Expectation) -> str:
@@ -111,9 +112,9 @@ class _Judge:
     def __init__(
         self, computer: Computer, expected: Expectation, progress: Progress | None
     ) -> None:
-        self.computer, self.patch = computer, computer.patch
+        self.computer, self.model = computer, computer.model
         self.expected, self.progress = expected, progress
-        run = self.patch.run
+        run = self.model.run
         first, last = expected.between or (-np.inf, np.inf)
         self.first, self.last = max(first, run.start), min(last, run.start + run.duration)
         self.rounding = 1e-15 * (run.duration + abs(run.start))
@@ -139,7 +140,7 @@ class _Judge:
         trace = self._run([signal])
         if not self._inside(trace.t).any():
             return "no sample lies within between; widen it, or take more samples"
-        wanted = formula.evaluate({**self.patch.knobs.defaults, **self.expected.set, "t": trace.t})
+        wanted = formula.evaluate({**self.model.knobs.defaults, **self.expected.set, "t": trace.t})
         return self._compare(signal, trace, np.broadcast_to(wanted, trace.t.shape))
 
     def _range(self) -> str | None:
@@ -155,7 +156,7 @@ class _Judge:
         return None
 
     def _switches(self) -> str | None:
-        signal, run = self.expected.signal, self.patch.run
+        signal, run = self.expected.signal, self.model.run
         trace = self._run([signal])
         tolerance = self._loosest(run.duration, run.duration) + self.rounding
         # A pulse of no length, or a change on the very edge of the span, may be listed or not.
@@ -175,9 +176,9 @@ class _Judge:
         return f"{signal} makes no more switches; wanted one at t = {wanted[-1]:.10g}"
 
     def _file(self) -> str | None:
-        path = self.patch.source.folder / self.expected.file
-        table = read_table(path, time_unit=self.patch.run.time_unit)
-        signals = [*self.patch.blocks, *self.patch.params]
+        path = self.model.source.folder / self.expected.file
+        table = read_table(path, time_unit=self.model.run.time_unit)
+        signals = self.model.signals
         known = set(signals)
         for heading in known.intersection(table.texts):
             table.series(heading)  # which says what in it is not a number
@@ -206,7 +207,7 @@ class _Judge:
         try:
             overloads = self._stretch([]).overloads
         except RunError as error:
-            if self.patch.run.on_overload != "halt" or not error.trace.overloads:
+            if self.model.run.on_overload != "halt" or not error.trace.overloads:
                 raise
             overloads = error.trace.overloads
         wanted, found = self.expected.overloads, {overload.block for overload in overloads}
@@ -227,9 +228,9 @@ class _Judge:
         if self.expected.between is None:
             return self._run(signals)
         console = Console(self.computer, self.expected.set)
-        if self.first - console.time > 1e-9 * self.patch.run.duration:
+        if self.first - console.time > 1e-9 * self.model.run.duration:
             console.operate(self.first - console.time, signals=[], progress=self.progress)
-        length = max(self.last - self.first, 1e-9 * (self.patch.run.duration + abs(self.first)))
+        length = max(self.last - self.first, 1e-9 * (self.model.run.duration + abs(self.first)))
         return console.operate(length, signals=signals, progress=self.progress)
 
     def _inside(self, times: Floats) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
@@ -254,7 +255,7 @@ class _Judge:
         return f"{message}; {misses.size} values miss, the worst by {furthest}"
 
     def _tolerance(self, signal: str, trace: Trace) -> float:
-        unit = abs(self.patch.blocks[signal].scale) if signal in self.patch.blocks else 1.0
+        unit = abs(self.model.variables[signal].scale) if signal in self.model.variables else 1.0
         return self._loosest(unit, max(map(abs, trace.extremes(signal))))
 
     def _loosest(self, unit: float, peak: float) -> float:

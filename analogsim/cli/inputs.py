@@ -14,77 +14,123 @@ import analogsim
 from analogsim.cli.command import Options
 from analogsim.cli.options import DEFAULT_LEVEL, NOISE, READING
 from analogsim.cli.outcome import PRINTED, Outcome
+from analogsim.cli.terminal import progress_bar
 from analogsim.cli.values import number_or_text
-from analogsim.model.errors import InputError, check_all
+from analogsim.model.errors import AnalogsimError, InputError, check_all
 from analogsim.textfiles import StrPath, checked_suffix, file_error
 
 if TYPE_CHECKING:
-    from analogsim import Patch, Table
+    from analogsim import Model, Patch, Table
 
 
-def load_patch(options: Options, *checks: Callable[[Patch], object]) -> Patch:
-    """FILE, with the values of --set in it. `checks` are the command's own."""
-    from analogsim.hardware.machines.profile import machine_of
+def load_model(
+    options: Options,
+    outcome: Outcome,
+    *checks: Callable[[Model], object],
+    naming: Iterable[str] = (),
+) -> Model:
+    """FILE, with the values of --set in it. `checks` are the command's own.
+
+    `naming` has the signals and knobs that its other options name. Equations are mechanized only
+    if one of those, or of --set, belongs to their circuit.
+    """
+    model = analogsim.read(options.file, notify=outcome.note)
+    named = [*naming, *(name for name, _ in options.set)]
+    return _checked(_circuit_if_named(model, named), options, checks)
+
+
+def load_patch(options: Options, outcome: Outcome, *checks: Callable[[Model], object]) -> Patch:
+    """The same, for the commands about hardware: equations are always mechanized."""
+    model = analogsim.read(options.file, notify=outcome.note)
+    return circuit(_checked(circuit(model).model, options, checks))
+
+
+def circuit(model: Model) -> Patch:
+    """A patch as it is, and equations as scaled analog elements."""
+    from analogsim.hardware.synthesis.mechanize import circuit_of
+
+    with progress_bar("mechanizing") as progress:
+        return circuit_of(model, progress)
+
+
+def _circuit_if_named(model: Model, named: Iterable[str]) -> Model:
+    if model.lowered_from:
+        return model
+    # A setting such as x.initial is the circuit's too: it is in machine units.
+    if strangers := [
+        n for n in model.rejoined(named) if n != "t" and not model.has_signal(model.resolve(n))
+    ]:
+        with suppress(AnalogsimError):  # the name is then refused in the equations' own terms
+            cords = circuit(model).model
+            if any(cords.has_signal(cords.resolve(n)) or n in cords.knobs.names for n in strangers):
+                return cords
+    return model
+
+
+def _checked(model: Model, options: Options, checks: Iterable[Callable[[Model], object]]) -> Model:
     from analogsim.model.settings import with_options
 
-    patch = analogsim.load(options.file)
     span = {key: vars(options).get(key) for key in ("duration", "tol")}
     check_all(
-        lambda: knobs(patch, options),
-        lambda: machine_of(patch, vars(options).get("machine")),
-        lambda: with_options(patch.run, **span),
-        *(partial(check, patch) for check in checks),
-        lambda: check_outputs(options, files_of(patch)),
+        lambda: knobs(model, options),
+        lambda: check_machine(model, vars(options).get("machine")),
+        lambda: with_options(model.run, **span),
+        *(partial(check, model) for check in checks),
+        lambda: check_outputs(options, files_of(model)),
     )
-    return patch.with_params(knobs(patch, options)) if options.set else patch
+    return model.with_params(knobs(model, options)) if options.set else model
 
 
-def with_duration(patch: Patch, options: Options) -> Patch:
-    """The patch with --duration in it, and so without its tests, which are of the run as it was."""
+def check_machine(model: Model, machine: str | None = None) -> None:
+    """A misspelt machine in a patch is a mistake for every command."""
+    if model.lowered_from:
+        from analogsim.hardware.machines.profile import machine_of
+
+        machine_of(model.lowered_from, machine)
+
+
+def with_duration(model: Model, options: Options) -> Model:
+    """The model with --duration in it, and so without its tests, which are of the run as it was."""
     if options.duration is None:
-        return patch
-    return patch.replace(run={"duration": options.duration}, expect=None)
+        return model
+    return replace(model.with_run(duration=options.duration), expectations=())
 
 
-def knobs(patch: Patch, options: Options) -> dict[str, float]:
-    """The values of --set, checked against a patch."""
-
+def knobs(model: Model, options: Options) -> dict[str, float]:
+    """The values of --set, checked against a model."""
     try:
-        return patch.knobs.checked({patch.model.resolve(n): value for n, value in options.set})
+        return model.knobs.checked({model.resolve(name): value for name, value in options.set})
     except InputError as error:
-        raise patch.source.error(
+        raise model.source.error(
             *(replace(p, message=f"with --set, {p.message}") for p in error.problems)
         ) from None
 
 
-def signals(patch: Patch, asked: Iterable[str]) -> dict[str, str]:
+def signals(model: Model, asked: Iterable[str]) -> dict[str, str]:
     """The name of each signal that is asked for by name or label, with what it was called."""
-
-    called = {patch.model.resolve(text): text for text in patch.model.rejoined(asked)}
+    called = {model.resolve(text): text for text in model.rejoined(asked)}
     called.pop("t", None)  # time is always recorded
-    return called or {name: name for name in patch.shown}
+    return called or {name: name for name in model.shown}
 
 
-def check_recording(patch: Patch, asked: Iterable[str], samples: int | None) -> None:
+def check_recording(model: Model, asked: Iterable[str], samples: int | None) -> None:
     from analogsim.model.settings import with_options
     from analogsim.solver.plans import checked_signals
 
     check_all(
-        lambda: checked_signals(patch.model, list(signals(patch, asked)), samples=0),
-        lambda: with_options(patch.run, samples=samples),
+        lambda: checked_signals(model, list(signals(model, asked)), samples=0),
+        lambda: with_options(model.run, samples=samples),
     )
 
 
-def load_data(options: Options, outcome: Outcome, patch: Patch | None) -> Table:
-    """Read DATA in a patch's unit of time, and tell the user what had to be assumed.
-
-    There is no patch for equations, which have no unit of time and no saved time column.
-    """
+def load_data(options: Options, outcome: Outcome, model: Model | None) -> Table:
+    """Read DATA in a model's unit of time, and tell the user what had to be assumed."""
     reading = options.given(*READING)
-    saved = patch.to_dict().get("estimation", {}).get("time") if patch else None
+    saved = model.estimation.get("time") if model else None
     reading = ({"time": saved} if isinstance(saved, str) else {}) | reading
-    unit = patch.run.time_unit if patch else ""
-    table = analogsim.read_table(options.data, time_unit=unit, **reading)
+    table = analogsim.read_table(
+        options.data, time_unit=model.run.time_unit if model else "", **reading
+    )
     outcome.warn(*(f"{table.path}: {note}" for note in table.notes))
     outcome.tell()
     return table
@@ -113,9 +159,10 @@ def level(options: Options) -> float:
     return chance
 
 
-def files_of(patch: Patch) -> list[StrPath]:
-    """The files that a patch reads, with its machine's profile."""
-    return [*patch.files, patch.source.folder / patch.machine]
+def files_of(model: Model) -> list[StrPath]:
+    """The files that a model reads, with its machine's profile."""
+    patch = model.lowered_from
+    return [*model.files, *([patch.source.folder / patch.machine] if patch else [])]
 
 
 def check_outputs(options: Options, more_inputs: Iterable[StrPath] = ()) -> None:

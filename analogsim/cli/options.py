@@ -27,7 +27,7 @@ _MARKS, _ORDERS, _MEAN = (
 _OWN = "the patch's own"
 
 file_argument = partial(
-    argument, "file", "FILE", "a patch, an equation file, or the name of an example"
+    argument, "file", "FILE", "a patch, equations, a model to import, or an example's name"
 )
 set_option = partial(
     option,

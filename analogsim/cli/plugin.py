@@ -28,7 +28,7 @@ class PatchFile(pytest.File):
         from analogsim.analysis.verification import descriptions
 
         try:
-            names = descriptions(analogsim.load(self.path))
+            names = descriptions(analogsim.read(self.path))
         except InputError:
             names = ["it loads"]  # one failing test, rather than an error that stops all others
         for index, name in enumerate(names):

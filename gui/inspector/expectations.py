@@ -175,7 +175,7 @@ class ExpectationsPage(InspectorPage):
         tables = document.get("expect")
         if tables is not self._described[0]:
             try:
-                texts = descriptions(Patch(document, self.editor.source)) if tables else []
+                texts = descriptions(Patch(document, self.editor.source).model) if tables else []
             except InputError:
                 texts = [shorten(written(each)) for each in listed(tables)]
             self._described = tables, texts

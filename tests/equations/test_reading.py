@@ -16,7 +16,7 @@ from .test_results import EXAMPLE, FORMULAS
 
 
 def meaning(model):
-    return model.variables, model.params, model.run
+    return {name: each.values for name, each in model.variables.items()}, model.params, model.run
 
 
 @pytest.mark.parametrize(

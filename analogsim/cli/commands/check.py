@@ -29,7 +29,7 @@ _CURED_BY_SCALING = ("overload", "pot_range", "time_scale")
 @shared.json_option()
 def check(options: Options, outcome: Outcome) -> int:
     """find overloads, bad scaling and what a machine lacks"""
-    patch = inputs.load_patch(options)
+    patch = inputs.load_patch(options, outcome)
     with progress_bar("checking") as progress:
         found = analogsim.check(patch, progress=progress, **options.given("machine", "corners"))
     outcome.report(

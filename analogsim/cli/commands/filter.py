@@ -59,8 +59,8 @@ def _bounds(text: str) -> list[tuple[str, values.Span]]:
 @shared.reading_options
 def filter_states(options: Options, outcome: Outcome) -> int:
     """estimate every state from measurements, and forecast"""
-    patch, level = inputs.load_patch(options), inputs.level(options)
-    table = inputs.load_data(options, outcome, patch)
+    patch, level = inputs.load_patch(options, outcome), inputs.level(options)
+    table = inputs.load_data(options, outcome, patch.model)
     with progress_bar("filtering") as progress:
         found = analogsim.filter_states(
             patch,

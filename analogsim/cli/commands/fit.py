@@ -66,8 +66,8 @@ if TYPE_CHECKING:
 @shared.reading_options
 def fit(options: Options, outcome: Outcome) -> int:
     """estimate parameters and start values from measurements"""
-    patch = inputs.load_patch(options)
-    table = inputs.load_data(options, outcome, patch)
+    patch = inputs.load_patch(options, outcome)
+    table = inputs.load_data(options, outcome, patch.model)
     with progress_bar("fitting") as progress:
         found = analogsim.fit(
             patch,

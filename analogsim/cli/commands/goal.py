@@ -55,7 +55,7 @@ def goal(options: Options, outcome: Outcome) -> int:
         raise InputError("give either --free, for knobs to set, or --control, for a path to find")
     if options.free and options.given("cost", "points"):
         raise InputError("--cost and --points are for a path; use --control in place of --free")
-    patch = inputs.with_duration(inputs.load_patch(options), options)
+    patch = inputs.circuit(inputs.with_duration(inputs.load_patch(options, outcome).model, options))
     found = _search(patch, options)
     path = found if isinstance(found, analogsim.OptimizedPath) else None
     outcome.fail(*(reason.message for reason in found.reasons))

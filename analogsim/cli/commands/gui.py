@@ -145,15 +145,11 @@ def gui(options: Options, outcome: Outcome) -> int:
 
 
 def _plot_instead(options: Options, outcome: Outcome) -> int:
-    from analogsim.io.importers.models import foreign_kind
     from analogsim.patch.shipped import stem
 
-    if foreign_kind(options.file):
-        patch = analogsim.import_model(options.file, notify=outcome.note)
-    else:
-        patch = analogsim.load(options.file)
+    model = inputs.load_model(options, outcome)
     with progress_bar("running") as progress:
-        trace = analogsim.Computer(patch).run(inputs.knobs(patch, options), progress=progress)
+        trace = analogsim.Computer(model).run(progress=progress)
     outcome.warn(*trace.warnings)
     outcome.note("there is no display for the panel, so the patch was run and plotted")
     # Nobody named this file, so it must not take the place of another.

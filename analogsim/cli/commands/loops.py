@@ -53,22 +53,19 @@ def loops(options: Options, outcome: Outcome) -> int:
         raise InputError("--samples and --duration go with --over-time")
 
     from analogsim.analysis.feedback.dominance import numbered
-    from analogsim.analysis.feedback.observing import network_of
-    from analogsim.patch.conversion import as_patch
 
-    network = network_of(options.file)
-    patch = as_patch(network.model)
+    model = analogsim.read(options.file, notify=outcome.note)
     check_all(
-        lambda: inputs.knobs(patch, options),
-        lambda: inputs.check_outputs(options, inputs.files_of(patch)),
+        lambda: inputs.knobs(model, options),
+        lambda: inputs.check_outputs(options, inputs.files_of(model)),
     )
-    given = {"params": inputs.knobs(patch, options), **options.given(*_PASSED_ON)}
+    given = {"params": inputs.knobs(model, options), **options.given(*_PASSED_ON)}
     result: LoopAnalysis | Dominance
     with progress_bar("analysing") as progress:
         if options.over_time:
-            result = analogsim.dominance(network, mode=options.mode, progress=progress, **given)
+            result = analogsim.dominance(model, mode=options.mode, progress=progress, **given)
         else:
-            result = analogsim.loops(network, progress=progress, **given)
+            result = analogsim.loops(model, progress=progress, **given)
             if options.mode is not None:
                 numbered(result, options.mode)
     outcome.note(*result.notes)
@@ -76,9 +73,9 @@ def loops(options: Options, outcome: Outcome) -> int:
 
     def content() -> dict[str, Any]:
         with progress_bar("listing") as progress:
-            return {"title": patch.title, **_content(result, progress)}
+            return {"title": model.title, **_content(result, progress)}
 
-    title = patch.title or options.file
+    title = model.title or options.file
     outcome.report(content, lambda: _show(title, result, options.mode, bool(options.all)))
     return DONE
 
@@ -171,11 +168,11 @@ def _show_mode(analysis: LoopAnalysis, number: int, most: int | None, with_links
     }
     links = {}
     if with_links:
-        patch = analysis.linearization.model
+        model = analysis.linearization.model
         links = {  # a pot's link in has the influence of its links out
             f"link {source} → {target}": effect
             for (source, target), effect in mode.links.items()
-            if most is None or is_meaningful(patch, target)
+            if most is None or is_meaningful(model, target)
         }
     params = {f"parameter {name}": effect for name, effect in mode.parameters.items()}
     effects = loops | _largest(links, most) | _largest(params, most)

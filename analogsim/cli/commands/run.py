@@ -17,7 +17,7 @@ from analogsim.solver.trace import RunError
 from analogsim.wording import with_unit
 
 if TYPE_CHECKING:
-    from analogsim import Patch, Trace
+    from analogsim import Model, Patch, Trace
     from analogsim.hardware.machines.profile import Machine
 
 
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 @flag("--realistic", "add the machine's errors, and show their effect")
 @shared.seed_option(remark="here, of the components")
 def run(options: Options, outcome: Outcome) -> int:
-    """run a patch once, and sum up, save or plot its signals"""
+    """run a model once, and sum up, save or plot its signals"""
     from analogsim.hardware.machines.deviation import realistic_warnings
     from analogsim.hardware.machines.profile import machine_of
 
@@ -45,23 +45,31 @@ def run(options: Options, outcome: Outcome) -> int:
         raise InputError("--xy takes two signals and needs --plot, as in --xy x,z --plot out.png")
     if options.seed is not None and not options.realistic:
         raise InputError("--seed chooses the components of a realistic run; add --realistic")
-    patch = inputs.load_patch(
-        options, lambda p: inputs.check_recording(p, _asked(p, options), options.samples)
-    )
-    called = inputs.signals(patch, _asked(patch, options))
-    signals, xy = list(called), _axes(patch, options.xy)
-    machine = ideal = None
-    if options.machine is not None or options.realistic:
-        machine = machine_of(patch, options.machine)
-        patch = _fitted(patch, machine, signals, options.duration)
-        renamed = dict(zip(signals, patch.shown, strict=True))  # a macro's blocks lose their dots
-        signals, xy = list(patch.shown), xy and [renamed.get(name, name) for name in xy]
 
-    trace, failure = _operate(patch, signals, options)
+    def check(model: Model) -> None:
+        inputs.check_recording(model, _asked(model, options), options.samples)
+
+    on_machine = options.machine is not None or options.realistic
+    if on_machine:
+        model = inputs.load_patch(options, outcome, check).model
+    else:
+        named = [*options.signals, *(options.xy or ())]
+        model = inputs.load_model(options, outcome, check, naming=named)
+    called = inputs.signals(model, _asked(model, options))
+    signals, xy = list(called), options.xy and [model.resolve(text) for text in options.xy]
+    machine = ideal = None
+    if on_machine:
+        machine = machine_of(patch := inputs.circuit(model), options.machine)
+        model = _fitted(patch, machine, signals, options.duration).model
+        renamed = dict(zip(signals, model.shown, strict=True))  # a macro's blocks lose their dots
+        signals, xy = list(model.shown), xy and [renamed.get(name, name) for name in xy]
+    trace, failure = _operate(model, signals, options)
     seed = options.seed or 0
     if machine and options.realistic:
         ideal = trace
-        trace, failure = _operate(analogsim.realistic(patch, machine, seed=seed), signals, options)
+        trace, failure = _operate(
+            analogsim.realistic(inputs.circuit(model), machine, seed=seed).model, signals, options
+        )
         outcome.warn(*realistic_warnings(trace, machine))
     else:
         outcome.warn(*trace.warnings)
@@ -84,26 +92,21 @@ def run(options: Options, outcome: Outcome) -> int:
     return FAILED if failure else DONE
 
 
-def _asked(patch: Patch, options: Options) -> list[str]:
-    return [*(options.signals or patch.shown), *(options.xy or ())]
+def _asked(model: Model, options: Options) -> list[str]:
+    return [*(options.signals or model.shown), *(options.xy or ())]
 
 
-def _axes(patch: Patch, xy: list[str] | None) -> list[str] | None:
-
-    return xy and [patch.model.resolve(text) for text in xy]
-
-
-def _operate(patch: Patch, signals: list[str], options: Options) -> tuple[Trace, RunError | None]:
+def _operate(model: Model, signals: list[str], options: Options) -> tuple[Trace, RunError | None]:
     given = options.given("duration", "samples", "tol")
     try:
         with progress_bar("running") as progress:
-            return analogsim.Computer(patch).run(signals=signals, progress=progress, **given), None
+            return analogsim.Computer(model).run(signals=signals, progress=progress, **given), None
     except RunError as error:
         return error.trace, error
 
 
 def _figures(trace: Trace, name: str) -> dict[str, Any]:
-    part = trace.patch.blocks.get(name) or trace.patch.params[name]
+    part = trace.model.signal(name)
     low, high = trace.extremes(name)
     first, last = float(trace[name][0]), float(trace[name][-1])
     return {
@@ -118,7 +121,7 @@ def _figures(trace: Trace, name: str) -> dict[str, Any]:
 
 def _content(trace: Trace) -> dict[str, Any]:
     return {
-        "title": trace.patch.title,
+        "title": trace.model.title,
         "samples": len(trace.t),
         "signals": {name: _figures(trace, name) for name in trace.signals if len(trace.t)},
         "overloads": [asdict(overload) for overload in trace.overloads],
@@ -126,8 +129,8 @@ def _content(trace: Trace) -> dict[str, Any]:
 
 
 def _show(trace: Trace, file: str) -> None:
-    span = f"t = {trace.t[0]:g} to " + with_unit(f"{trace.t[-1]:g}", trace.patch.run.time_unit)
-    terminal.heading(trace.patch.title or file, f"{terminal.count(len(trace.t), 'sample')}, {span}")
+    span = f"t = {trace.t[0]:g} to " + with_unit(f"{trace.t[-1]:g}", trace.model.run.time_unit)
+    terminal.heading(trace.model.title or file, f"{terminal.count(len(trace.t), 'sample')}, {span}")
     terminal.say()
     print_table(
         ["signal", "start", "final", "min", "max", "unit", "label"],

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 @shared.json_option()
 def scale(options: Options, outcome: Outcome) -> int:
     """choose amplitude and time scales, and set the pots to match"""
-    patch = inputs.load_patch(options)
+    patch = inputs.load_patch(options, outcome)
     with progress_bar("scaling") as progress:
         scaled = analogsim.scale(patch, progress=progress, **options.given("machine", "corners"))
     if scaled is not patch:

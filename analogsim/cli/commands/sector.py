@@ -64,10 +64,14 @@ def sector(options: Options, outcome: Outcome) -> int:
         )
     # Equations read no other file, and to load them here would be to run them.
     patch = None if is_equation_file(path := find(options.file)) else analogsim.load(path)
-    inputs.check_outputs(options, inputs.files_of(patch) if patch else [path])
+    inputs.check_outputs(options, inputs.files_of(patch.model) if patch else [path])
     if options.data is None and (idle := options.given(*shared.READING)):
         raise InputError(f"--{next(iter(idle))} is for reading measurements; give them with --data")
-    data = None if options.data is None else inputs.load_data(options, outcome, patch)
+    data = (
+        None
+        if options.data is None
+        else inputs.load_data(options, outcome, patch.model if patch else None)
+    )
     with TemporaryDirectory(prefix="analogsim-") as scratch, progress_bar("recording") as progress:
         made = analogsim.sector(
             options.file,

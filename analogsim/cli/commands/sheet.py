@@ -26,7 +26,7 @@ _FACT_COLUMN = 12
 @shared.json_option()
 def sheet(options: Options, outcome: Outcome) -> int:
     """give the cord list, pot settings, static check and diagram"""
-    patch = inputs.load_patch(options)
+    patch = inputs.load_patch(options, outcome)
     with progress_bar("running") as progress:
         paperwork = analogsim.sheet(patch, options.machine, progress=progress)
     outcome.warn(*paperwork.warnings)

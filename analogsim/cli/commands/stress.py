@@ -48,7 +48,7 @@ def stress(options: Options, outcome: Outcome) -> int:
     event = options.given("throw", "overload", "oscillate")
     if len(event) != 1:
         raise InputError("choose one event to watch for: --throw BLOCK, --overload or --oscillate")
-    patch = inputs.with_duration(inputs.load_patch(options), options)
+    patch = inputs.circuit(inputs.with_duration(inputs.load_patch(options, outcome).model, options))
     given = event | options.given("inject", "change", "shape", "at", "width", "limit")
     with progress_bar("stressing") as progress:
         sign = _SIGNS[options.sign or "both"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,7 @@ from analogsim.model.errors import InputError, unknown
 from analogsim.wording import with_unit
 
 if TYPE_CHECKING:
-    from analogsim import Patch
+    from analogsim import Model
     from analogsim.analysis.design import Spread
     from analogsim.model.system import Floats
     from analogsim.solver.runs import Runs
@@ -54,7 +55,7 @@ class Report:
     def content(self) -> dict[str, Any]:
         runs = self.runs
         return {
-            "title": runs.patch.title,
+            "title": runs.model.title,
             "runs": len(runs),
             **{flag: int(getattr(runs, flag).sum()) for flag in ("done", "failed", "overloaded")},
             "interrupted": self.stop is not None,
@@ -78,9 +79,9 @@ class Report:
 
     def show(self, file: str, reduction: str | None) -> None:
         runs = self.runs
-        span = f"t = {runs.t[0]:g} to " + with_unit(f"{runs.t[-1]:g}", runs.patch.run.time_unit)
+        span = f"t = {runs.t[0]:g} to " + with_unit(f"{runs.t[-1]:g}", runs.model.run.time_unit)
         tally = terminal.count(int(runs.done.sum()), "run")
-        terminal.heading(runs.patch.title or file, f"{tally}, {span}")
+        terminal.heading(runs.model.title or file, f"{tally}, {span}")
         varied = [f"{name} = {values}" for name, values in self.vary.items()]
         terminal.say(("; ".join(filter(None, (*varied, self.components))) + "\n", "dim"))
         if len(runs) <= _MOST_RUNS and runs.done.any():
@@ -121,10 +122,10 @@ class Report:
         rows: list[list[str | float]] = []
         sound = int((runs.done & ~runs.failed).sum())
         for name in runs.signals[:_MOST_SIGNALS]:
-            part = runs.patch.blocks.get(name) or runs.patch.params[name]
+            part = runs.model.signal(name)
             for key, found in self._spreads(name).items():
                 if found and reduction in (None, key):
-                    unit = runs.patch.run.time_unit if key == "first_switch" else part.unit
+                    unit = runs.model.run.time_unit if key == "first_switch" else part.unit
                     some = f"in {terminal.count(found.runs, 'run')}" * (found.runs < sound)
                     figures = found.min, found.p5, found.median, found.p95, found.max
                     rounded = [float(f"{figure:.5g}") for figure in figures]
@@ -169,31 +170,35 @@ class Report:
 @flag("--keep-samples", "keep every sample, even if they take over 200 MB")
 @flag("--no-keep-samples", "keep only each run's figures")
 def sweep(options: Options, outcome: Outcome) -> int:
-    """run a patch over grids or random draws of its knobs"""
+    """run a model over grids or random draws of its knobs"""
     if not (options.vary or options.tolerances or options.machine):
         raise InputError("say what to vary, as in --vary a=0:1:50, or add --tolerances")
     if (options.kind or options.over) and not options.plot:
         raise InputError("--kind and --over describe a plot; add --plot out.png")
-    patch = inputs.load_patch(
-        options,
-        lambda patch: _check_names(patch, options),
-        lambda patch: inputs.check_recording(patch, options.signals, options.samples),
-    )
-    signals = list(inputs.signals(patch, options.signals))
+    checks: list[Callable[[Model], object]] = [
+        lambda model: _check_names(model, options),
+        lambda model: inputs.check_recording(model, options.signals, options.samples),
+    ]
+    if options.machine is not None or options.tolerances:
+        model = inputs.load_patch(options, outcome, *checks).model
+    else:
+        named = [*options.signals, *(pair.partition("=")[0].strip() for pair in options.vary)]
+        model = inputs.load_model(options, outcome, *checks, naming=named)
+    signals = list(inputs.signals(model, options.signals))
     tolerances: dict[str, float] = {}
     remark = ""
     if options.tolerances or options.machine:
-        patch, tolerances, remark = _with_components(patch, signals, options.machine)
-        signals = list(patch.shown)  # a macro's blocks lose their dots
-    vary = _varied(patch, options.vary)
+        model, tolerances, remark = _with_components(model, signals, options.machine)
+        signals = list(model.shown)  # a macro's blocks lose their dots
+    vary = _varied(model, options.vary)
     if not vary and not tolerances:
         raise InputError(f"there is {remark}, so nothing varies; add --vary")
     design = analogsim.design(vary, tolerances=tolerances, **options.given("runs", "seed"))
-    keep, warnings = _keeping(patch, design, signals, options)
-    outcome.warn(*warnings, *_lost_tolerances(patch, vary, tolerances))
+    keep, warnings = _keeping(model, design, signals, options)
+    outcome.warn(*warnings, *_lost_tolerances(model, vary, tolerances))
     outcome.tell()
 
-    runs, stop = _operate(patch, design, signals, keep, options)
+    runs, stop = _operate(model, design, signals, keep, options)
     outcome.warn(*runs.warnings)
     if runs.done.any():
         with progress_bar("writing") as progress:
@@ -207,11 +212,11 @@ def sweep(options: Options, outcome: Outcome) -> int:
     return FAILED if stop or runs.failed.any() else DONE
 
 
-def _check_names(patch: Patch, options: Options) -> None:
+def _check_names(model: Model, options: Options) -> None:
     from analogsim.solver.runs import REDUCTIONS
 
-    names = [patch.model.resolve(pair.partition("=")[0].strip()) for pair in options.vary]
-    given = [*names, *{patch.model.resolve(name) for name, _ in options.set}]
+    names = [model.resolve(pair.partition("=")[0].strip()) for pair in options.vary]
+    given = [*names, *{model.resolve(name) for name, _ in options.set}]
     mistakes = [
         f"{n} is given twice; vary it or set it, once" for n in {*names} if given.count(n) > 1
     ]
@@ -222,7 +227,7 @@ def _check_names(patch: Patch, options: Options) -> None:
 
 
 def _operate(
-    patch: Patch, design: dict[str, Floats], signals: list[str], keep: bool, options: Options
+    model: Model, design: dict[str, Floats], signals: list[str], keep: bool, options: Options
 ) -> tuple[Runs, BaseException | None]:
     """The runs, and what stopped them early."""
     from analogsim.solver.remote_sweep import SweepCutShortError
@@ -230,7 +235,7 @@ def _operate(
 
     try:
         with progress_bar("sweeping") as progress:
-            runs = analogsim.Computer(patch).sweep(
+            runs = analogsim.Computer(model).sweep(
                 design,
                 signals=signals,
                 keep_samples=keep,
@@ -249,28 +254,28 @@ _STEPS_OF_A_TRAVEL = 21
 
 
 def _with_components(
-    patch: Patch, signals: list[str], name: str | None
-) -> tuple[Patch, dict[str, float], str]:
+    model: Model, signals: list[str], name: str | None
+) -> tuple[Model, dict[str, float], str]:
     from analogsim.hardware.machines.profile import machine_of
 
-    machine = machine_of(patch, name)
-    patch, tolerances = analogsim.component_knobs(patch.replace(run={"show": signals}), machine)
+    patch = inputs.circuit(model).replace(run={"show": signals})
+    patch, tolerances = analogsim.component_knobs(patch, machine := machine_of(patch, name))
     whose = (
         "typical tolerances" if machine.name == "ideal" else f"the tolerances of {machine.title}"
     )
     parts = terminal.count(len(tolerances), "component") if tolerances else "no component"
-    return patch, tolerances, f"{parts} with {whose}"
+    return patch.model, tolerances, f"{parts} with {whose}"
 
 
-def _varied(patch: Patch, pairs: list[str]) -> dict[str, str]:
+def _varied(model: Model, pairs: list[str]) -> dict[str, str]:
 
     vary, mistakes = {}, []
     for pair in pairs:
         name, equals, values = (part.strip() for part in pair.partition("="))
-        param = patch.params.get(name := patch.model.resolve(name))
-        if name not in patch.knobs.names:
-            pool = patch.knobs.names if "." in name or name in patch.blocks else patch.params
-            mistakes.append(f"with --vary, {unknown('parameter', name, pool or patch.knobs.names)}")
+        param = model.params.get(name := model.resolve(name))
+        if name not in model.knobs.names:
+            pool = model.knobs.names if "." in name or name in model.variables else model.params
+            mistakes.append(f"with --vary, {unknown('parameter', name, pool or model.knobs.names)}")
         elif equals:
             vary[name] = values
         elif param and param.min is not None and param.max is not None:
@@ -278,22 +283,22 @@ def _varied(patch: Patch, pairs: list[str]) -> dict[str, str]:
         else:
             mistakes.append(f"{name} has no min and max; give values, as in --vary {name}=0:1:50")
     if mistakes:
-        raise patch.source.error(*map(analogsim.Problem, mistakes))
+        raise model.source.error(*map(analogsim.Problem, mistakes))
     return vary
 
 
-def _lost_tolerances(patch: Patch, vary: dict[str, str], parts: dict[str, float]) -> list[str]:
-    settings = (name.rpartition(".") for name in vary if name not in patch.params)
+def _lost_tolerances(model: Model, vary: dict[str, str], parts: dict[str, float]) -> list[str]:
+    settings = (name.rpartition(".") for name in vary if name not in model.params)
     return [
         f"{block}.{key} takes exactly the values given, so the tolerance of {part} has no effect"
         for block, _, key in settings
-        for part in patch.blocks[block].values[key].names
+        for part in model.variables[block].values[key].names
         if part in parts
     ]
 
 
 def _keeping(
-    patch: Patch, design: dict[str, Floats], signals: list[str], options: Options
+    model: Model, design: dict[str, Floats], signals: list[str], options: Options
 ) -> tuple[bool, list[str]]:
     """Whether to keep the samples, and a warning if they are of use but too many."""
     from analogsim.model.settings import with_options
@@ -303,7 +308,7 @@ def _keeping(
     if options.plot or options.reduction:
         from analogsim.io.plots.sweeps import NEED_SAMPLES, chosen_plot, plotted
 
-        plotted(patch, signals, options.reduction)
+        plotted(model, signals, options.reduction)
         kind, _ = chosen_plot(design, True, options.kind, options.reduction, options.over)
         uses += ["the plot shows final values"] * (kind in NEED_SAMPLES)
         if options.kind in NEED_SAMPLES and options.keep_samples is False:
@@ -311,7 +316,7 @@ def _keeping(
         is_asked |= options.kind in NEED_SAMPLES
     if is_asked or options.keep_samples is False or not uses:
         return is_asked, []
-    samples = with_options(patch.run, samples=options.samples).samples
+    samples = with_options(model.run, samples=options.samples).samples
     count = len(next(iter(design.values()))) * len(signals) * samples
     if count <= _KEPT_UNASKED:
         return True, []

@@ -107,12 +107,10 @@ def _patches_in(path: str) -> Iterator[str]:
 
 
 def _verify(file: str, options: Options, outcome: Outcome) -> tuple[list[Verdict], bool]:
-    """The verdicts, and whether the patch was only run, since it has no expectations."""
-    from analogsim.hardware.machines.profile import machine_of
-
-    patch = analogsim.load(file)
-    machine_of(patch)  # a misspelt machine is a mistake here as it is for `run`
-    knobs = inputs.knobs(patch, options)
+    """The verdicts, and whether the model was only run, since it has no expectations."""
+    model = analogsim.read(file, notify=outcome.note)
+    inputs.check_machine(model)
+    knobs = inputs.knobs(model, options)
     with progress_bar(file) as progress:
         if options.record:
             try:
@@ -120,9 +118,9 @@ def _verify(file: str, options: Options, outcome: Outcome) -> tuple[list[Verdict
             except analogsim.RunError as error:
                 return [analogsim.Verdict("it is recorded", error.problem)], False
             outcome.wrote(golden)
-            patch, knobs = analogsim.load(file), {}
-        patch = patch.with_params(knobs) if knobs else patch
-        return analogsim.verify(patch, progress=progress), not patch.expectations
+            model, knobs = analogsim.read(file), {}
+        model = model.with_params(knobs) if knobs else model
+        return analogsim.verify(model, progress=progress), not model.expectations
 
 
 def _show_result(file: str, verdicts: list[Verdict], is_untested: bool) -> None:

@@ -63,7 +63,7 @@ def plot_fit(fit: Fit, path: StrPath | None = None) -> Figure:
             low, high, (bottom, top) = data[seen].min(), data[seen].max(), above.get_ylim()
             if high > low:
                 above.set_ylim(max(bottom, 3 * low - 2 * high), min(top, 3 * high - 2 * low))
-            above.set_ylabel(axis_label(patch, name, 26))
+            above.set_ylabel(axis_label(patch.model, name, 26))
             below.set_ylabel("error")
         unit = patch.run.time_unit
         rows[-1].set_xlabel(fitted(f"time ({unit})" if unit else "time", 60))
@@ -100,7 +100,7 @@ def plot_states(found: States, path: StrPath | None = None, *, level: float = 0.
         for axes in panels[len(names) :]:
             axes.remove()
         for axes in panels[len(names) - columns : len(names)]:
-            axes.set_xlabel(label(found.patch, "t"))
+            axes.set_xlabel(label(found.patch.model, "t"))
             axes.tick_params(labelbottom=True)
         drawing.align_ylabels()
         drawing.legend(
@@ -130,7 +130,7 @@ def _draw_state(axes: Axes, found: States, name: str, level: float) -> None:
         message = "the data do not determine it"
         axes.text(0.5, 0.5, message, ha="center", va="center", transform=axes.transAxes)
         axes.set_yticks([])
-    axes.set_ylabel(label(found.patch, name, 24))
+    axes.set_ylabel(label(found.patch.model, name, 24))
 
 
 def _draw_forecast(axes: Axes, found: States, name: str, level: float) -> None:

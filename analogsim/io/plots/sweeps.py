@@ -18,8 +18,8 @@ from analogsim.analysis.design import FEW, is_stepped, settings_of, varied
 from analogsim.io.plots.style import COLOURS, INK, figure, fitted, number_plainly
 from analogsim.io.plots.traces import axis_label, drawable, envelope
 from analogsim.model.errors import InputError, unknown
+from analogsim.model.model import Model
 from analogsim.model.system import Floats
-from analogsim.patch.netlist import Patch
 from analogsim.solver.runs import REDUCTIONS, Runs
 from analogsim.textfiles import StrPath
 from analogsim.wording import count
@@ -30,10 +30,10 @@ _SHADES = ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0, 0.92, 25
 _BANDS = {"all runs": (0, 100, 0.1), "5% to 95%": (5, 95, 0.22), "25% to 75%": (25, 75, 0.4)}
 
 
-def label(patch: Patch, name: str, width: int = 60) -> str:
+def label(model: Model, name: str, width: int = 60) -> str:
     """Of a signal, of time, or of any knob."""
-    is_known = name == "t" or name in patch.blocks or name in patch.params
-    return axis_label(patch, name, width) if is_known else fitted(name, width)
+    is_known = name == "t" or name in model.variables or name in model.params
+    return axis_label(model, name, width) if is_known else fitted(name, width)
 
 
 def is_logarithmic(values: Floats) -> bool:
@@ -74,8 +74,8 @@ def draw_family(panels: Mapping[str, Axes], runs: Runs, knobs: list[str]) -> str
     members = list(zip(shown, colours, texts, strict=True))
     width = float(np.clip(4.5 / np.sqrt(len(shown) + 1), 0.6, 1.4))
     for name, axes in panels.items():
-        axes.set_ylabel(label(runs.patch, name, 22))
-        if name in runs.patch.blocks and runs.patch.blocks[name].is_logic:
+        axes.set_ylabel(label(runs.model, name, 22))
+        if name in runs.model.variables and runs.model.variables[name].is_logic:
             # Square waves on top of one another cannot be read, so each run has a lane.
             for lane, (index, colour, text) in enumerate(members):
                 t, on = envelope(runs.t, runs[name][index], _COLUMNS)
@@ -90,12 +90,12 @@ def draw_family(panels: Mapping[str, Axes], runs: Runs, knobs: list[str]) -> str
                     axes.plot(*points, style, color=colour, lw=width, label=text)
             if axes.lines:
                 axes.set_ylim(axes.get_ylim())  # or one blow-up would flatten all the rest
-    share_bottom_axis(panels, label(runs.patch, "t"))
+    share_bottom_axis(panels, label(runs.model, "t"))
     if is_listed and moved and len(shown):
         legend_above(first, 4 // len(moved))
     elif knobs:
         bar = first.figure.colorbar(shades, ax=list(panels.values()), aspect=35, pad=0.015)
-        bar.set_label(label(runs.patch, knobs[0]))
+        bar.set_label(label(runs.model, knobs[0]))
         bar.ax.spines[:].set_visible(False)
     notes = [f"{len(shown)} are drawn"] * (len(shown) < len(done))
     return " · ".join(notes + ["failed runs are dotted"] * bool(runs.failed[shown].any()))
@@ -105,7 +105,7 @@ def draw_bands(panels: Mapping[str, Axes], runs: Runs) -> str:
     sound = runs.done & ~runs.failed
     levels = sorted({50, *(level for band in _BANDS.values() for level in band[:2])})
     for (name, axes), colour in zip(panels.items(), COLOURS * len(panels), strict=False):
-        axes.set_ylabel(label(runs.patch, name, 22))
+        axes.set_ylabel(label(runs.model, name, 22))
         if not sound.any():
             continue
         found = np.percentile(runs[name][sound], levels, axis=0, overwrite_input=True)
@@ -115,7 +115,7 @@ def draw_bands(panels: Mapping[str, Axes], runs: Runs) -> str:
             highs = envelope(runs.t, at[high], _COLUMNS)[1]
             axes.fill_between(t, lows, highs, color=colour, alpha=opacity, lw=0, label=text)
         axes.plot(*envelope(runs.t, at[50], _COLUMNS), color=colour, label="median")
-    share_bottom_axis(panels, label(runs.patch, "t"))
+    share_bottom_axis(panels, label(runs.model, "t"))
     if sound.any():
         legend_above(next(iter(panels.values())), 4)
     return "failed runs are left out" * bool(runs.failed.any())
@@ -152,7 +152,7 @@ def draw_maps(panels: Mapping[str, Axes], runs: Runs, reduction: str, knobs: lis
         axes.pcolormesh(
             x, y, np.where(failed, 1, np.nan), cmap=red, vmin=0, vmax=1, rasterized=True
         )
-        axes.set(xlabel=label(runs.patch, knobs[0], 50), ylabel=label(runs.patch, knobs[1], 45))
+        axes.set(xlabel=label(runs.model, knobs[0], 50), ylabel=label(runs.model, knobs[1], 45))
         axes.set(xscale=_scale(across), yscale=_scale(up), xlim=x[[0, -1]], ylim=y[[0, -1]])
         axes.set_facecolor("#c4c9cf")  # a cell with no figure, which white would pass off as 0
         axes.grid(False)
@@ -189,7 +189,7 @@ def draw_responses(panels: Mapping[str, Axes], runs: Runs, reduction: str, knobs
             foot = {"transform": axes.get_xaxis_transform(), "rasterized": style["rasterized"]}
             axes.plot(x[failed], 0 * x[failed] + 0.03, "|", color=_FAILED, label="failed", **foot)
         axes.set(ylabel=_title(runs, name, reduction, 22), xscale=_scale(values), xmargin=0.02)
-    share_bottom_axis(panels, label(runs.patch, knobs[0]))
+    share_bottom_axis(panels, label(runs.model, knobs[0]))
     if (first := next(iter(panels.values()))).get_legend_handles_labels()[0]:
         legend_above(first, 2)
     return f"{_MOST_DOTS:,} are drawn" * is_thinned
@@ -212,8 +212,8 @@ def _figures(runs: Runs, name: str, reduction: str) -> Floats:
 
 def _title(runs: Runs, name: str, reduction: str, width: int) -> str:
     if reduction in _WORDS:
-        return fitted(f"{_WORDS[reduction]} {label(runs.patch, name, 200)}", width, lines=3)
-    unit = runs.patch.run.time_unit
+        return fitted(f"{_WORDS[reduction]} {label(runs.model, name, 200)}", width, lines=3)
+    unit = runs.model.run.time_unit
     return fitted(f"first switch of {name}" + f" ({unit})" * bool(unit), width, lines=3)
 
 
@@ -280,7 +280,7 @@ def plot_runs(
             f"a plot of the kind {kind} needs the samples; sweep with keep_samples=True"
         )
     if signals is None:
-        names = plotted(runs.patch, runs.signals, reduction)
+        names = plotted(runs.model, runs.signals, reduction)
     else:
         names = [signals] if isinstance(signals, str) else list(dict.fromkeys(signals))
     if not names:
@@ -288,7 +288,7 @@ def plot_runs(
     columns = min(len(names), 2) if kind == "map" else 1
     rows = -(-len(names) // columns)
     size = (1.6 + 5 * columns, 1.1 + 4.2 * rows) if kind == "map" else (9, 1 + max(4, 2.2 * rows))
-    with figure(runs.patch.title, size[0], size[1], path) as drawing:
+    with figure(runs.model.title, size[0], size[1], path) as drawing:
         panels = {name: drawing.add_subplot(rows, columns, n + 1) for n, name in enumerate(names)}
         if kind == "family":
             note = draw_family(panels, runs, knobs)
@@ -338,9 +338,11 @@ def chosen_plot(
     return kind, knobs
 
 
-def plotted(patch: Patch, signals: Sequence[str], reduction: str | None) -> list[str]:
+def plotted(model: Model, signals: Sequence[str], reduction: str | None) -> list[str]:
     if reduction == "first_switch":
-        signals = [name for name in signals if name in patch.blocks and patch.blocks[name].is_logic]
+        signals = [
+            name for name in signals if name in model.variables and model.variables[name].is_logic
+        ]
         if not signals:
             raise InputError("first_switch needs a logic signal; add one to the signals")
     return list(signals[:_MOST_PANELS])

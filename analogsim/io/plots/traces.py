@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 
 from analogsim.io.plots.style import COLOURS, figure, fitted
 from analogsim.model.errors import InputError, shorten
+from analogsim.model.model import Model
 from analogsim.model.system import Floats
-from analogsim.patch.netlist import Patch
 from analogsim.solver.plans import as_names
 from analogsim.solver.trace import Trace
 from analogsim.textfiles import StrPath
@@ -69,20 +69,20 @@ def plot_trace(
     if xy is not None:
         if len(as_names(xy)) != 2:
             raise InputError(f'xy = {shorten(xy)}: it must be two signals, as in ("x", "v")')
-        with figure(trace.patch.title, 6.6, 6, path) as drawing:
-            _draw_xy(drawing.add_subplot(), trace, *(trace.patch.model.resolve(n) for n in xy))
+        with figure(trace.model.title, 6.6, 6, path) as drawing:
+            _draw_xy(drawing.add_subplot(), trace, *(trace.model.resolve(n) for n in xy))
         return drawing
     chosen = trace.signals if signals is None else as_names(signals)
-    names = list(dict.fromkeys(trace.patch.model.resolve(name) for name in chosen))
+    names = list(dict.fromkeys(trace.model.resolve(name) for name in chosen))
     if not names:
         raise InputError("there is no signal to plot")
-    blocks = trace.patch.blocks
+    blocks = trace.model.variables
     logic = {name: None for name in names if name in blocks and blocks[name].is_logic}
     panels = _panels(trace, [name for name in names if name not in logic])
     heights = [max(1.8, 4 / len(panels)) for _ in panels]
     if logic:
         heights.append(0.25 + _LANE_INCHES * min(len(logic), _MOST_NAMED_LANES))
-    with figure(trace.patch.title, 9, sum(heights) + 1, path) as drawing:
+    with figure(trace.model.title, 9, sum(heights) + 1, path) as drawing:
         grid = drawing.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
         rows, colours = grid[:, 0], cycle(COLOURS)
         for axes, panel in zip(rows, panels, strict=False):
@@ -92,19 +92,19 @@ def plot_trace(
                 _draw_curves(axes, trace, dict(zip(panel, colours, strict=False)))
         if logic:
             _draw_lanes(rows[-1], trace, dict(zip(_spread(list(logic)), colours, strict=False)))
-        rows[-1].set_xlabel(axis_label(trace.patch, "t", 60))
+        rows[-1].set_xlabel(axis_label(trace.model, "t", 60))
         drawing.align_ylabels(rows[: len(panels)])
     return drawing
 
 
-def _caption(patch: Patch, name: str) -> tuple[str, str]:
+def _caption(model: Model, name: str) -> tuple[str, str]:
     """A signal's label and unit."""
-    part = patch.blocks.get(name) or patch.params.get(name)
-    return (part.label or name, part.unit) if part else (name, patch.run.time_unit)
+    part = model.variables.get(name) or model.params.get(name)
+    return (part.label or name, part.unit) if part else (name, model.run.time_unit)
 
 
-def axis_label(patch: Patch, name: str, width: int) -> str:
-    label, unit = _caption(patch, name)
+def axis_label(model: Model, name: str, width: int) -> str:
+    label, unit = _caption(model, name)
     return fitted(f"{label} ({unit})" if unit else label, width, lines=3)
 
 
@@ -130,7 +130,7 @@ def _panels(trace: Trace, names: Sequence[str]) -> list[list[str]]:
 
 def _alike(trace: Trace, sizes: dict[str, float], one: str, other: str, ratio: float) -> bool:
     small, large = sorted((sizes[one], sizes[other]))
-    same_unit = _caption(trace.patch, one)[1] == _caption(trace.patch, other)[1]
+    same_unit = _caption(trace.model, one)[1] == _caption(trace.model, other)[1]
     return same_unit and (not small or large <= small * ratio)
 
 
@@ -151,8 +151,8 @@ def curve_of(axes: Axes, trace: Trace, name: str, colour: object, width: float) 
     axes.plot(*envelope(trace.t, values, _COLUMNS), color=colour, lw=pen)
 
 
-def _shared_unit(patch: Patch, names: Iterable[str]) -> str:
-    units = {_caption(patch, name)[1] for name in names}
+def _shared_unit(model: Model, names: Iterable[str]) -> str:
+    units = {_caption(model, name)[1] for name in names}
     return units.pop() if len(units) == 1 else ""
 
 
@@ -160,12 +160,12 @@ def _draw_curves(axes: Axes, trace: Trace, colours: dict[str, str]) -> None:
     for name, colour in colours.items():
         curve_of(axes, trace, name, colour, 1.4)
     if len(colours) == 1:
-        axes.set_ylabel(axis_label(trace.patch, next(iter(colours)), 22))
+        axes.set_ylabel(axis_label(trace.model, next(iter(colours)), 22))
         return
-    unit = _shared_unit(trace.patch, colours)
+    unit = _shared_unit(trace.model, colours)
     axes.set_ylabel(fitted(unit, 22, lines=2))
     labels = [
-        fitted(_caption(trace.patch, name)[0] if unit else axis_label(trace.patch, name, 99), 40)
+        fitted(_caption(trace.model, name)[0] if unit else axis_label(trace.model, name, 99), 40)
         for name in colours
     ]
     columns = min(len(labels), 88 // (max(map(len, labels)) + 6))
@@ -187,7 +187,7 @@ def _draw_family(axes: Axes, trace: Trace, names: list[str]) -> None:
     numbers = {name: number for number, name in enumerate(names)}
     for name in _spread(names):
         curve_of(axes, trace, name, shades.cmap(0.999 * numbers[name] / (len(names) - 1)), 1.0)
-    axes.set_ylabel(fitted(_shared_unit(trace.patch, names), 22, lines=2))
+    axes.set_ylabel(fitted(_shared_unit(trace.model, names), 22, lines=2))
     ticks = sorted({round(tick) for tick in np.linspace(0, len(names) - 1, 9)})
     bar = axes.figure.colorbar(shades, cax=axes.inset_axes((1.015, 0, 0.014, 1)))
     bar.ax.spines[:].set_visible(False)
@@ -202,7 +202,7 @@ def _draw_lanes(axes: Axes, trace: Trace, colours: dict[str, str]) -> None:
         heights = lane + 0.7 * levels
         axes.fill_between(times, lane, heights, step="post", color=colour, alpha=0.18, lw=0)
         axes.step(times, heights, where="post", color=colour, lw=1.2 if len(times) < 200 else 0.6)
-    labels = [fitted(_caption(trace.patch, name)[0], 20) for name in reversed(colours)]
+    labels = [fitted(_caption(trace.model, name)[0], 20) for name in reversed(colours)]
     stride = 1 + (len(labels) - 1) // _MOST_NAMED_LANES
     axes.set_yticks(np.arange(len(labels))[::stride] + 0.35, labels[::stride])
     axes.set_ylim(-0.15, len(colours) - 0.15)
@@ -222,6 +222,6 @@ def _draw_xy(axes: Axes, trace: Trace, x: str, y: str) -> None:
     axes.plot(across, up, color=COLOURS[0], lw=width, rasterized=len(up) > 100_000)
     axes.plot(across[:1], up[:1], "o", color=COLOURS[1], markersize=5, label="start")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, handletextpad=0)
-    axes.set_xlabel(axis_label(trace.patch, x, 60))
-    axes.set_ylabel(axis_label(trace.patch, y, 60))
+    axes.set_xlabel(axis_label(trace.model, x, 60))
+    axes.set_ylabel(axis_label(trace.model, y, 60))
     axes.set_xmargin(0.05)
