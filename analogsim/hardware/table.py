@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from analogsim.hardware.faceplate.that import JACKS, Cord
+from analogsim.model.syntax import NAME
 from analogsim.patch.documents import Document
 
 _KEYS = ("elements", "cords", "refused")
@@ -43,6 +45,15 @@ def is_wired(document: Document) -> bool:
 def part(table: Mapping[str, Any], key: str) -> dict[str, Any]:
     found = table.get(key)
     return found if isinstance(found, dict) else {}
+
+
+def words_in(value: object) -> Iterator[str]:
+    """Whatever could be a name, anywhere in a part of a document."""
+    if isinstance(value, dict | list):
+        for item in (*value, *(value.values() if isinstance(value, dict) else ())):
+            yield from words_in(item)
+    elif isinstance(value, str):
+        yield from re.findall(NAME, value)
 
 
 def distinct(cords: Iterable[Cord]) -> list[Cord]:

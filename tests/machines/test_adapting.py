@@ -6,10 +6,10 @@ import pytest
 
 import analogsim
 from analogsim import Computer, Patch
+from analogsim.hardware.coefficients import Coefficient
 from analogsim.hardware.machines.capacity import shortages, usage
 from analogsim.hardware.machines.profile import load_machine
 from analogsim.hardware.mapping import DoesNotFitError, adapt, fitting
-from analogsim.hardware.mapping.coefficients import coefficient_of
 from analogsim.model.expression import Expression
 from analogsim.model.variables import Param
 
@@ -247,7 +247,7 @@ def test_every_surviving_signal_of_a_random_patch_is_unchanged(profile, seed):
 )
 def test_a_coefficient_is_spelled_as_what_it_was(text):
     params = {"a": Param(0.7), "b": Param(1.9)}
-    spelled = coefficient_of(Expression.parse(text), params).by(3).spelled
+    spelled = Coefficient.measured(Expression.parse(text), params).by(3).setting
     for values in ({"a": 0.7, "b": 1.9}, {"a": 2.5, "b": 0.4}):
         expected = 3 * Expression.parse(text).evaluate(values)
         assert Expression.parse(spelled).evaluate(values) == pytest.approx(expected)

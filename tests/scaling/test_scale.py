@@ -6,9 +6,9 @@ import pytest
 
 import analogsim
 from analogsim import Computer, InputError, Patch, RunError, scale
+from analogsim.hardware.coefficients import times, with_weights
 from analogsim.hardware.scaling import rescale
 from analogsim.hardware.scaling.check import check
-from analogsim.hardware.scaling.factors import times, with_weights
 from analogsim.hardware.scaling.rules import RULES, jacks
 from analogsim.model.expression import Expression
 from analogsim.patch.blocks import BLOCK_TYPES
@@ -115,16 +115,16 @@ def test_every_type_of_block_has_a_rule():
     [
         ("sigma", 0.05, "sigma / 20"),
         ("sigma / 20", 20, "sigma"),
-        ("2 * a / (a*b) / 25", 2.5, "a / (a*b) / 5"),
+        ("2 * a / (a*b) / 25", 2.5, "1 / b / 5"),
         ("1/b - 1", 0.3, "0.3 * (1/b - 1)"),
         ("(1/b - 1) / 12", 12, "1/b - 1"),
-        ("-a ** -2", -2 / 3, "2 * a ** -2 / 3"),
+        ("-a ** -2", -2 / 3, "2 * a^(-2) / 3"),
         ("1 / b", 0.1, "1 / b / 10"),
         ("pi", 2, "2 * pi"),
         ("8 / 3", 0.1, "4 / 15"),
         ("1e-3 * a", 1000, "a"),
         ("a if a > b else b", 2, "2 * (a if a > b else b)"),
-        ("a / 2 ** b", 4, "4 * a / 2 ** b"),
+        ("a / 2 ** b", 4, "4 * a / 2^b"),
         (0.1, 3, 0.3),
     ],
 )
@@ -139,8 +139,8 @@ def test_factors_are_folded_in(setting, factor, product):
 
 def test_weights_in_a_formula_do_not_pile_up():
     once = with_weights("sin(t) * x ** 2 + xt", {"x": 4, "t": 0.5})
-    assert once == "sin(t / 2) * (4 * x) ** 2 + xt"
-    assert with_weights(once, {"x": 5, "t": 2}) == "sin(t) * (20 * x) ** 2 + xt"
+    assert once == "sin(t/2)*(4*x)^2 + xt"
+    assert with_weights(once, {"x": 5, "t": 2}) == "sin(t)*(20*x)^2 + xt"
 
 
 @pytest.mark.parametrize("f", ["exp", "log", "sqrt", "sinh", "atan", "sin", "abs", "floor"])

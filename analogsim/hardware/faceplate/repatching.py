@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from analogsim.hardware.faceplate.circuit import Circuit, Setup, circuit_of, sifted
 from analogsim.hardware.faceplate.needs import DIODES, Need, needs_of
 from analogsim.hardware.faceplate.that import ELEMENTS, FAST, SLOW, SUPPLY, Cord, kind_of
-from analogsim.hardware.table import Wiring, distinct, is_wired, part, stored, with_wiring
+from analogsim.hardware.table import Wiring, distinct, is_wired, part, stored, with_wiring, words_in
 from analogsim.hardware.wiring import in_patching_order, wire_that
 from analogsim.model.element import Input
 from analogsim.model.errors import InputError
@@ -104,14 +103,12 @@ class _Writer:
         """The blocks of each element. The last one has its output."""
         for element in setups:
             if element not in self.names:
-                self._add(
-                    element,
-                    _stem(element) + "_sign" * (kind_of(element) == "CMP"),
-                    _NEW[kind_of(element)],
-                )
+                self._add(element, _default_names(element)[0], _NEW[kind_of(element)])
             if kind_of(element) == "CMP" and not self.names[element][1:]:
                 self._add(
-                    element, _stem(element), {"type": "relay", "control": self.names[element][0]}
+                    element,
+                    _default_names(element)[1],
+                    {"type": "relay", "control": self.names[element][0]},
                 )
 
     def _add(self, element: str, name: str, block: Mapping[str, Any]) -> None:
@@ -172,23 +169,24 @@ class _Writer:
     def without_spent(self, idle: Sequence[str], document: Document) -> dict[str, Any]:
         """An unpatched block goes only if nobody has named, set, shown or tested it."""
         rest = [document.get(key) for key in ("run", "expect", "estimation")]
-        mentioned = set(_words([*rest, part(part(document, "panel"), "scope").get("xy")]))
+        mentioned = set(words_in([*rest, part(part(document, "panel"), "scope").get("xy")]))
         blocks = dict(self.blocks)
         for element in idle:
             names = self.names[element]
             plain = (_NEW[kind_of(element)], {"type": "relay", "control": names[0]})
             if all(
-                name.rstrip("_").removesuffix("_sign") == _stem(element)
+                name == fresh(default, {*self.blocks, *self._params} - {name})
                 and name not in mentioned
                 and blocks[name] == new
-                for name, new in zip(names, plain, strict=False)
+                for name, default, new in zip(names, _default_names(element), plain, strict=False)
             ):
                 blocks = {name: block for name, block in blocks.items() if name not in names}
         return blocks
 
 
-def _stem(element: str) -> str:
-    return element.replace(" ", "").lower()
+def _default_names(element: str) -> tuple[str, ...]:
+    stem = element.replace(" ", "").lower()
+    return (f"{stem}_sign", stem) if kind_of(element) == "CMP" else (stem,)
 
 
 def _bounds(element: str, setup: Setup) -> dict[str, Any]:
@@ -201,11 +199,3 @@ def _bounds(element: str, setup: Setup) -> dict[str, Any]:
     if not setup.terms and low is high is None:
         return cleared | {"type": "limiter"}
     return cleared | {"type": "dead_zone", "low": low, "high": high}
-
-
-def _words(value: object) -> Iterator[str]:
-    if isinstance(value, str):
-        yield from re.findall(r"\w+", value)
-    elif isinstance(value, dict | list):
-        for item in [*value, *value.values()] if isinstance(value, dict) else value:
-            yield from _words(item)

@@ -12,8 +12,8 @@ from typing import Any
 
 from analogsim import limits
 from analogsim.model import fields
-from analogsim.model.errors import InputError, Problem, shorten, unknown
-from analogsim.model.fields import Converters, Fields, MistakeError
+from analogsim.model.errors import InputError, Problem, did_you_mean, shorten, unknown
+from analogsim.model.fields import Fields, MistakeError
 from analogsim.model.primitive import NOT_NEGATIVE, POSITIVE, Rule, whole
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.documents import Document, merged
@@ -93,7 +93,7 @@ def find_profile(name: str, folder: Path) -> Path:
     nearby = [name + suffix for suffix in (".machine.toml", ".toml")]
     known = [*shipped_machines(), *(file for file in nearby if os.path.isfile(folder / file))]
     advice = unknown("machine", name, known)
-    raise InputError(advice if advice.endswith("?") else f"{advice}, or give a profile's path")
+    raise InputError(advice if did_you_mean(name, known) else f"{advice}, or give a profile's path")
 
 
 def read_profile(path: Path, heirs: tuple[str, ...] = ()) -> Document:

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
+from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.machines.capacity import Part, demands, jacks_of, xirs_for
 from analogsim.hardware.machines.profile import Machine
-from analogsim.hardware.mapping.coefficients import ONE, Coefficient
 from analogsim.hardware.mapping.network import (
     REFERENCE,
     Network,
@@ -52,7 +52,7 @@ class Built(NamedTuple):
         for key, cords in self.cords.items():
             if cords:
                 table[key] = [*map(spell_input, cords)] if cords[1:] else spell_input(cords[0])
-        table |= {key: setting.spelled for key, setting in self.settings.items()}
+        table |= {key: c.setting for key, c in self.settings.items()}
         if table.get("rate") == 1:
             del table["rate"]
         words = {key: self.table[key] for key in ("unit", "label") if key in self.table}
@@ -205,7 +205,7 @@ class _Builder:
         if old and term.via not in self.live and term.via not in self.blocks:
             root = self._root(Term(term.via))
             ours = self._root(term)
-            if root.source == ours.source and root.coefficient.is_like(ours.coefficient):
+            if root.source == ours.source and root.coefficient.factors == ours.coefficient.factors:
                 ratio = root.coefficient.number / ours.coefficient.number
                 return term.via, old.scale * ratio, dict(old.table)
         node = self.live[user]
@@ -224,7 +224,7 @@ class _Builder:
             node = self.network.nodes.get(term.source)
             if node is None or not node.is_linear or len(node.output) != 1:
                 break
-            term = Term(node.output[0].source, node.output[0].coefficient.times(term.coefficient))
+            term = Term(node.output[0].source, node.output[0].coefficient * term.coefficient)
         return term
 
     def _opposite(self, source: str) -> str:

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.machines.profile import Machine
-from analogsim.hardware.mapping.coefficients import ONE, Coefficient, coefficient_of
 from analogsim.hardware.mapping.network import REFERENCE, Network, Node, Sum, Term, peak_of
+from analogsim.hardware.table import words_in
 from analogsim.io.tables.table import read_table
 from analogsim.model.element import REFERENCES, Input
 from analogsim.model.errors import InputError
 from analogsim.model.expression import Expression
 from analogsim.model.names import fresh
-from analogsim.model.primitive import Kind
-from analogsim.model.syntax import NAME, rename_in
+from analogsim.model.primitive import REFERENCES, Input, Kind
+from analogsim.model.syntax import rename_in
 from analogsim.patch.documents import Document, dotted
 from analogsim.patch.netlist import Patch
 from analogsim.rounding import tidy
@@ -58,22 +58,14 @@ def with_settings_as_params(patch: Patch) -> Patch:
 def observed(patch: Patch) -> frozenset[str]:
     """The blocks that are shown, tested, or on the scope."""
     document = patch.to_dict()
-    names = {*patch.shown, *_words(document.get("panel", {}).get("scope"))}
-    names.update(_words(document.get("estimation")))
+    names = {*patch.shown, *words_in(document.get("panel", {}).get("scope"))}
+    names.update(words_in(document.get("estimation")))
     for expected in patch.expectations:
         names |= {expected.signal, *expected.overloads}
         with suppress(InputError):  # testing the patch will say what is wrong with the file
             if expected.file:
                 names.update(read_table(patch.source.folder / expected.file).columns)
     return frozenset(names & patch.blocks.keys() or patch.blocks)
-
-
-def _words(value: object) -> Iterator[str]:
-    if isinstance(value, dict | list):
-        for item in (*value, *(value.values() if isinstance(value, dict) else ())):
-            yield from _words(item)
-    elif isinstance(value, str):
-        yield from re.findall(NAME, value)
 
 
 def network_of(patch: Patch, trace: Trace, machine: Machine) -> Network:
@@ -101,7 +93,7 @@ def _node(patch: Patch, name: str, table: Document, trace: Trace, machine: Machi
 
     def take(key: str) -> Coefficient:
         used.add(key)
-        return coefficient_of(values[key], patch.params)
+        return Coefficient.measured(values[key], patch.params)
 
     sums = {
         key.name: _sum(values.get(key.name, ()))
@@ -118,7 +110,7 @@ def _node(patch: Patch, name: str, table: Document, trace: Trace, machine: Machi
             rate = 1.0
         factor = factor.by(1 / rate)
     if factor != ONE:
-        sums["in"] = tuple(Term(t.source, t.coefficient.times(factor)) for t in sums["in"])
+        sums["in"] = tuple(Term(t.source, t.coefficient * factor) for t in sums["in"])
     if block.type in ("limiter", "dead_zone") and block.type not in machine.elements:
         for key in {"low", "high"} & values.keys():
             level = values[key]
@@ -184,7 +176,7 @@ def _stretched(table: Document, stretch: float, blocks: Container[str]) -> Docum
 
 def _as_before(table: Document, before: Document, original: Patch) -> Document:
     def meaning(value: Any) -> object:
-        return coefficient_of(Expression.parse(str(value)), original.params).key
+        return Coefficient.measured(Expression.parse(str(value)), original.params).key
 
     same = {
         key: before[key]

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from analogsim.hardware.machines.capacity import (
@@ -27,7 +26,6 @@ from analogsim.hardware.mapping.documents import (
 )
 from analogsim.hardware.mapping.network import Network, Node, Term
 from analogsim.hardware.mapping.resource_search import best_of
-from analogsim.hardware.mapping.runs import Rehearsal, Stage
 from analogsim.hardware.mapping.settling import (
     SLACK,
     choose_rates,
@@ -37,13 +35,20 @@ from analogsim.hardware.mapping.settling import (
     sum_before_pots,
 )
 from analogsim.hardware.mapping.substitutes import substituted
-from analogsim.hardware.scaling.ranges import heeding_overloads
+from analogsim.hardware.scaling.equivalence import first_difference, probe
+from analogsim.hardware.scaling.ranges import heeding_overloads, share
+from analogsim.hardware.scaling.rescale import rescale
 from analogsim.hardware.table import is_wired
 from analogsim.hardware.wiring import wire
-from analogsim.model.errors import AnalogsimError, InputError, Problem
+from analogsim.model.errors import AnalogsimError, InputError, Problem, RunError
 from analogsim.patch.netlist import Patch
+from analogsim.solver.computer import Computer
 from analogsim.solver.session import Progress
+from analogsim.solver.trace import Trace
 from analogsim.textfiles import StrPath
+
+_SAMPLES, _MOST_VALUES = 2000, 10**7
+_AGREEMENT, _CHAOS = 1e-4, 1e-5
 
 
 class DoesNotFitError(InputError):
@@ -78,17 +83,45 @@ def adapt(
     if _fits(patch, machine):
         return patch if patch.machine == name else patch.replace(machine=name)
     patch = with_settings_as_params(patch)
-    rehearsal = Rehearsal(patch, progress)
-    fitted, findings = _fit(rehearsal, machine)
+    original, samples = Computer(patch), max(50, min(_SAMPLES, _MOST_VALUES // len(patch.blocks)))
+    before = _run(original, samples, share(progress, 0, 4))
+    fitted, findings = _fit(before, machine, share(progress, 1, 4))
     if any(finding.kind in ("overload", "pot_range") for finding in findings):
-        from analogsim.hardware.scaling.rescale import rescale
-
         with suppress(AnalogsimError):  # what is short matters more than why scaling failed
-            retried = _fit(Rehearsal(rescale(patch, progress=progress), progress), machine)
+            scaled = Computer(rescale(patch, progress=progress))
+            retried = _fit(
+                _run(scaled, samples, share(progress, 0, 4)), machine, share(progress, 1, 4)
+            )
             fitted, findings = min((fitted, findings), retried, key=lambda each: len(each[1]))
-    if findings := findings or rehearsal.differences(fitted, fitted.blocks):
+    if findings := findings or _differences(original, before, fitted, samples, progress):
         raise DoesNotFitError(findings, fitted, _chaining(findings, fitted, machine))
     return fitted
+
+
+def _run(computer: Computer, samples: int, progress: Progress | None) -> Trace:
+    """As far as it gets: a patch that stops early is fitted for the part that runs."""
+    try:
+        return probe(computer, {}, progress, samples=samples)
+    except RunError as error:
+        if not len(error.trace.t):
+            raise
+        return error.trace
+
+
+def _differences(
+    original: Computer, before: Trace, fitted: Patch, samples: int, progress: Progress | None
+) -> list[Finding]:
+    try:
+        after = probe(Computer(fitted), {}, share(progress, 2, 4), samples=samples)
+    except RunError as error:
+        after = error.trace
+    found = first_difference(original, before, after, share(progress, 3, 4), _AGREEMENT, _CHAOS)
+    if found is None:
+        return []
+    message = f"{found.block} cannot be fitted without changing its result"
+    if before.overloads and before.patch.run.on_overload != "warn":
+        message += ", which depends on an overload"
+    return [Finding("differs", found.block, f"{message} from t = {found.time:.4g}", fault=True)]
 
 
 def _chaining(findings: Sequence[Finding], nearest: Patch, machine: Machine) -> str:
@@ -111,10 +144,10 @@ def _fits(patch: Patch, machine: Machine) -> bool:
     return False
 
 
-def _fit(rehearsal: Rehearsal, machine: Machine) -> tuple[Patch, list[Finding]]:
-    patch = rehearsal.patch
-    networks = _prepared(network_of(patch, rehearsal.trace, machine), machine)
-    best = best_of(networks, observed(patch), machine, partial(rehearsal.report, Stage.ECONOMISING))
+def _fit(trace: Trace, machine: Machine, progress: Progress | None) -> tuple[Patch, list[Finding]]:
+    patch = trace.patch
+    networks = _prepared(network_of(patch, trace, machine), machine)
+    best = best_of(networks, observed(patch), machine, progress or (lambda _: None))
     blocks = with_fine_pots_split(best.blocks, machine, {*patch.blocks, *patch.params})
     tables = {name: block.spelled() for name, block in blocks.items()}
     fitted = patch_of(patch, tables, best.time_scale, machine)
@@ -123,7 +156,7 @@ def _fit(rehearsal: Rehearsal, machine: Machine) -> tuple[Patch, list[Finding]]:
     if any(not machine.stock(kind).count for kind in kinds - set(NO_ELEMENT)):
         return fitted, findings  # no scales would help, so their troubles are beside the point
     # A patch that overloads by itself may do so on the machine too; `check` tells of that.
-    for name in () if rehearsal.trace.overloads else best.overloads:
+    for name in () if trace.overloads else best.overloads:
         message = f"needs a further amplifier, {name}, which would overload; choose larger scales"
         findings.append(Finding("overload", name, message, fault=True))
     return fitted, findings

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analogsim.hardware.mapping.coefficients import ONE, Coefficient
+from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.model.names import fresh
 from analogsim.model.system import Floats
 
@@ -200,7 +200,7 @@ class Network:
                         via = term.via or (term.source if source.type == "pot" else "")
                         waiting += (
                             (
-                                Term(t.source, t.coefficient.times(term.coefficient), via or t.via),
+                                Term(t.source, t.coefficient * term.coefficient, via or t.via),
                                 depth + 1,
                             )
                             for t in reversed(source.output)
@@ -229,9 +229,9 @@ def collected(terms: Iterable[Term], unlike: bool = False) -> Sum:
     groups: dict[object, Term] = {}
     for term in terms:
         c = term.coefficient
-        key = (term.source, c.sign) if unlike else (term.source, c.above, c.below)
+        key = (term.source, c.sign) if unlike else (term.source, c.shape)
         if (first := groups.get(key)) is not None:
-            total = first.coefficient.plus(c)
+            total = first.coefficient + c
             cancels = abs(total.number) < 1e-13 * abs(c.number)
             term = first._replace(coefficient=total.by(0) if cancels else total)
         groups[key] = term

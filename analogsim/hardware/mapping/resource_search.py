@@ -9,10 +9,10 @@ from functools import partial
 from itertools import count
 from typing import NamedTuple
 
+from analogsim.hardware.coefficients import ONE
 from analogsim.hardware.machines.capacity import CURABLE, demands, misfits
 from analogsim.hardware.machines.profile import Machine
 from analogsim.hardware.mapping.building import Built, build
-from analogsim.hardware.mapping.coefficients import ONE
 from analogsim.hardware.mapping.network import REFERENCE, Network, Node, Term, collected
 from analogsim.hardware.mapping.settling import (
     FINE_POT,
@@ -196,11 +196,11 @@ def _factors_of(live: dict[str, Node], name: str, depth: int = 4) -> dict[str, i
     """The signals that a product is made of, with their powers."""
     if name == REFERENCE or live[name].type != "multiplier" or not depth:
         return {name: 1}
-    powers: dict[str, int] = defaultdict(int)
+    factors: dict[str, int] = defaultdict(int)
     for terms in live[name].sums.values():
         for source, power in _factors_of(live, terms[0].source, depth - 1).items() if terms else ():
-            powers[source] += power
-    return powers
+            factors[source] += power
+    return factors
 
 
 def _retimings(live: dict[str, Node], machine: Machine) -> Iterator[Move]:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 
+from analogsim.hardware.coefficients import ONE
 from analogsim.hardware.machines.capacity import AMPLIFIERS, jacks_of
 from analogsim.hardware.machines.profile import Machine
-from analogsim.hardware.mapping.coefficients import ONE
 from analogsim.hardware.mapping.network import Network, Node, Sum, Term, scaled
 from analogsim.rounding import round_up, tidy
 
@@ -81,7 +81,9 @@ def sum_before_pots(network: Network) -> None:
     """A pot has one input, so a sum that it scales as a whole goes through a summer first."""
     for name, node in list(network.nodes.items()):
         terms = node.sums["in"] if node.type == "pot" else ()
-        if len(terms) > 1 and all(t.coefficient.is_like(terms[0].coefficient) for t in terms):
+        if len(terms) > 1 and all(
+            t.coefficient.factors == terms[0].coefficient.factors for t in terms
+        ):
             outer = min((term.coefficient for term in terms), key=lambda c: abs(c.number))
             inner = tuple(
                 Term(t.source, ONE.by(t.coefficient.number / outer.number)) for t in terms

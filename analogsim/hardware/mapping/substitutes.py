@@ -8,9 +8,9 @@ from itertools import chain, islice, product
 
 import numpy as np
 
+from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.machines.capacity import element_of, limiting_parts
 from analogsim.hardware.machines.profile import Machine
-from analogsim.hardware.mapping.coefficients import ONE, Coefficient
 from analogsim.hardware.mapping.network import REFERENCE, Network, Node, Sum, Term, scaled
 from analogsim.model.element import REFERENCES
 from analogsim.model.fields import several

@@ -12,15 +12,14 @@ from collections.abc import Callable, Collection, Container, Iterable, Iterator,
 from typing import NamedTuple
 
 from analogsim.compiler import ordering
+from analogsim.hardware.coefficients import close, is_short
 from analogsim.hardware.scaling.factors import (
     AIM,
     EXACTLY_FULL,
     LOW,
     SMALLEST_POT,
     UNDERUSED,
-    close,
     is_decade,
-    is_short,
     round_factor,
 )
 from analogsim.hardware.scaling.ranges import Setting, dial_corners, dial_range

@@ -6,8 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from analogsim.hardware.scaling.factors import close, times
-from analogsim.model.element import Input
+from analogsim.hardware.coefficients import close, times
 from analogsim.model.names import Names
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.documents import dotted

@@ -8,8 +8,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from analogsim.hardware.coefficients import close, is_short
 from analogsim.hardware.scaling.candidates import Cord, Supplies, cheapest, jack_cost
-from analogsim.hardware.scaling.factors import close, is_decade, is_short, round_factor
+from analogsim.hardware.scaling.factors import is_decade, round_factor
 from analogsim.hardware.scaling.ranges import Setting
 from analogsim.hardware.scaling.rules import Law
 from analogsim.patch.netlist import Patch

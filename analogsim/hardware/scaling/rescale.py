@@ -1,7 +1,8 @@
-"""Scaling a patch: measure, plan and rewrite until nothing changes, then prove the result."""
+"""Scaling a patch: measure, plan and rewrite until nothing changes, then check the result."""
 
 from __future__ import annotations
 
+import random
 from contextlib import suppress
 from dataclasses import replace
 
@@ -35,21 +36,23 @@ def rescale(patch: Patch, *, corners: bool = False, progress: Progress | None = 
     flat = patch.flattened()
     _refuse_what_has_no_rule(flat)
     settings = corners_of(flat) if corners else []
-    first = latest = _Measured(flat, settings, share(progress, 0, 2))
+    first = latest = _Measurement(flat, settings, share(progress, 0, 2))
     # A chaotic run takes another path once it is scaled, so each result is measured afresh.
     for turn in range(_MOST_ROUNDS):
         ready, peaks = prepared(latest.patch, latest.peaks, settings)
         better = rewritten(ready, Plan(ready, peaks, settings), peaks)
         if better is latest.patch:
             break
-        latest = _Measured(better, settings, share(progress, 2 ** (turn + 1) - 1, 2 ** (turn + 1)))
+        latest = _Measurement(
+            better, settings, share(progress, 2 ** (turn + 1) - 1, 2 ** (turn + 1))
+        )
     if latest is first:
         return patch
     _refuse_overloads(latest)
-    return carried_over(flat, _proved(first, latest, progress and (lambda _: progress(1.0))))
+    return carried_over(flat, _verified(first, latest, progress and (lambda _: progress(1.0))))
 
 
-class _Measured:
+class _Measurement:
     def __init__(self, patch: Patch, settings: list[Setting], progress: Progress | None) -> None:
         self.patch, self.computer = patch, unbounded(patch)
         tested = tested_settings(patch)
@@ -104,7 +107,7 @@ def _explained(error: InputError | RunError, patch: Patch, setting: Setting) -> 
     return RunError(explained(error.problem), error.blocks, error.time, error.trace)
 
 
-def _refuse_overloads(last: _Measured) -> None:
+def _refuse_overloads(last: _Measurement) -> None:
     for name, peak in last.peaks.items():
         if peak > 1 + 1e-6 and last.patch.blocks[name].can_overload:
             message = (
@@ -114,10 +117,11 @@ def _refuse_overloads(last: _Measured) -> None:
             raise last.patch.source.error(Problem(message, ("blocks", name)))
 
 
-def _proved(first: _Measured, last: _Measured, progress: Progress | None) -> Patch:
+def _verified(first: _Measurement, last: _Measurement, progress: Progress | None) -> Patch:
     """The scaled patch, with a finer tolerance if it needs one to agree with the original."""
     befores = [first.trace]
-    if setting := equivalence.elsewhere(first.patch):
+    draw = random.Random(0)  # every knob is tried a little way from where it stands
+    if setting := {n: p.value * draw.uniform(0.97, 0.995) for n, p in first.patch.params.items()}:
         with suppress(InputError, RunError):  # a count must stay whole, for one
             moved = equivalence.probe(first.computer, setting, progress)
             if any(block.values.get("f") == "pow" for block in last.patch.blocks.values()):
@@ -133,8 +137,8 @@ def _proved(first: _Measured, last: _Measured, progress: Progress | None) -> Pat
                 if is_known
                 else equivalence.probe(last.computer, before.params, progress, tol)
             )
-            if problem := equivalence.disagreement(first.computer, before, after, progress):
-                return problem
+            if found := equivalence.first_difference(first.computer, before, after, progress):
+                return at_setting(_would_change(first.patch, found), before.params)
         return None
 
     if (problem := disagreement(None)) is None:
@@ -145,3 +149,14 @@ def _proved(first: _Measured, last: _Measured, progress: Progress | None) -> Pat
             if tol < last.patch.run.tol and disagreement(tol) is None:
                 return last.patch.replace(run={"tol": tol})
     raise InputError(problem)
+
+
+def _would_change(patch: Patch, found: equivalence.Difference) -> Problem:
+    message = (
+        f"scaling would change it from {found.before:.7g} to {found.after:.7g} at "
+        f"t = {found.time:.6g}, so nothing was scaled. The run hangs on something too small "
+        "for a machine to hold: a signal that rests exactly on a threshold, or one that grows "
+        "through very many decades. Move the threshold a little, or shorten the run"
+    )
+    [problem] = patch.source.locate([Problem(message, ("blocks", found.block))])
+    return problem

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from analogsim.hardware.coefficients import close, times, with_weights
 from analogsim.hardware.scaling.candidates import can_amplify, decades_in, stages
 from analogsim.hardware.scaling.drafts import Draft
-from analogsim.hardware.scaling.factors import close, times, with_weights
 from analogsim.hardware.scaling.planning import Plan
 from analogsim.hardware.scaling.ranges import Setting, dial_range
 from analogsim.hardware.scaling.rules import Law, jacks, merged, rule_of

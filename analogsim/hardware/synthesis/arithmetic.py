@@ -11,7 +11,7 @@ from collections.abc import Callable, Container
 from functools import cache, reduce
 from itertools import combinations
 
-from analogsim.hardware.synthesis.coefficients import ONE, Coefficient
+from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.network import (
     REFERENCE,
     Logic,

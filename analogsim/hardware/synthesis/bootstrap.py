@@ -6,8 +6,8 @@ from __future__ import annotations
 import math
 
 from analogsim.compiler import ordering
+from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.arithmetic import Arithmetic, Value, guarded, wire_products
-from analogsim.hardware.synthesis.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.network import (
     REFERENCE,
     Logic,

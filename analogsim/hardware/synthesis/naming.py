@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from graphlib import TopologicalSorter
 
-from analogsim.hardware.synthesis.coefficients import ONE, Coefficient
+from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.network import REFERENCE, Part, Sum
 from analogsim.model.expression import Expression
 from analogsim.model.model import Model

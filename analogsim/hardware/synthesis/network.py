@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from analogsim.hardware.synthesis.coefficients import ONE, Coefficient
+from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.model.expression import Expression
 
 Sum = dict["Part", Coefficient]
@@ -74,7 +74,7 @@ def add_to(total: Sum, more: Sum) -> Sum:
 
 
 def _shape(total: Sum, divisor: float = 1.0) -> Hashable:
-    return frozenset((p.index, w.number / divisor, w.factors) for p, w in total.items())
+    return frozenset((p.index, w.number / divisor, w.shape) for p, w in total.items())
 
 
 def _lead(total: Sum) -> float:

@@ -17,8 +17,8 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
+from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.bootstrap import bootstrap
-from analogsim.hardware.synthesis.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.naming import Naming
 from analogsim.hardware.synthesis.network import REFERENCE, Part, Tap
 from analogsim.model.model import Model
