@@ -29,10 +29,8 @@ if TYPE_CHECKING:
     from analogsim.estimation.realization.identify import identify
     from analogsim.estimation.realization.result import Realization
     from analogsim.hardware.machines.capacity import Finding
-    from analogsim.hardware.machines.components import component_knobs
-    from analogsim.hardware.machines.nonidealities import realistic
-    from analogsim.hardware.mapping import DoesNotFitError, adapt
-    from analogsim.hardware.scale import scale
+    from analogsim.hardware.machines.nonidealities import component_knobs, realistic
+    from analogsim.hardware.mapping.adapt import DoesNotFitError, adapt, scale
     from analogsim.hardware.scaling.check import check
     from analogsim.hardware.sheets.sheet import Sheet, sheet
     from analogsim.hardware.synthesis.mechanize import mechanize
@@ -131,10 +129,8 @@ _HOMES = {
     "estimation.realization.identify": ("identify",),
     "estimation.realization.result": ("Realization",),
     "hardware.machines.capacity": ("Finding",),
-    "hardware.machines.components": ("component_knobs",),
-    "hardware.machines.nonidealities": ("realistic",),
-    "hardware.mapping": ("DoesNotFitError", "adapt"),
-    "hardware.scale": ("scale",),
+    "hardware.machines.nonidealities": ("component_knobs", "realistic"),
+    "hardware.mapping.adapt": ("DoesNotFitError", "adapt", "scale"),
     "hardware.scaling.check": ("check",),
     "hardware.sheets.sheet": ("Sheet", "sheet"),
     "hardware.synthesis.mechanize": ("mechanize",),

@@ -15,7 +15,7 @@ from itertools import product
 from operator import mul, truediv
 
 from analogsim.model.expression import Expression
-from analogsim.model.parts import Param
+from analogsim.model.variables import Param
 from analogsim.rounding import tidy
 
 _MOST_CORNERED = 6

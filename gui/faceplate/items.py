@@ -21,7 +21,7 @@ from analogsim.hardware.faceplate.that import (
     ELEMENTS,
     JACKS,
     Jack,
-    Role,
+    JackRole,
     elements_of,
     kind_of,
 )
@@ -49,7 +49,7 @@ from .geometry import AT, BOUNDS, HEADER, PLATE_OF, PLATES, Plate, area
 _HEADERS = {"INT": "#3d4a5c", "CMP": "#2f4558", "POT": "#463f33"}
 _ENGRAVED = "#b4bdc8"
 _CAPACITANCES = ("100p", "100p", "100p", "100n", "100n")
-_SPECIAL = (Role.JUNCTION, Role.SLOW, Role.FB)
+_SPECIAL = (JackRole.JUNCTION, JackRole.SLOW, JackRole.FB)
 
 
 class Plates(QGraphicsItem):
@@ -81,7 +81,7 @@ def legend_box(jack: Jack) -> QRectF:
 
 def legend(jack: Jack) -> tuple[str, str]:
     """The text over a jack, and its colour."""
-    if jack.role in (Role.DIODE, Role.CAPACITOR):
+    if jack.role in (JackRole.DIODE, JackRole.CAPACITOR):
         return "", theme.DIM
     if jack.source in ("+1", "-1"):
         colour = QColor(REFERENCE_COLOURS[jack.source]).lighter(135)
@@ -176,7 +176,7 @@ class ElementLabel(QGraphicsItem):
         if state.selected or state.faulty:
             painter.setPen(pen(theme.FAULT if state.faulty else theme.ACCENT, 1.6))
             painter.drawRoundedRect(box, 5, 5)
-        outputs = [AT[jack.name] for jack in ELEMENTS[self.element] if jack.role is Role.SOURCE]
+        outputs = [AT[jack.name] for jack in ELEMENTS[self.element] if jack.role is JackRole.SOURCE]
         if state.probe and outputs:
             painter.setPen(pen(state.probe, 1.8))
             painter.drawEllipse(outputs[0], 9, 9)
@@ -252,7 +252,7 @@ class Legends(QGraphicsItem):
             header = plate.header.adjusted(5, 0, 0, 0)
             _engrave(painter, header, plate.title, "#c3cbd5", LEFT, bold=True)
         for jack in JACKS.values():
-            if jack.role is not Role.SOURCE or kind_of(jack.element) not in _ROWS:
+            if jack.role is not JackRole.SOURCE or kind_of(jack.element) not in _ROWS:
                 _engrave(painter, legend_box(jack), *legend(jack), CENTRE)
 
 

@@ -19,9 +19,9 @@ from PySide6.QtWidgets import (
 
 from analogsim import AnalogsimError, InputError, Patch
 from analogsim.hardware.faceplate.repatching import blank, wiring_of
-from analogsim.hardware.faceplate.that import JACKS, Role, elements_of, kind_of
-from analogsim.hardware.mapping import adapt
-from analogsim.hardware.table import with_wiring
+from analogsim.hardware.faceplate.that import JACKS, JackRole, elements_of, kind_of
+from analogsim.hardware.mapping.adapt import adapt
+from analogsim.hardware.wiring import with_wiring
 from analogsim.patch.documents import Document
 from analogsim.patch.netlist import Source
 from analogsim.solver.session import Progress
@@ -140,12 +140,12 @@ def _fitted(document: Document, source: Source, progress: Progress) -> Document 
 
 IDLE = "Drag from jack to jack to patch · point at a cord to trace it · wheel to zoom"
 _USES = {
-    Role.JUNCTION: "a summing junction, for an XIR's SJ or a diode",
-    Role.SLOW: "patch it to its own output for a rate of 10 in place of 1000",
-    Role.FB: "patch it to ground for an open amplifier",
-    Role.DIODE: "from an amplifier's output to its SJ, a diode is a limiter",
-    Role.CAPACITOR: "the free capacitors are not modelled",
-    Role.METER: "what is patched here is on the scope",
+    JackRole.JUNCTION: "a summing junction, for an XIR's SJ or a diode",
+    JackRole.SLOW: "patch it to its own output for a rate of 10 in place of 1000",
+    JackRole.FB: "patch it to ground for an open amplifier",
+    JackRole.DIODE: "from an amplifier's output to its SJ, a diode is a limiter",
+    JackRole.CAPACITOR: "the free capacitors are not modelled",
+    JackRole.METER: "what is patched here is on the scope",
 }
 _KEYS = {
     "ic": "the output starts at minus this",

@@ -13,12 +13,12 @@ from PySide6.QtWidgets import QGraphicsScene
 
 from analogsim import InputError, Problem
 from analogsim.hardware.faceplate import repatching
-from analogsim.hardware.faceplate.circuit import Circuit
+from analogsim.hardware.faceplate.circuit import FaceplateCircuit
 from analogsim.hardware.faceplate.nets import nets_of
 from analogsim.hardware.faceplate.repatching import POT_AT_REST
 from analogsim.hardware.faceplate.that import JACKS, Cord, elements_of
 from analogsim.hardware.machines.profile import load_machine
-from analogsim.hardware.table import Wiring, is_wired, with_wiring
+from analogsim.hardware.wiring import MachineWiring, is_wired, with_wiring
 from analogsim.patch.documents import Document
 
 from .. import theme
@@ -42,7 +42,7 @@ class FaceplateModel(QObject):
 
     def __init__(self, editor: Editor, parent: QObject) -> None:
         super().__init__(parent)
-        self.editor, self.wiring, self.circuit = editor, Wiring(), Circuit(())
+        self.editor, self.wiring, self.circuit = editor, MachineWiring(), FaceplateCircuit(())
         self.obstacles: tuple[Problem, ...] = ()
         self.blocks: dict[str, str] = {}
         """For each element in use, the block that has its output."""
@@ -97,8 +97,8 @@ class FaceplateModel(QObject):
         try:
             self.wiring, self.obstacles = repatching.wiring_of(document), ()
         except InputError as error:
-            self.wiring, self.obstacles = Wiring(), error.problems
-        self.circuit, blocks = Circuit(self.wiring.cords), table(document, "blocks")
+            self.wiring, self.obstacles = MachineWiring(), error.problems
+        self.circuit, blocks = FaceplateCircuit(self.wiring.cords), table(document, "blocks")
         names = sorted(self.wiring.elements, key=lambda name: blocks[name]["type"] == "relay")
         self.blocks = {self.wiring.elements[name]: name for name in names}
         self.rewired.emit()

@@ -8,7 +8,7 @@ from PySide6.QtCore import QEvent, QLineF, QPoint, QPointF, QRect, QRectF, Qt, S
 from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QWheelEvent
 from PySide6.QtWidgets import QApplication, QMenu
 
-from analogsim.hardware.faceplate.circuit import objections
+from analogsim.hardware.faceplate.circuit import cord_faults
 from analogsim.hardware.faceplate.that import JACKS, Cord, best_start
 
 from .. import theme
@@ -83,7 +83,7 @@ class PlugGesture(FaceplateGesture):
             self.board.leads[self.pulled].set_shown(False)
         sound = [cord for cord in self.model.wiring.cords if cord != self.pulled]
         tried = [(self.anchor, jack)] if jack not in ("", self.anchor) else []
-        refusal = next(iter(objections(sound, tried).values()), "")
+        refusal = next(iter(cord_faults(sound, tried).values()), "")
         self.editor.notice.emit(refusal)
         signals = self.model.circuit.signals
         source = (

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QBoxLayout, QFileDialog, QWidget
 from analogsim import InputError, Patch, Problem
 from analogsim.hardware.machines.capacity import shortages, usage_in_words
 from analogsim.hardware.machines.profile import Machine, load_machine, named_from, shipped_machines
-from analogsim.hardware.mapping import adapt
+from analogsim.hardware.mapping.adapt import adapt
 from analogsim.model.errors import Place
 from analogsim.model.settings import METHODS, OVERLOAD_ACTIONS, RUN, RunSettings
 from analogsim.patch.documents import Document

@@ -24,9 +24,8 @@ from analogsim import AnalogsimError, InputError, Patch, Trace
 from analogsim.hardware.machines.capacity import Finding
 from analogsim.hardware.machines.profile import machine_of
 from analogsim.hardware.scaling.check import check, findings_in, overloads
-from analogsim.hardware.scaling.factors import UNDERUSED
 from analogsim.hardware.scaling.rescale import rescale
-from analogsim.hardware.scaling.rules import is_amplifier
+from analogsim.hardware.scaling.rules import UNDERUSED, is_amplifier
 from analogsim.patch.netlist import Document, Source
 from analogsim.wording import count
 

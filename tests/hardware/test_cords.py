@@ -5,7 +5,7 @@ import pytest
 
 from analogsim import Computer, Patch
 from analogsim.hardware.faceplate.repatching import blank, repatched, wiring_of
-from analogsim.hardware.mapping import adapt
+from analogsim.hardware.mapping.adapt import adapt
 from analogsim.hardware.scaling.check import check
 from analogsim.hardware.sheets.sheet import sheet
 

@@ -9,11 +9,10 @@ import pytest
 
 from analogsim import Computer, InputError, Patch
 from analogsim.hardware.faceplate.repatching import blank, repatched, wiring_of
-from analogsim.hardware.faceplate.that import JACKS, Role
+from analogsim.hardware.faceplate.that import JACKS, JackRole
 from analogsim.hardware.machines.capacity import shortages
 from analogsim.hardware.machines.profile import load_machine
-from analogsim.hardware.table import with_wiring
-from analogsim.hardware.wiring import wire
+from analogsim.hardware.wiring import wire, with_wiring
 from analogsim.patch.toml_writer import spell_document
 
 THAT = load_machine("that")
@@ -95,12 +94,12 @@ def test_patch_to_cords_to_patch_gives_the_same_results(seed):
 def likely_cord(rng, jacks):
     """Mostly cords that mean something, among few enough jacks that they meet."""
     ways = [
-        ([Role.SOURCE, Role.REFERENCE], [Role.LOAD, Role.SENSE, Role.METER]),
-        ([Role.SOURCE], [Role.DIODE, Role.SLOW]),
-        ([Role.DIODE], [Role.JUNCTION, Role.DIODE, Role.LOAD]),
-        ([Role.JUNCTION], [Role.JUNCTION]),
-        ([Role.REFERENCE], [Role.FB]),
-        (list(Role), list(Role)),
+        ([JackRole.SOURCE, JackRole.REFERENCE], [JackRole.LOAD, JackRole.SENSE, JackRole.METER]),
+        ([JackRole.SOURCE], [JackRole.DIODE, JackRole.SLOW]),
+        ([JackRole.DIODE], [JackRole.JUNCTION, JackRole.DIODE, JackRole.LOAD]),
+        ([JackRole.JUNCTION], [JackRole.JUNCTION]),
+        ([JackRole.REFERENCE], [JackRole.FB]),
+        (list(JackRole), list(JackRole)),
     ]
     roles = rng.choices(ways, [5, 2, 4, 1, 1, 2])[0]
     return tuple(rng.choice([j.name for j in jacks if j.role in each]) for each in roles)

@@ -9,7 +9,8 @@ from analogsim import Computer, Patch
 from analogsim.hardware.coefficients import Coefficient
 from analogsim.hardware.machines.capacity import shortages, usage
 from analogsim.hardware.machines.profile import load_machine
-from analogsim.hardware.mapping import DoesNotFitError, adapt, fitting
+from analogsim.hardware.mapping import adapt as fitting
+from analogsim.hardware.mapping.adapt import DoesNotFitError, adapt
 from analogsim.model.expression import Expression
 from analogsim.model.variables import Param
 

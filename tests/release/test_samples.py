@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import analogsim
 from analogsim.estimation import setup
-from analogsim.hardware import table as hardware
+from analogsim.hardware import wiring as hardware
 from analogsim.hardware.faceplate.repatching import wiring_of
 from analogsim.hardware.machines.profile import load_machine
 from analogsim.model.fields import Fields

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 @shared.seed_option(remark="here, of the components")
 def run(options: Options, outcome: Outcome) -> int:
     """run a model once, and sum up, save or plot its signals"""
-    from analogsim.hardware.machines.deviation import realistic_warnings
+    from analogsim.hardware.machines.nonidealities import realistic_warnings
     from analogsim.hardware.machines.profile import machine_of
 
     if options.xy and (len(options.xy) != 2 or not options.plot):
@@ -155,7 +155,7 @@ def _machine_content(
     real: Trace, ideal: Trace | None, machine: Machine, seed: int
 ) -> dict[str, Any]:
     from analogsim.hardware.machines.capacity import usage
-    from analogsim.hardware.machines.deviation import strays
+    from analogsim.hardware.machines.nonidealities import deviations
 
     patch = (real if ideal is None else ideal).patch
     keys: dict[str, Any] = {
@@ -164,7 +164,7 @@ def _machine_content(
         "time_scale": patch.run.time_scale,
     }
     if ideal is not None:
-        found = strays(ideal, real)
+        found = deviations(ideal, real)
         keys |= {"seed": seed, "strays": {name: s._asdict() for name, s in found.items()}}
     return keys
 
@@ -187,9 +187,9 @@ def _show_fit(patch: Patch, machine: Machine) -> None:
 
 
 def _show_strays(real: Trace, ideal: Trace, machine: Machine, seed: int) -> None:
-    from analogsim.hardware.machines.deviation import NOTICEABLE, strays
+    from analogsim.hardware.machines.nonidealities import NOTICEABLE, deviations
 
-    found = strays(ideal, real)
+    found = deviations(ideal, real)
     whose = "typical errors, as the ideal machine has none"
     whose = whose if machine.name == "ideal" else f"the errors of {machine.title}"
     terminal.say("\n", ("Against the ideal run", "bold"), f", with {whose} (seed {seed}):")

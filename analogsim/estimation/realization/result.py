@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from analogsim.estimation.filtering.passes import deviations
 from analogsim.estimation.realization.state_space import SeriesForecast
-from analogsim.hardware.scaling.factors import STEPS
+from analogsim.hardware.scaling.rules import STEPS
 from analogsim.io.importers.imported import tidy
 from analogsim.io.tables.columns import ROWS
 from analogsim.io.tables.parsing import unit_of

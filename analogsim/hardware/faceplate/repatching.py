@@ -6,11 +6,25 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from analogsim.hardware.faceplate.circuit import Circuit, Setup, circuit_of, sifted
-from analogsim.hardware.faceplate.needs import DIODES, Need, needs_of
+from analogsim.hardware.faceplate.circuit import (
+    FaceplateCircuit,
+    Setup,
+    circuit_of,
+    split_by_faults,
+)
+from analogsim.hardware.faceplate.placement import DIODES, Requirement, needs_of
 from analogsim.hardware.faceplate.that import ELEMENTS, FAST, SLOW, SUPPLY, Cord, kind_of
-from analogsim.hardware.table import Wiring, distinct, is_wired, part, stored, with_wiring, words_in
-from analogsim.hardware.wiring import in_patching_order, wire_that
+from analogsim.hardware.wiring import (
+    MachineWiring,
+    distinct,
+    in_patching_order,
+    is_wired,
+    part,
+    stored,
+    wire_that,
+    with_wiring,
+    words_in,
+)
 from analogsim.model.element import Input
 from analogsim.model.errors import InputError
 from analogsim.model.names import fresh
@@ -35,12 +49,14 @@ _BOUNDS = ("min", "max", "low", "high")
 def blank() -> Document:
     """A machine with nothing patched. At the usual rate, a unit of time is a millisecond."""
     run = {"duration": 20, "time_scale": 1 / FAST, "time_unit": "ms"}
-    return with_wiring({"format": FORMAT, "machine": "that", "run": run, "blocks": {}}, Wiring())
+    return with_wiring(
+        {"format": FORMAT, "machine": "that", "run": run, "blocks": {}}, MachineWiring()
+    )
 
 
-def wiring_of(document: Document) -> Wiring:
+def wiring_of(document: Document) -> MachineWiring:
     """As `wire`, but a mistake outside the blocks and parameters does not matter."""
-    patch, shown = _essentials(document), _shown(document)
+    patch, shown = _blocks_and_params(document), _shown(document)
     return wire_that(
         patch, stored(document), shown or (None if is_wired(document) else patch.shown)
     )
@@ -53,9 +69,11 @@ def repatched(document: Document, cords: Sequence[Cord], used: Sequence[str] = (
     does not fit the machine to begin with.
     """
     before = wiring_of(document)
-    sound, refused = sifted(distinct(cords))
+    sound, refused = split_by_faults(distinct(cords))
     circuit = circuit_of(sound)
-    needs = {before.elements[need.blocks[0]]: need for need in needs_of(_essentials(document))}
+    needs = {
+        before.elements[need.blocks[0]]: need for need in needs_of(_blocks_and_params(document))
+    }
     setups = dict.fromkeys([*needs, *used], Setup()) | circuit.setups
     writer = _Writer(document, needs, setups)
     for element, setup in setups.items():
@@ -68,12 +86,12 @@ def repatched(document: Document, cords: Sequence[Cord], used: Sequence[str] = (
         run = {key: value for key, value in part(document, "run").items() if key != "show"}
         document["run"] = run | ({"show": metered + kept} if metered + kept else {})
     idle = [e for e in needs if e not in circuit.setups and e not in used]
-    document["blocks"] = blocks = writer.without_spent(idle, document)
+    document["blocks"] = blocks = writer.without_unused(idle, document)
     elements = {name: e for e, names in writer.names.items() for name in names if name in blocks}
-    return with_wiring(document, Wiring(elements, in_patching_order(sound), refused))
+    return with_wiring(document, MachineWiring(elements, in_patching_order(sound), refused))
 
 
-def _essentials(document: Document) -> Patch:
+def _blocks_and_params(document: Document) -> Patch:
     if any(
         isinstance(b, dict) and b.get("type") == "macro" for b in part(document, "blocks").values()
     ):
@@ -88,14 +106,14 @@ def _shown(document: Document) -> list[str]:
     ]
 
 
-def _metered(circuit: Circuit, names: Mapping[str, Sequence[str]]) -> list[str]:
+def _metered(circuit: FaceplateCircuit, names: Mapping[str, Sequence[str]]) -> list[str]:
     sources = (circuit.signals.get(jack.name, "") for jack in ELEMENTS["OUT"])
     return list(dict.fromkeys(names[source][-1] for source in sources if source in names))
 
 
 class _Writer:
     def __init__(
-        self, document: Document, needs: Mapping[str, Need], setups: Mapping[str, Setup]
+        self, document: Document, needs: Mapping[str, Requirement], setups: Mapping[str, Setup]
     ) -> None:
         self.blocks, self._needs, self._setups = dict(part(document, "blocks")), needs, setups
         self._params = part(document, "params")
@@ -166,7 +184,7 @@ class _Writer:
             waiting += found
         return element in seen
 
-    def without_spent(self, idle: Sequence[str], document: Document) -> dict[str, Any]:
+    def without_unused(self, idle: Sequence[str], document: Document) -> dict[str, Any]:
         """An unpatched block goes only if nobody has named, set, shown or tested it."""
         rest = [document.get(key) for key in ("run", "expect", "estimation")]
         mentioned = set(words_in([*rest, part(part(document, "panel"), "scope").get("xy")]))

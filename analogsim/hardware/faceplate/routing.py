@@ -6,18 +6,17 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from analogsim.hardware.faceplate import diodes
-from analogsim.hardware.faceplate.circuit import COMPUTING, Setup, Term, circuit_of
-from analogsim.hardware.faceplate.diodes import Part
-from analogsim.hardware.faceplate.needs import Need, recipes_for, refusal
-from analogsim.hardware.faceplate.nets import without_jack
+from analogsim.hardware.faceplate import nets
+from analogsim.hardware.faceplate.circuit import COMPUTING, JackInput, Setup, circuit_of
+from analogsim.hardware.faceplate.nets import Diode, without_jack
+from analogsim.hardware.faceplate.placement import Requirement, recipes_for, refusal
 from analogsim.hardware.faceplate.that import (
     AMPLIFIERS,
     ELEMENTS,
     JACKS,
     Cord,
     Jack,
-    Role,
+    JackRole,
     best_start,
     elements_of,
     kind_of,
@@ -25,8 +24,8 @@ from analogsim.hardware.faceplate.that import (
 from analogsim.model.errors import InputError
 
 
-class Router:
-    def __init__(self, places: Mapping[str, Need], cords: Sequence[Cord]) -> None:
+class CordRouter:
+    def __init__(self, places: Mapping[str, Requirement], cords: Sequence[Cord]) -> None:
         self.cords, self._places = list(cords), places
         self.elements = {block: e for e, need in places.items() for block in need.blocks}
         self._wanted = {element: self._by_element(need.setup) for element, need in places.items()}
@@ -72,7 +71,7 @@ class Router:
     def _refusal(self, element: str, message: str) -> InputError:
         return refusal(self._places[element].blocks[0], message)
 
-    def _users(self, element: str) -> list[tuple[str, Term]]:
+    def _users(self, element: str) -> list[tuple[str, JackInput]]:
         return [(e, t) for e, s in self._wanted.items() for t in s.terms if t.source == element]
 
     def _is_idle(self, element: str) -> bool:
@@ -100,11 +99,11 @@ class Router:
         for element in sorted(circuit.setups.keys() & COMPUTING):
             wanted, own = self._wanted.get(element), ELEMENTS[element]
             if wanted is None:
-                self._pull(jack for jack in own if jack.role is Role.SOURCE)
-                self._empty(jack for jack in own if jack.role is not Role.REFERENCE)
+                self._pull(jack for jack in own if jack.role is JackRole.SOURCE)
+                self._empty(jack for jack in own if jack.role is not JackRole.REFERENCE)
             else:
-                self._empty(jack for jack in own if jack.role is Role.SLOW and not wanted.slow)
-                self._empty(jack for jack in own if jack.role is Role.FB and not wanted.open)
+                self._empty(jack for jack in own if jack.role is JackRole.SLOW and not wanted.slow)
+                self._empty(jack for jack in own if jack.role is JackRole.FB and not wanted.open)
 
     def _pull(self, jacks: Iterable[Jack]) -> None:
         names = {jack.name for jack in jacks}
@@ -141,14 +140,14 @@ class Router:
             self.cords.append((f"{element} out b", f"{element} SLOW"))
         if wanted.open and not found.open:
             self.cords.append((f"{element} ground", f"{element} FB"))
-        for band in diodes.in_parallel(wanted.band) if wanted.band != found.band else ():
-            if not (recipes := diodes.recipes(band)):
+        for band in nets.in_parallel(wanted.band) if wanted.band != found.band else ():
+            if not (recipes := nets.recipes(band)):
                 raise self._refusal(element, "diodes can limit an amplifier only at 0 or ±1")
             first, last = self._add_chain(element, recipes[0], None)
             self._feed(element, first)
             self.cords.append((last.name, f"{element} SJ"))
 
-    def _add_chain(self, user: str, parts: Sequence[Part], head: str | None) -> tuple[Jack, Jack]:
+    def _add_chain(self, user: str, parts: Sequence[Diode], head: str | None) -> tuple[Jack, Jack]:
         """Put diodes in series, and give the two ends."""
         entries: list[Jack] = []
         for kind, end in parts:
@@ -158,8 +157,8 @@ class Router:
                 raise self._refusal(user, f"no {'Zener ' * (kind == 'ZENER')}diode is left for it")
             entries.append(JACKS[f"{free[0]} {end}"])
             if entries[1:]:
-                self.cords.append((diodes.other_end(entries[-2]).name, entries[-1].name))
-        return entries[0], diodes.other_end(entries[-1])
+                self.cords.append((nets.other_end(entries[-2]).name, entries[-1].name))
+        return entries[0], nets.other_end(entries[-1])
 
     def _unplugged(self, kind: str) -> list[str]:
         return [e for e in elements_of(kind) if not any(map(self._plugs, ELEMENTS[e]))]
@@ -208,7 +207,7 @@ class Router:
                 self.cords.append((f"{self._spare_xir(element)} SJ", f"{element} SJ"))
             self._feed(term.source, self._clearest(self._free_inputs(element, term)))
 
-    def _free_inputs(self, element: str, term: Term) -> list[Jack]:
+    def _free_inputs(self, element: str, term: JackInput) -> list[Jack]:
         circuit = circuit_of(self.cords)
         xirs = [xir for xir in elements_of("XIR") if circuit.served_by(xir) == element]
         loose = {jack.name for jack in self._loose_ends.values()}

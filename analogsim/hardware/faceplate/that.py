@@ -19,7 +19,7 @@ AMPLIFIERS = ("INT", "SUM", "INV")
 """The kinds of element that have a summing junction and an overload lamp."""
 
 
-class Role(Enum):
+class JackRole(Enum):
     SOURCE = auto()
     """An element's output."""
     REFERENCE = auto()
@@ -40,7 +40,7 @@ class Jack(NamedTuple):
     element: str
     legend: str
     """What is printed beside it."""
-    role: Role
+    role: JackRole
     column: int
     row: int
     key: str = ""
@@ -50,21 +50,21 @@ class Jack(NamedTuple):
     @property
     def source(self) -> str:
         """The element or reference that drives it from inside, if one does."""
-        return self.element if self.role is Role.SOURCE else _REFERENCES.get(self.legend, "")
+        return self.element if self.role is JackRole.SOURCE else _REFERENCES.get(self.legend, "")
 
 
 _REFERENCES = {"+1": "+1", "-1": "-1", "ground": "0"}
 _SENSED = {"IC": "ic", "X": "x", "Y": "y", "A": "in", "B": "in", ">0": "on", "<0": "off"}
 _ROLES = {
-    **dict.fromkeys(_REFERENCES, Role.REFERENCE),
-    **dict.fromkeys(_SENSED, Role.SENSE),
-    **dict.fromkeys(("1", "10", "in"), Role.LOAD),
-    **dict.fromkeys(("anode", "cathode"), Role.DIODE),
-    **dict.fromkeys(("top", "bottom"), Role.CAPACITOR),
-    "out": Role.SOURCE,
-    "SJ": Role.JUNCTION,
-    "SLOW": Role.SLOW,
-    "FB": Role.FB,
+    **dict.fromkeys(_REFERENCES, JackRole.REFERENCE),
+    **dict.fromkeys(_SENSED, JackRole.SENSE),
+    **dict.fromkeys(("1", "10", "in"), JackRole.LOAD),
+    **dict.fromkeys(("anode", "cathode"), JackRole.DIODE),
+    **dict.fromkeys(("top", "bottom"), JackRole.CAPACITOR),
+    "out": JackRole.SOURCE,
+    "SJ": JackRole.JUNCTION,
+    "SLOW": JackRole.SLOW,
+    "FB": JackRole.FB,
 }
 # For each kind of element: its rows of jacks, and the column and row where each one begins.
 _FIELD = {
@@ -96,7 +96,7 @@ def _jacks_of(element: str, rows: str, left: int, top: int) -> Iterator[Jack]:
             elif seen[legend]:
                 port = f"{legend} {letter}"
             seen[legend] += 1
-            key = "in" if role is Role.LOAD else _SENSED.get(legend, "")
+            key = "in" if role is JackRole.LOAD else _SENSED.get(legend, "")
             yield Jack(f"{element} {port}", element, legend, role, column, row, key, gain)
 
 
@@ -108,7 +108,7 @@ ELEMENTS = {
     f"{kind} {number}": tuple(_jacks_of(f"{kind} {number}", rows, *corner))
     for kind, (rows, corners) in _FIELD.items()
     for number, corner in enumerate(corners, 1)
-} | {"OUT": tuple(Jack(f"OUT {n}", "OUT", n, Role.METER, *at) for n, at in _METERS.items())}
+} | {"OUT": tuple(Jack(f"OUT {n}", "OUT", n, JackRole.METER, *at) for n, at in _METERS.items())}
 JACKS = {jack.name: jack for jacks in ELEMENTS.values() for jack in jacks}
 
 
@@ -121,7 +121,7 @@ def best_start(source: str, end: Jack, cords: Sequence[Cord]) -> Jack:
 
     def cost(jack: Jack) -> float:
         plugs = sum(jack.name in cord for cord in cords)
-        if jack.role is Role.SOURCE:
+        if jack.role is JackRole.SOURCE:
             return plugs
         length = math.hypot(jack.column - end.column, jack.row - end.row)
         return length + _STACKING * plugs + (jack.element != end.element)

@@ -42,7 +42,7 @@ _LIMITING: dict[tuple[float | None, float | None], tuple[int, int]] = {
 }
 
 
-class Part(NamedTuple):
+class HardwareBlock(NamedTuple):
     """A block as the hardware sees it: its cords by key, and its settings as numbers."""
 
     type: str
@@ -50,7 +50,7 @@ class Part(NamedTuple):
     settings: Mapping[str, Any]
 
 
-def parts_of(patch: Patch) -> dict[str, Part]:
+def parts_of(patch: Patch) -> dict[str, HardwareBlock]:
     patch = patch.flattened()
     parts = {}
     for name, block in patch.blocks.items():
@@ -60,11 +60,11 @@ def parts_of(patch: Patch) -> dict[str, Part]:
             if isinstance(value, Input)
             or block.definition.keys[key].kind in (Kind.ANALOG, Kind.LOGIC, Kind.LOGICS)
         }
-        parts[name] = Part(block.type, cords, patch.knobs.settings(name, {}))
+        parts[name] = HardwareBlock(block.type, cords, patch.knobs.settings(name, {}))
     return parts
 
 
-def demands(parts: Mapping[str, Part], machine: Machine) -> dict[str, list[str]]:
+def demands(parts: Mapping[str, HardwareBlock], machine: Machine) -> dict[str, list[str]]:
     """For each kind of element, the block that takes each one."""
     used: dict[str, list[str]] = defaultdict(list)
     served: set[str] = set()
@@ -197,7 +197,7 @@ def shortages(patch: Patch, machine: Machine) -> list[Finding]:
 
 
 def shortages_of(
-    parts: Mapping[str, Part], machine: Machine, unfitted: bool = False
+    parts: Mapping[str, HardwareBlock], machine: Machine, unfitted: bool = False
 ) -> list[Finding]:
     found = []
     for kind, users in demands(parts, machine).items():
@@ -207,7 +207,7 @@ def shortages_of(
     return found + misfits(parts, machine)
 
 
-def misfits(parts: Mapping[str, Part], machine: Machine) -> list[Finding]:
+def misfits(parts: Mapping[str, HardwareBlock], machine: Machine) -> list[Finding]:
     """What no number of the machine's elements would cure."""
     return [
         Finding(kind, name, message, fault=True)
@@ -230,7 +230,7 @@ def _too_many(kind: str, users: list[str], machine: Machine) -> str:
 
 
 def _misfits(
-    name: str, part: Part, parts: Mapping[str, Part], machine: Machine
+    name: str, part: HardwareBlock, parts: Mapping[str, HardwareBlock], machine: Machine
 ) -> Iterator[tuple[str, str]]:
     title, settings = machine.title, part.settings
     yield from _misfit_cords(name, part, parts, machine)
@@ -256,7 +256,7 @@ def _misfits(
 
 
 def _misfit_cords(
-    name: str, part: Part, parts: Mapping[str, Part], machine: Machine
+    name: str, part: HardwareBlock, parts: Mapping[str, HardwareBlock], machine: Machine
 ) -> Iterator[tuple[str, str]]:
     title = machine.title
     for key, cords in part.cords.items():
@@ -308,7 +308,7 @@ def _tally(gains: Iterable[float]) -> str:
 _KINDS = {"DIODE": "diode", "ZENER": "zener"}
 
 
-def parts_as_patched(patch: Patch, machine: Machine) -> dict[str, Part]:
+def parts_as_patched(patch: Patch, machine: Machine) -> dict[str, HardwareBlock]:
     """The parts, with the diodes that `[hardware]` puts in a signal's path counted as diodes."""
     parts = {name: _within_supply(part, machine) for name, part in parts_of(patch).items()}
     hardware = patch.to_dict().get("hardware")
@@ -319,8 +319,8 @@ def parts_as_patched(patch: Patch, machine: Machine) -> dict[str, Part]:
         if kind and name in parts and _is_diodes(parts[name]):
             if [cord.gain for cord in parts[name].cords.get("in", ())] not in ([], [1]):
                 biased.add(name)
-                parts[f"the inputs of {name}"] = Part("xir", {}, {})
-            parts[name] = Part(kind, {}, {})
+                parts[f"the inputs of {name}"] = HardwareBlock("xir", {}, {})
+            parts[name] = HardwareBlock(kind, {}, {})
     for name, part in parts.items():
         if part.type in AMPLIFIERS:  # a biased diode goes to the SJ, and takes no jack
             jacked = [cord for cord in part.cords.get("in", ()) if cord.source not in biased]
@@ -328,14 +328,14 @@ def parts_as_patched(patch: Patch, machine: Machine) -> dict[str, Part]:
     return parts
 
 
-def _within_supply(part: Part, machine: Machine) -> Part:
+def _within_supply(part: HardwareBlock, machine: Machine) -> HardwareBlock:
     """A limit at the supply is the amplifier's own, and takes no diode."""
     supply = machine.errors.saturation
     own = (("min", -supply), ("max", supply)) if supply else ()
     return part._replace(settings={k: v for k, v in part.settings.items() if (k, v) not in own})
 
 
-def _is_diodes(part: Part) -> bool:
+def _is_diodes(part: HardwareBlock) -> bool:
     """Whether it is still what diodes make: bounds at 0, or a Zener or two from it."""
     bounds = [part.settings[key] for key in ("low", "high") if key in part.settings]
     if part.type not in ("limiter", "dead_zone") or part.cords.keys() - {"in"}:

@@ -13,9 +13,9 @@ from typing import Any
 from analogsim import limits
 from analogsim.model import fields
 from analogsim.model.errors import InputError, Problem, did_you_mean, shorten, unknown
-from analogsim.model.fields import Fields, MistakeError
+from analogsim.model.fields import Converters, Fields, MistakeError
 from analogsim.model.primitive import NOT_NEGATIVE, POSITIVE, Rule, whole
-from analogsim.patch.blocks import BLOCK_TYPES
+from analogsim.patch.blocks.definition import BLOCK_TYPES
 from analogsim.patch.documents import Document, merged
 from analogsim.patch.netlist import Patch, Source, require_patch
 from analogsim.patch.toml_reader import parse_document
@@ -168,7 +168,7 @@ def _elements(top: Fields, inherited: Document) -> dict[str, dict[str, Any]]:
 
 
 @dataclass(frozen=True)
-class Stock:
+class Inventory:
     """A machine's elements of one kind. docs/machines.md says which kind takes which key."""
 
     count: int = 0
@@ -211,7 +211,7 @@ class Machine:
     name: str
     title: str
     about: str = ""
-    elements: Mapping[str, Stock] = field(default_factory=dict, hash=False)
+    elements: Mapping[str, Inventory] = field(default_factory=dict, hash=False)
     errors: Errors = Errors()
     units: int = 1
     volts: float = 10.0
@@ -237,7 +237,7 @@ class Machine:
         """The integrator rates on offer, the usual one first; none for any."""
         return self.stock("integrator").rates
 
-    def stock(self, kind: str) -> Stock:
+    def stock(self, kind: str) -> Inventory:
         """The elements of a kind, with a count of 0 if the profile lists none."""
         return self.elements.get(kind, _NONE)
 
@@ -257,7 +257,7 @@ class Machine:
         return self.name if self.path is None else named_from(self.path, folder)
 
 
-_NONE = Stock()
+_NONE = Inventory()
 
 
 def named_from(profile: Path, folder: Path) -> str:
@@ -279,7 +279,7 @@ def load_machine(name_or_path: StrPath, folder: StrPath | None = None) -> Machin
     path = find_profile(os.fspath(name_or_path), Path(folder or ""))
     tables: dict[str, Any] = read_profile(path)
     units = tables.get("units", 1)
-    elements = {kind: Stock(**keys) for kind, keys in tables.pop("elements").items()}
+    elements = {kind: Inventory(**keys) for kind, keys in tables.pop("elements").items()}
     name = path.name.removesuffix(".toml").removesuffix(".machine")
     return Machine(
         name=name,

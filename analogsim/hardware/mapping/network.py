@@ -43,7 +43,7 @@ def scaled(terms: Iterable[Term], factor: float) -> Sum:
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
+class WeightedBlock:
     """A block. A pot's `k` is in its terms, and an integrator's start value is its `ic`."""
 
     type: str
@@ -81,8 +81,8 @@ class Node:
 
 
 @dataclass
-class Network:
-    nodes: dict[str, Node]
+class WeightedNetwork:
+    nodes: dict[str, WeightedBlock]
     kept: frozenset[str]
     """The signals that must survive."""
     fixed: frozenset[str]
@@ -91,10 +91,10 @@ class Network:
     """The patch's own names, which no new block may have."""
     time_scale: float
     ones: Floats
-    thrifty: bool = False
+    saves_pots: bool = False
     """Whether to spend jacks and inverters to save pots."""
 
-    def copy(self) -> Network:
+    def copy(self) -> WeightedNetwork:
         return replace(self, nodes=dict(self.nodes))
 
     def __contains__(self, name: object) -> bool:
@@ -134,7 +134,9 @@ class Network:
     ) -> str:
         """A new node under a name like this one, whose output is `wave` in machine units."""
         name = fresh(name, self)
-        self.nodes[name] = Node(type, sums, wave * scale, peak_of(wave * scale), scale, **more)
+        self.nodes[name] = WeightedBlock(
+            type, sums, wave * scale, peak_of(wave * scale), scale, **more
+        )
         return name
 
     def change(self, name: str, **changes: Any) -> None:
@@ -187,7 +189,7 @@ class Network:
         self.feed(name, "in", scaled(node.sums["in"], node.rate / rate))
         self.change(name, rate=rate)
 
-    def bypass(self, wanted: Callable[[Node, str, Term], bool]) -> None:
+    def bypass(self, wanted: Callable[[WeightedBlock, str, Term], bool]) -> None:
         """Take each term that is `wanted(user, key, term)` from what feeds its linear source."""
         for name, node in self.nodes.items():
             for key, terms in node.sums.items():

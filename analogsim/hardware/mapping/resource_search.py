@@ -12,14 +12,20 @@ from typing import NamedTuple
 from analogsim.hardware.coefficients import ONE
 from analogsim.hardware.machines.capacity import CURABLE, demands, misfits
 from analogsim.hardware.machines.profile import Machine
-from analogsim.hardware.mapping.building import Built, build
-from analogsim.hardware.mapping.network import REFERENCE, Network, Node, Term, collected
-from analogsim.hardware.mapping.settling import (
+from analogsim.hardware.mapping.allocation import AllocatedBlock, build
+from analogsim.hardware.mapping.constraints import (
     FINE_POT,
     SLACK,
     is_single,
     settle,
     without_gains_at_multipliers,
+)
+from analogsim.hardware.mapping.network import (
+    REFERENCE,
+    Term,
+    WeightedBlock,
+    WeightedNetwork,
+    collected,
 )
 from analogsim.rounding import tidy
 from analogsim.solver.session import Progress
@@ -28,7 +34,7 @@ _HEADROOM, _LOWEST_LEVEL, _MOST_RETIMING = 0.95, 0.1, 20
 # Effort is counted in blocks built, not in seconds, so that every computer finds the same patch.
 _EFFORT, _EFFORT_IF_HOPELESS, _MOST_SAVED = 20_000, 2_000, 6
 
-Move = Callable[[Network], None]
+Move = Callable[[WeightedNetwork], None]
 
 
 class Cost(NamedTuple):
@@ -43,13 +49,13 @@ class Cost(NamedTuple):
 
 class Attempt(NamedTuple):
     cost: Cost
-    blocks: dict[str, Built]
+    blocks: dict[str, AllocatedBlock]
     time_scale: float
     overloads: list[str]
     """The amplifiers that had to be added, and go beyond ±1."""
 
 
-def attempt(network: Network, machine: Machine) -> Attempt:
+def attempt(network: WeightedNetwork, machine: Machine) -> Attempt:
     settled = network.copy()
     settle(settled, machine)
     blocks = build(settled, machine)
@@ -70,7 +76,7 @@ def attempt(network: Network, machine: Machine) -> Attempt:
 
 
 def best_of(
-    networks: Iterable[Network], kept: frozenset[str], machine: Machine, progress: Progress
+    networks: Iterable[WeightedNetwork], kept: frozenset[str], machine: Machine, progress: Progress
 ) -> Attempt:
     """The least change that fits, or else the nearest miss. Only `kept` signals need survive."""
     stages: list[Move] = [lambda _: None, partial(_merge, kept=kept), _spare_pots]
@@ -88,21 +94,21 @@ def best_of(
     return _search(starts, best, machine, progress)
 
 
-def _merge(network: Network, kept: frozenset[str]) -> None:
+def _merge(network: WeightedNetwork, kept: frozenset[str]) -> None:
     """Merge pots in series, cancel double inversions, and drop unit pots and unused blocks."""
     network.kept = kept
     network.bypass(lambda _, __, term: is_single(network, term))
 
 
-def _spare_pots(network: Network) -> None:
-    network.thrifty = True
+def _spare_pots(network: WeightedNetwork) -> None:
+    network.saves_pots = True
     for name, node in network.nodes.items():
         network.change(name, sums={key: collected(terms) for key, terms in node.sums.items()})
     without_gains_at_multipliers(network)
 
 
 def _search(
-    starts: list[tuple[Cost, Network]], best: Attempt, machine: Machine, progress: Progress
+    starts: list[tuple[Cost, WeightedNetwork]], best: Attempt, machine: Machine, progress: Progress
 ) -> Attempt:
     """Best first, so that it goes on through changes that gain nothing by themselves."""
     order, effort = count(), 0
@@ -128,42 +134,44 @@ def _search(
     return best
 
 
-def _signature(network: Network) -> int:
+def _signature(network: WeightedNetwork) -> int:
     nodes = ((name, network.nodes[name]) for name in network.live())
     described = (
         (name, node.rate, node.compact, *((t.source, t.coefficient.key) for t in terms))
         for name, node in nodes
         for terms in node.sums.values()
     )
-    return hash((network.thrifty, *described))
+    return hash((network.saves_pots, *described))
 
 
-def _moves(network: Network, machine: Machine) -> Iterator[Move]:
+def _moves(network: WeightedNetwork, machine: Machine) -> Iterator[Move]:
     live = {name: network.nodes[name] for name in network.live()}
     yield from _rescalings(network, live, machine)
     yield from _retimings(live, machine)
-    yield lambda trial: setattr(trial, "thrifty", not trial.thrifty)
+    yield lambda trial: setattr(trial, "thrifty", not trial.saves_pots)
     for name, node in live.items():
         if node.is_linear and len(node.sums["in"]) > 1:
             yield partial(_dissolve, summer=name)
         if len(node.sums.get("in", ())) > 2:
-            yield partial(Network.change, name=name, compact=not node.compact)
+            yield partial(WeightedNetwork.change, name=name, compact=not node.compact)
         if node.type == "comparator" and "hysteresis" not in node.table:
             sizes = {term.coefficient.size for term in node.sums["in"]} - {0, 1}
             yield from (partial(_amplify, name=name, factor=1 / size) for size in sorted(sizes))
         yield from _gatherings(network, name, node)
 
 
-def _dissolve(network: Network, summer: str) -> None:
+def _dissolve(network: WeightedNetwork, summer: str) -> None:
     if all(term.source != summer for term in network.nodes[summer].sums["in"]):
         network.bypass(lambda _, __, term: term.source == summer)
 
 
-def _amplify(network: Network, name: str, factor: float) -> None:
+def _amplify(network: WeightedNetwork, name: str, factor: float) -> None:
     network.feed(name, "in", (term.by(factor) for term in network.nodes[name].sums["in"]))
 
 
-def _rescalings(network: Network, live: dict[str, Node], machine: Machine) -> Iterator[Move]:
+def _rescalings(
+    network: WeightedNetwork, live: dict[str, WeightedBlock], machine: Machine
+) -> Iterator[Move]:
     """Turn a signal over, or give it the amplitude at which one of its pots is not needed."""
     factors: dict[str, dict[float, None]] = defaultdict(dict)
     for name, node in live.items():
@@ -178,7 +186,7 @@ def _rescalings(network: Network, live: dict[str, Node], machine: Machine) -> It
         if not network.can_rescale(name):
             continue
         for key in node.sums if node.type == "multiplier" else [""]:
-            yield partial(Network.rescale, name=name, factor=-1, through=key)
+            yield partial(WeightedNetwork.rescale, name=name, factor=-1, through=key)
         if node.type == "multiplier" or any(
             limit and limit.size for limit in (node.low, node.high)
         ):
@@ -189,10 +197,10 @@ def _rescalings(network: Network, live: dict[str, Node], machine: Machine) -> It
         for factor in {tidy(factor): factor for factor in factors[name]}.values():
             level = node.level * factor
             if min(_LOWEST_LEVEL, node.level) <= level <= ceiling and tidy(factor) != 1:
-                yield partial(Network.rescale, name=name, factor=factor)
+                yield partial(WeightedNetwork.rescale, name=name, factor=factor)
 
 
-def _factors_of(live: dict[str, Node], name: str, depth: int = 4) -> dict[str, int]:
+def _factors_of(live: dict[str, WeightedBlock], name: str, depth: int = 4) -> dict[str, int]:
     """The signals that a product is made of, with their powers."""
     if name == REFERENCE or live[name].type != "multiplier" or not depth:
         return {name: 1}
@@ -203,7 +211,7 @@ def _factors_of(live: dict[str, Node], name: str, depth: int = 4) -> dict[str, i
     return factors
 
 
-def _retimings(live: dict[str, Node], machine: Machine) -> Iterator[Move]:
+def _retimings(live: dict[str, WeightedBlock], machine: Machine) -> Iterator[Move]:
     """Choose the time scale, or an integrator's rate, at which a pot is not needed."""
     factors: dict[float, float] = {}
     for name, node in live.items():
@@ -213,13 +221,13 @@ def _retimings(live: dict[str, Node], machine: Machine) -> Iterator[Move]:
         factors |= {tidy(size / g): size / g for size in sizes for g in machine.gains}
         for rate in machine.rates or [tidy(node.rate * size) for size in sizes]:
             if rate != node.rate:
-                yield partial(Network.set_rate, name=name, rate=rate)
+                yield partial(WeightedNetwork.set_rate, name=name, rate=rate)
     for rounded, factor in factors.items():
         if rounded != 1 and 1 / _MOST_RETIMING <= factor <= _MOST_RETIMING:
-            yield partial(Network.slow_down, factor=factor)
+            yield partial(WeightedNetwork.slow_down, factor=factor)
 
 
-def _gatherings(network: Network, name: str, node: Node) -> Iterator[Move]:
+def _gatherings(network: WeightedNetwork, name: str, node: WeightedBlock) -> Iterator[Move]:
     """Let terms share one pot, or one inversion, by way of a summer."""
     for key, terms in node.sums.items():
         groups: dict[object, list[Term]] = defaultdict(list)
@@ -237,7 +245,7 @@ def _gatherings(network: Network, name: str, node: Node) -> Iterator[Move]:
             whole_summer = node.is_linear and len(group) == len(terms) and outer.equals(1)
             if len(group) > 1 and not whole_summer and network.level(inner) <= _HEADROOM:
                 yield partial(
-                    Network.gather,
+                    WeightedNetwork.gather,
                     name=name,
                     key=key,
                     chosen=tuple(group),

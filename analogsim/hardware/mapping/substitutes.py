@@ -11,7 +11,14 @@ import numpy as np
 from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.machines.capacity import element_of, limiting_parts
 from analogsim.hardware.machines.profile import Machine
-from analogsim.hardware.mapping.network import REFERENCE, Network, Node, Sum, Term, scaled
+from analogsim.hardware.mapping.network import (
+    REFERENCE,
+    Sum,
+    Term,
+    WeightedBlock,
+    WeightedNetwork,
+    scaled,
+)
 from analogsim.model.element import REFERENCES
 from analogsim.model.fields import several
 from analogsim.model.system import Floats
@@ -22,20 +29,27 @@ UNIT = (Term(REFERENCE),)
 _WORDS = ("unit", "label")
 
 
-def become(network: Network, name: str, type: str, sums: dict[str, Sum], control: str = "") -> None:
+def replace_block(
+    network: WeightedNetwork, name: str, type: str, sums: dict[str, Sum], control: str = ""
+) -> None:
     table = {key: value for key, value in network.nodes[name].table.items() if key in _WORDS}
     table |= {"control": control} if control else {}
     reads = (control,) if control else ()
     network.change(name, type=type, sums=sums, table=table, reads=reads, low=None, high=None)
 
 
-def add_comparator(network: Network, name: str, terms: Sum) -> str:
+def add_comparator(network: WeightedNetwork, name: str, terms: Sum) -> str:
     wave = (network.wave(terms) > 0).astype(float)
     return network.add(name, "comparator", {"in": terms}, wave, 1.0)
 
 
 def add_relay(
-    network: Network, name: str, control: str, contacts: dict[str, Sum], wave: object, scale: float
+    network: WeightedNetwork,
+    name: str,
+    control: str,
+    contacts: dict[str, Sum],
+    wave: object,
+    scale: float,
 ) -> str:
     table = {"control": control}
     return network.add(
@@ -48,13 +62,13 @@ WAYS = ("amplifier", "comparators", "diodes")
 the limit, or by taking away the excess that a diode lets through."""
 
 
-def is_limiter(node: Node, machine: Machine) -> bool:
+def is_limiter(node: WeightedBlock, machine: Machine) -> bool:
     if node.type == "limiter":
         return not machine.stock("limiter").count
     return node.type in ("summer", "inverter") and node.is_limited
 
 
-def try_limit(network: Network, name: str, way: str, machine: Machine) -> bool:
+def try_limit(network: WeightedNetwork, name: str, way: str, machine: Machine) -> bool:
     """Whether it could be done this way."""
     node = network.nodes[name]
     if node.type == "limiter":
@@ -68,26 +82,26 @@ def try_limit(network: Network, name: str, way: str, machine: Machine) -> bool:
         _limit_by_comparators(network, name, u, bounds)
     elif way == "diodes":
         excesses = (_excess(network, name, u, side, bound) for side, bound in bounds.items())
-        become(network, name, "summer", {"in": scaled((*u, *excesses), -1)})
+        replace_block(network, name, "summer", {"in": scaled((*u, *excesses), -1)})
     elif any(term.source != REFERENCE for terms in bounds.values() for term in terms):
         return False
     else:
         levels = {key: t[0].coefficient if t else Coefficient(0.0) for key, t in bounds.items()}
         kind = "inverter" if node.type == "inverter" else "summer"
-        become(network, name, kind, {"in": scaled(u, -1)})
+        replace_block(network, name, kind, {"in": scaled(u, -1)})
         network.change(name, **levels)
         return limit_by_zeners(network, name, machine)
     return True
 
 
-def limit_by_zeners(network: Network, name: str, machine: Machine) -> bool:
+def limit_by_zeners(network: WeightedNetwork, name: str, machine: Machine) -> bool:
     """Rescale so that the limits are the Zeners' ±1, if need be. Whether diodes will now do."""
     node = network.nodes[name]
     limits = (node.low, node.high)
     if any(limit and not limit.is_constant for limit in limits):
         return False
     level = max((limit.size for limit in limits if limit), default=0) or 1
-    if not limiting_parts(*(limit and limit.value / level for limit in limits)):
+    if not limiting_parts(*(limit.value / level if limit else None for limit in limits)):
         return False
     if level != 1:
         if not (machine.stock("zener").count and network.can_rescale(name)):
@@ -98,7 +112,9 @@ def limit_by_zeners(network: Network, name: str, machine: Machine) -> bool:
     return True
 
 
-def _limit_by_comparators(network: Network, name: str, u: Sum, bounds: dict[str, Sum]) -> None:
+def _limit_by_comparators(
+    network: WeightedNetwork, name: str, u: Sum, bounds: dict[str, Sum]
+) -> None:
     node = network.nodes[name]
     # The relays switch the signal before it is limited, so that must be in range.
     room = max(1, round_up(network.level(u) or 1))
@@ -112,17 +128,17 @@ def _limit_by_comparators(network: Network, name: str, u: Sum, bounds: dict[str,
         contacts = {"on": held, "off": level} if side == "low" else {"on": level, "off": held}
         wave = extreme(network.wave(held), network.wave(level))
         if side == list(bounds)[-1] and (room == 1 or network.can_rescale(name)):
-            become(
+            replace_block(
                 network, name, "relay", {k: scaled(t, room) for k, t in contacts.items()}, control
             )
             return network.rescale(name, 1 / room)
         held = (
             Term(add_relay(network, f"{name}_{side}", control, contacts, wave, node.scale * room)),
         )
-    return become(network, name, "summer", {"in": scaled(held, -room)})
+    return replace_block(network, name, "summer", {"in": scaled(held, -room)})
 
 
-def _excess(network: Network, name: str, u: Sum, side: str, bound: Sum) -> Term:
+def _excess(network: WeightedNetwork, name: str, u: Sum, side: str, bound: Sum) -> Term:
     """What must be added to `u` to keep it to one bound."""
     gap = (*u, *scaled(bound, -1))
     wave = (np.maximum if side == "low" else np.minimum)(-network.wave(gap), 0)
@@ -136,7 +152,7 @@ def _excess(network: Network, name: str, u: Sum, side: str, bound: Sum) -> Term:
 _GATES = ("and", "or", "xor", "not")
 
 
-def give_comparators_relays(network: Network) -> None:
+def give_comparators_relays(network: WeightedNetwork) -> None:
     """Gates become relays in series, and each relay gets a comparator to itself."""
     logic = [name for name, node in network.nodes.items() if node.type in (*_GATES, "comparator")]
     levels: dict[str, str] = {}
@@ -166,15 +182,17 @@ def give_comparators_relays(network: Network) -> None:
                 first = network.nodes[node.reads[0]]
                 twin = add_comparator(network, node.reads[0], first.sums["in"])
                 network.change(twin, table=first.table)
-                become(network, name, "relay", dict(node.sums), twin)
+                replace_block(network, name, "relay", dict(node.sums), twin)
             served.add(node.reads[0])
 
 
-def _sources(node: Node, key: str) -> list[str]:
+def _sources(node: WeightedBlock, key: str) -> list[str]:
     return [cord.source for cord in several(parse_input)(node.table.get(key, []))]
 
 
-def _switch(network: Network, name: str, controls: list[str], gate: str, depth: int) -> None:
+def _switch(
+    network: WeightedNetwork, name: str, controls: list[str], gate: str, depth: int
+) -> None:
     """Make a relay follow a gate of `controls`. `depth` runs out in a ring of gates."""
     node = network.nodes[name]
     on, off = node.sums["on"], node.sums["off"]
@@ -194,8 +212,8 @@ def _switch(network: Network, name: str, controls: list[str], gate: str, depth: 
             off if gate == "and" else after(on, off),
         )
     if first in REFERENCES:
-        return become(network, name, "pot", {"in": on if REFERENCES[first] else off})
-    become(network, name, "relay", {"on": on, "off": off}, first)
+        return replace_block(network, name, "pot", {"in": on if REFERENCES[first] else off})
+    replace_block(network, name, "relay", {"on": on, "off": off}, first)
     control = network.nodes[first]
     if control.type in _GATES and depth:
         _switch(network, name, _sources(control, "in"), control.type, depth - 1)
@@ -211,7 +229,7 @@ _MADE: dict[str, Callable[[Floats], Floats]] = {
 """The functions that other elements can make."""
 
 
-def substituted(network: Network, machine: Machine) -> Iterator[Network]:
+def substituted(network: WeightedNetwork, machine: Machine) -> Iterator[WeightedNetwork]:
     """The network in the machine's own elements, as far as can be: one for each way to limit."""
     network = network.copy()
     for name, node in list(network.nodes.items()):
@@ -236,7 +254,7 @@ def substituted(network: Network, machine: Machine) -> Iterator[Network]:
             yield trial
 
 
-def _substitute(network: Network, name: str, machine: Machine) -> None:
+def _substitute(network: WeightedNetwork, name: str, machine: Machine) -> None:
     node = network.nodes[name]
     kind, u = node.table.get("f", node.type), node.sums.get("in", ())
     if node.type == "function":
@@ -246,7 +264,7 @@ def _substitute(network: Network, name: str, machine: Machine) -> None:
             _substitute_with_gain(network, name, gain, machine)
             return
     if kind == "time" and name not in network.fixed:
-        become(network, name, "integrator", {"in": scaled(UNIT, -1), "ic": ()})
+        replace_block(network, name, "integrator", {"in": scaled(UNIT, -1), "ic": ()})
         network.rescale(name, 1 / round_up(node.level or 1))
     elif kind in ("divider", "sqrt") and machine.stock(element_of("amplifier", machine)).count:
         # A multiplier in the feedback of an open amplifier, which must keep one sign.
@@ -258,23 +276,27 @@ def _substitute(network: Network, name: str, machine: Machine) -> None:
             factors = {"x": own, "y": scaled(divisor, side)}
             scale = network.scale_of(dividend) * side
             check = network.add(f"{name}_product", "multiplier", factors, wave * side, scale)
-            become(network, name, "amplifier", {"in": (Term(check), *scaled(dividend, -side))})
+            replace_block(
+                network, name, "amplifier", {"in": (Term(check), *scaled(dividend, -side))}
+            )
     elif kind in ("abs", "sign"):
         on = u if kind == "abs" else UNIT
         control = add_comparator(network, f"{name}_positive", u)
-        become(network, name, "relay", {"on": on, "off": scaled(on, -1)}, control)
+        replace_block(network, name, "relay", {"on": on, "off": scaled(on, -1)}, control)
     elif kind == "servo_pot":
         drive = {"in": node.sums["drive"], "low": (), "high": UNIT}
         wave = network.wave(drive["in"]).clip(0, 1)
         held = network.add(f"{name}_drive", "limiter", drive, wave, 1.0)
-        become(network, name, "multiplier", {"x": u, "y": (Term(held),)})
+        replace_block(network, name, "multiplier", {"x": u, "y": (Term(held),)})
     elif kind == "dead_zone":
         wave = network.wave(u) - node.wave / node.scale
         held = network.add(f"{name}_held", "limiter", node.sums, wave, node.scale)
-        become(network, name, "summer", {"in": (*scaled(u, -1), Term(held))})
+        replace_block(network, name, "summer", {"in": (*scaled(u, -1), Term(held))})
 
 
-def _substitute_with_gain(network: Network, name: str, gain: Coefficient, machine: Machine) -> None:
+def _substitute_with_gain(
+    network: WeightedNetwork, name: str, gain: Coefficient, machine: Machine
+) -> None:
     """A function generator's gain becomes a pot behind the plain function."""
     node = network.nodes[name]
     if node.table["f"] not in _MADE:
@@ -283,4 +305,4 @@ def _substitute_with_gain(network: Network, name: str, gain: Coefficient, machin
     sums, table = {**node.sums, "gain": UNIT}, {"f": node.table["f"]}
     plain = network.add(f"{name}_plain", "function", sums, wave, 1.0, table=table)
     _substitute(network, plain, machine)
-    become(network, name, "pot", {"in": (Term(plain, gain),)})
+    replace_block(network, name, "pot", {"in": (Term(plain, gain),)})

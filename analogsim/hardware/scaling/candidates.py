@@ -13,17 +13,20 @@ from typing import NamedTuple
 
 from analogsim.compiler import ordering
 from analogsim.hardware.coefficients import close, is_short
-from analogsim.hardware.scaling.factors import (
+from analogsim.hardware.scaling.ranges import Setting, dial_corners, dial_range
+from analogsim.hardware.scaling.rules import (
     AIM,
     EXACTLY_FULL,
     LOW,
     SMALLEST_POT,
     UNDERUSED,
+    Law,
     is_decade,
+    jacks,
+    live,
     round_factor,
+    rule_of,
 )
-from analogsim.hardware.scaling.ranges import Setting, dial_corners, dial_range
-from analogsim.hardware.scaling.rules import Law, jacks, live, rule_of
 from analogsim.model.element import REFERENCES
 from analogsim.patch.netlist import Patch
 
@@ -36,7 +39,7 @@ _NO_SUCH_GAIN = 8
 _SHORT_OF_TRAVEL = 0.25
 
 
-class Supply(NamedTuple):
+class FactorChoices(NamedTuple):
     """The factors that a block's output may be divided by, at no cost in added blocks."""
 
     best: float
@@ -49,8 +52,8 @@ class Supply(NamedTuple):
     """Where it would stand at the far end of its knobs."""
 
     @staticmethod
-    def only(factor: float, peak: float) -> Supply:
-        return Supply(factor, factor, factor, peak)
+    def only(factor: float, peak: float) -> FactorChoices:
+        return FactorChoices(factor, factor, factor, peak)
 
     @property
     def is_free(self) -> bool:
@@ -64,24 +67,24 @@ class Supply(NamedTuple):
         return dial_cost(self.dial / factor) + _SHORT_OF_TRAVEL * cramped
 
 
-class Cord(NamedTuple):
+class WeightedCord(NamedTuple):
     gain: float
-    supply: Supply
+    choices: FactorChoices
     amplified: bool
     """Whether it ends at an amplifier."""
 
     def cost(self, divisor: float) -> float:
         """When the jack is to get what it got before, divided by `divisor`."""
-        gain, supply = self.gain / divisor, self.supply
+        gain, choices = self.gain / divisor, self.choices
         costs = [
-            self.gain_cost(whole, 0) + supply.cost(whole / gain)
+            self.gain_cost(whole, 0) + choices.cost(whole / gain)
             for whole in (1, 10)
-            if supply.allows(whole / gain)
+            if choices.allows(whole / gain)
         ]
         if costs:
             return min(costs)
-        factor = supply.low if gain * supply.low > 10 else supply.best
-        return self.gain_cost(gain * factor, supply.peak / factor) + supply.cost(factor)
+        factor = choices.low if gain * choices.low > 10 else choices.best
+        return self.gain_cost(gain * factor, choices.peak / factor) + choices.cost(factor)
 
     def gain_cost(self, gain: float, level: float) -> float:
         """For making this gain, from a source that peaks at `level`."""
@@ -118,7 +121,7 @@ def can_amplify(gain: float, level: float) -> bool:
     return level * gain / 10 <= FULL
 
 
-def jack_cost(cords: Sequence[Cord], divisor: float) -> float:
+def jack_cost(cords: Sequence[WeightedCord], divisor: float) -> float:
     return sum(cord.cost(divisor) for cord in cords)
 
 
@@ -177,10 +180,10 @@ def _joints(patch: Patch) -> Iterator[tuple[str, str]]:
             yield from ((direct[-1], source) for source in direct[:-1])
 
 
-_DUST = 1e-14
+_ROUNDOFF = 1e-14
 
 
-class Sizes:
+class PeakEstimates:
     """Peaks in machine units, in which what is only the rounding of a difference is zero."""
 
     def __init__(self, patch: Patch, peaks: Mapping[str, float], solved: Container[str]) -> None:
@@ -193,7 +196,7 @@ class Sizes:
         for name, links in self._links.items():
             for source, _ in links:
                 self._readers[source].append(name)
-        self._sweep_dust(solved)
+        self._zero_roundoff(solved)
         paces = [self._drive(n) / self.peaks[n] for n in patch.blocks if self._moves(n)]
         self._pace = max([*paces, 1 / self._span])
 
@@ -226,22 +229,22 @@ class Sizes:
             for jack in ("in", "on", "off"):
                 yield from ((source, abs(gain * common)) for source, gain in cords.get(jack, ()))
 
-    def _sweep_dust(self, solved: Container[str]) -> None:
+    def _zero_roundoff(self, solved: Container[str]) -> None:
         measured = dict(self.peaks)
-        dusty = [
+        negligible = [
             name
             for name in self._links
             if 0
             < self.peaks[name]
-            < _DUST * max(self._drive(name) * self._reach(name), name in solved)
+            < _ROUNDOFF * max(self._drive(name) * self._reach(name), name in solved)
         ]
-        self.peaks |= dict.fromkeys(dusty, 0.0)
-        for name in dusty:
+        self.peaks |= dict.fromkeys(negligible, 0.0)
+        for name in negligible:
             for reader in self._readers[name]:
                 made = sum(w * measured[s] for s, w in self._links[reader]) * self._reach(reader)
                 if 0 < self.peaks[reader] <= 2 * made and not self._drive(reader):
                     self.peaks[reader] = 0.0
-                    dusty.append(reader)
+                    negligible.append(reader)
 
     def _drive(self, name: str) -> float:
         return sum(weight * self.peaks[source] for source, weight in self._links[name])
@@ -264,7 +267,7 @@ OWN_UNITS = ("drive", "time")
 _IMPOSSIBLE = 1e6
 
 
-class Supplies:
+class FactorSearch:
     """A block's factor is what its output is divided by, and its scale multiplied by."""
 
     def __init__(self, patch: Patch, peaks: Mapping[str, float], settings: Sequence[Setting]):
@@ -277,33 +280,33 @@ class Supplies:
         self._readers = Counter(source for name in self.jacks for source in self._sources(name))
         self.order, self.anchors = self._ordered()
         solved = {name for name in self.anchors if self.rules[name].law in (Law.OPEN, *FOLLOWERS)}
-        sizes = Sizes(patch, peaks, solved)
+        sizes = PeakEstimates(patch, peaks, solved)
         self._peaks, self._guesses = sizes.peaks, sizes.guesses()
         states = {n for n in self.anchors if n in solved or self.rules[n].law is Law.INTEGRAL}
         changing = {name for name in states if self._own(name) != 1}
         self._shared = shared_factors(patch, self._peaks, states, changing)
-        self.of = {name: Supply.only(1.0, 1.0) for name in ("+1", "-1")}
+        self.of = {name: FactorChoices.only(1.0, 1.0) for name in ("+1", "-1")}
 
     def find(self, stretch: float) -> None:
         for name in self.order:
-            self.of[name] = self._supply(name, stretch)
+            self.of[name] = self._choices(name, stretch)
 
-    def cords(self, name: str, *keys: str, greedy: bool = False) -> list[Cord]:
+    def cords(self, name: str, *keys: str, greedy: bool = False) -> list[WeightedCord]:
         """The cords of some jacks. Unless `greedy`, a shared source is taken as it comes."""
         found = []
         for key in keys:
             amplified = key == "in" and self.rules[name].amplifies
             for source, gain in self.jacks[name].get(key, ()):
-                supply = self.of[source]
+                choices = self.of[source]
                 if self._readers[source] > 1 and not greedy:
-                    supply = supply._replace(low=supply.best, high=supply.best)
-                found.append(Cord(abs(gain), supply, amplified))
+                    choices = choices._replace(low=choices.best, high=choices.best)
+                found.append(WeightedCord(abs(gain), choices, amplified))
         return found
 
     def free_divisor(self, name: str, key: str, bonus: float = UNTOUCHED) -> float:
         """The best divisor for a jack that may have any."""
         cords = self.cords(name, key)
-        candidates = [1.0, *(cord.gain * cord.supply.best for cord in cords)]
+        candidates = [1.0, *(cord.gain * cord.choices.best for cord in cords)]
         return cheapest(candidates, lambda divisor: jack_cost(cords, divisor), bonus)
 
     def factor_divisors(self, name: str) -> tuple[float, float]:
@@ -335,21 +338,21 @@ class Supplies:
             groups = ordering.groups(needs)
         return [name for [name] in groups], anchors
 
-    def _supply(self, name: str, stretch: float) -> Supply:
+    def _choices(self, name: str, stretch: float) -> FactorChoices:
         law, peak = self.rules[name].law, self._peaks[name]
         match law:
             case Law.FIXED | Law.SIGN:
-                return Supply.only(1.0, peak)
+                return FactorChoices.only(1.0, peak)
             case Law.TIME:
-                return Supply.only(1 / stretch, peak)
+                return FactorChoices.only(1 / stretch, peak)
             case Law.SHAPED | Law.POWER:
                 fits = not peak or UNDERUSED <= peak <= EXACTLY_FULL
-                return Supply.only(1.0 if fits else self._round(name, peak / AIM), peak)
+                return FactorChoices.only(1.0 if fits else self._round(name, peak / AIM), peak)
             case Law.SOURCE if peak:
                 best = 1.0 if LOW <= peak <= EXACTLY_FULL else self._own(name)
-                return Supply(best, min(best, peak / AIM), max(best, peak / LOW), peak)
+                return FactorChoices(best, min(best, peak / AIM), max(best, peak / LOW), peak)
             case _ if name in self.anchors:
-                return Supply.only(self._shared.get(name) or self._own(name), peak)
+                return FactorChoices.only(self._shared.get(name) or self._own(name), peak)
             case Law.POT:
                 return self._pot(name)
             case Law.PRODUCT | Law.QUOTIENT:
@@ -366,13 +369,13 @@ class Supplies:
         guess = self._guesses.get(name, 1.0)
         return 1.0 if 0.1 <= guess <= 100 else self._round(name, guess)
 
-    def _least(self, name: str, cords: Sequence[Cord]) -> float:
+    def _least(self, name: str, cords: Sequence[WeightedCord]) -> float:
         """The least factor that leaves headroom, or as much of it as a lone input has."""
         lone = len(cords) == 1 or not self.rules[name].amplifies
-        levels = [cord.supply.peak / cord.supply.best for cord in cords if lone]
+        levels = [cord.choices.peak / cord.choices.best for cord in cords if lone]
         return self._peaks[name] / min(max([FULL, *levels]), EXACTLY_FULL)
 
-    def _pot(self, name: str) -> Supply:
+    def _pot(self, name: str) -> FactorChoices:
         divisor = self.free_divisor(name, "in")
         travel, dial = (
             max(map(abs, dial_range(self.patch, name, settings))) * divisor
@@ -387,34 +390,34 @@ class Supplies:
         else:
             # With room for its knobs, unless that would waste most of the dial.
             best = self._round(name, max(low, travel) if travel < 5 * low else low)
-        return Supply(best, low, math.inf, self._peaks[name], dial, max(travel, dial))
+        return FactorChoices(best, low, math.inf, self._peaks[name], dial, max(travel, dial))
 
-    def _product(self, name: str) -> Supply:
+    def _product(self, name: str) -> FactorChoices:
         x, y = self.factor_divisors(name)
         is_product, peak = self.rules[name].law is Law.PRODUCT, self._peaks[name]
         natural = x * y if is_product else x / y
         least = self._least(name, self.cords(name, "x", "y") if is_product else ())
         best = natural if natural >= least * (1 - 1e-12) else self._round(name, peak / AIM)
         for key, divisor in (("x", x), ("y", y))[: 1 + is_product]:
-            if (cords := self.cords(name, key)) and all(cord.supply.is_free for cord in cords):
+            if (cords := self.cords(name, key)) and all(cord.choices.is_free for cord in cords):
                 through = [cord._replace(gain=cord.gain * natural / divisor) for cord in cords]
                 return self._passed_on(name, best, least, through, keeps_level=True)
-        return Supply.only(best, peak)
+        return FactorChoices.only(best, peak)
 
-    def _follower(self, name: str) -> Supply:
+    def _follower(self, name: str) -> FactorChoices:
         rule, peak = self.rules[name], self._peaks[name]
         cords = self.cords(name, *(key for key in self.jacks[name] if key not in OWN_UNITS))
         least, power = self._least(name, cords), 2 if rule.law is Law.ROOT else 1
         divisors = [
-            cord.gain * cord.supply.best / gain
+            cord.gain * cord.choices.best / gain
             for cord in cords
             for gain in (1, 10)[: 1 + rule.amplifies]
             if not rule.amplifies or cord.gain in (1, 10)
         ]
-        strongest = max((cord.gain * cord.supply.low for cord in cords), default=0)
-        wishes = (peak / AIM, strongest ** (1 / power), strongest / 10 * rule.amplifies)
+        strongest = max((cord.gain * cord.choices.low for cord in cords), default=0)
+        targets = (peak / AIM, strongest ** (1 / power), strongest / 10 * rule.amplifies)
         candidates = [1.0, *(divisor ** (1 / power) for divisor in divisors)]
-        candidates += [self._round(name, wish) for wish in wishes if wish]
+        candidates += [self._round(name, target) for target in targets if target]
 
         def cost(factor: float) -> float:
             if factor < least * (1 - 1e-12):
@@ -428,22 +431,22 @@ class Supplies:
             return total
 
         best = cheapest(candidates, cost)
-        if power == 1 and cords and all(cord.supply.is_free for cord in cords):
+        if power == 1 and cords and all(cord.choices.is_free for cord in cords):
             return self._passed_on(name, best, least, cords, keeps_level=rule.amplifies)
-        return Supply.only(best, peak)
+        return FactorChoices.only(best, peak)
 
     def _passed_on(
-        self, name: str, best: float, least: float, cords: Sequence[Cord], keeps_level: bool
-    ) -> Supply:
+        self, name: str, best: float, least: float, cords: Sequence[WeightedCord], keeps_level: bool
+    ) -> FactorChoices:
         """The freedom of a block whose every input comes from a pot that it has to itself."""
         peak = self._peaks[name]
         low = least
-        for gain, supply, amplified in cords:
+        for gain, choices, amplified in cords:
             # A gain of 10 widens the range only if it leaves no gap in it.
-            tenfold = amplified and supply.high >= 10 * supply.low
-            low = max(low, gain * supply.low / (10 if tenfold else 1))
-        high = min(cord.gain * cord.supply.high for cord in cords)
+            tenfold = amplified and choices.high >= 10 * choices.low
+            low = max(low, gain * choices.low / (10 if tenfold else 1))
+        high = min(cord.gain * cord.choices.high for cord in cords)
         if keeps_level and peak:
             high = min(high, peak / (1.2 * UNDERUSED))
-        dial = min((c.gain * c.supply.dial for c in cords if c.supply.dial), default=0.0)
-        return Supply(best, min(low, best), max(high, best), peak, dial)
+        dial = min((c.gain * c.choices.dial for c in cords if c.choices.dial), default=0.0)
+        return FactorChoices(best, min(low, best), max(high, best), peak, dial)

@@ -11,10 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analogsim import limits
-from analogsim.hardware.machines.capacity import Finding, Part, parts_as_patched, shortages_of
+from analogsim.hardware.machines.capacity import (
+    Finding,
+    HardwareBlock,
+    parts_as_patched,
+    shortages_of,
+)
 from analogsim.hardware.machines.profile import Machine, machine_of
-from analogsim.hardware.scaling.factors import SMALLEST_POT, UNDERUSED, scale_for
-from analogsim.hardware.scaling.planning import Plan
+from analogsim.hardware.scaling.planning import ScalingPlan
 from analogsim.hardware.scaling.ranges import (
     Setting,
     at_setting,
@@ -26,7 +30,14 @@ from analogsim.hardware.scaling.ranges import (
     unbounded,
 )
 from analogsim.hardware.scaling.rewriting import tested_signals
-from analogsim.hardware.scaling.rules import RULES, is_amplifier, jacks
+from analogsim.hardware.scaling.rules import (
+    RULES,
+    SMALLEST_POT,
+    UNDERUSED,
+    is_amplifier,
+    jacks,
+    scale_for,
+)
 from analogsim.model.element import REFERENCES, Input
 from analogsim.model.errors import InputError, Problem
 from analogsim.model.primitive import JACKS
@@ -187,7 +198,7 @@ def time_scale(patch: Patch, peaks: Mapping[str, float]) -> Iterator[Finding]:
         return
     if not all(peak < 1e100 for peak in peaks.values()):
         return
-    stretch, now = Plan(patch, peaks).stretch, patch.run.time_scale
+    stretch, now = ScalingPlan(patch, peaks).stretch, patch.run.time_scale
     if 1 / _WORTH_A_WORD < stretch < _WORTH_A_WORD or not _is_strained(patch, stretch):
         return
     trouble = "fast for the machine" if stretch > 1 else "slow for the machine"
@@ -424,7 +435,7 @@ def _shortages(patch: Patch, machine: Machine) -> list[Finding]:
             settings["rate"] = tidy(settings["rate"] / fastest * machine.rates[0])
         parts[name] = part._replace(settings=settings)
         if abs(part.settings["initial"]) not in (0, 1):
-            parts[f"{name}(0)"] = Part("pot", {"in": [Input("+1")]}, {})
+            parts[f"{name}(0)"] = HardwareBlock("pot", {"in": [Input("+1")]}, {})
     return shortages_of(parts, machine, unfitted=True)
 
 

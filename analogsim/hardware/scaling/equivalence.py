@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analogsim.model.errors import InputError, RunError
-from analogsim.model.primitive import REFERENCES
+from analogsim.model.element import REFERENCES
+from analogsim.model.errors import InputError
 from analogsim.model.system import Floats
 from analogsim.solver.computer import Computer
 from analogsim.solver.session import Progress

@@ -28,7 +28,7 @@ def unbounded(patch: Patch) -> Computer:
     return Computer(patch)
 
 
-def heeding_overloads(patch: Patch) -> Patch:
+def with_overloads_reported(patch: Patch) -> Patch:
     """A patch that is to be scaled, or to run on a real machine, can ignore them no longer."""
     return patch.replace(run={"on_overload": None}) if patch.run.on_overload == "ignore" else patch
 

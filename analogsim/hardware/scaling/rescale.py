@@ -7,16 +7,16 @@ from contextlib import suppress
 from dataclasses import replace
 
 from analogsim.hardware.scaling import equivalence
-from analogsim.hardware.scaling.planning import Plan
+from analogsim.hardware.scaling.planning import ScalingPlan
 from analogsim.hardware.scaling.ranges import (
     Setting,
     at_setting,
     corners_of,
-    heeding_overloads,
     highest,
     peaks_of,
     share,
     unbounded,
+    with_overloads_reported,
 )
 from analogsim.hardware.scaling.rewriting import carried_over, prepared, rewritten, tested_settings
 from analogsim.hardware.scaling.rules import RULES
@@ -32,7 +32,7 @@ _FINER = 1e-12, 1e-15
 
 def rescale(patch: Patch, *, corners: bool = False, progress: Progress | None = None) -> Patch:
     """What `scale` does before it fits the patch to a machine."""
-    patch = heeding_overloads(patch)
+    patch = with_overloads_reported(patch)
     flat = patch.flattened()
     _refuse_what_has_no_rule(flat)
     settings = corners_of(flat) if corners else []
@@ -40,7 +40,7 @@ def rescale(patch: Patch, *, corners: bool = False, progress: Progress | None = 
     # A chaotic run takes another path once it is scaled, so each result is measured afresh.
     for turn in range(_MOST_ROUNDS):
         ready, peaks = prepared(latest.patch, latest.peaks, settings)
-        better = rewritten(ready, Plan(ready, peaks, settings), peaks)
+        better = rewritten(ready, ScalingPlan(ready, peaks, settings), peaks)
         if better is latest.patch:
             break
         latest = _Measurement(

@@ -1,14 +1,42 @@
-"""How each type of block behaves when its output is divided by a factor and time is stretched."""
+"""The levels that scaling aims at, and how each type of block behaves when it is scaled."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Container, Iterable, Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
+from analogsim.hardware.coefficients import close
 from analogsim.model.element import Input
 from analogsim.model.primitive import Kind
 from analogsim.model.variables import Variable
+from analogsim.rounding import round_up, tidy
+
+# The ratio of any two of these is a short decimal, so pots come out round too.
+STEPS = (1, 2, 2.5, 4, 5, 8)
+AIM = 0.85
+"""The highest level, in machine units, at which a new scale puts a peak."""
+LOW = 0.2
+"""A block that can have a scale of its own gets a new one below this level."""
+EXACTLY_FULL = 1 + 5e-7
+"""A reference or a sine, as the solver finds it: not quite enough to light the lamp."""
+UNDERUSED = 0.1
+SMALLEST_POT = 0.01
+
+
+def is_decade(value: float) -> bool:
+    return value > 0 and close(value, 10.0 ** round(math.log10(value)))
+
+
+def round_factor(least: float, scale: float) -> float:
+    """The first factor from `least` up that makes this scale a round one."""
+    return round_up(least * abs(scale), STEPS) / abs(scale)
+
+
+def scale_for(peak: float, scale: float) -> float:
+    """The round scale for a block that has this one, and peaks at `peak` machine units."""
+    return tidy(scale * round_factor(abs(peak) / AIM, scale))
 
 
 class Law(Enum):
@@ -38,7 +66,7 @@ class Law(Enum):
     TIME = auto()
 
 
-class Rule(NamedTuple):
+class ScalingRule(NamedTuple):
     law: Law
     levels: tuple[str, ...] = ()
     """Settings in the units of the output."""
@@ -49,44 +77,44 @@ class Rule(NamedTuple):
 
 
 _LIMITS, _BOUNDS = ("min", "max"), ("low", "high")
-_SUMMER, _GATE = Rule(Law.LINEAR, _LIMITS, amplifies=True), Rule(Law.FIXED)
+_SUMMER, _GATE = ScalingRule(Law.LINEAR, _LIMITS, amplifies=True), ScalingRule(Law.FIXED)
 RULES = {
-    "integrator": Rule(Law.INTEGRAL, ("initial", *_LIMITS), amplifies=True),
+    "integrator": ScalingRule(Law.INTEGRAL, ("initial", *_LIMITS), amplifies=True),
     "summer": _SUMMER,
     "inverter": _SUMMER,
-    "amplifier": Rule(Law.OPEN, _LIMITS, amplifies=True),
-    "track_store": Rule(Law.LINEAR, ("initial",), amplifies=True),
-    "pot": Rule(Law.POT),
-    "servo_pot": Rule(Law.LINEAR),
-    "multiplier": Rule(Law.PRODUCT),
-    "divider": Rule(Law.QUOTIENT),
-    "function": Rule(Law.SHAPED, ("gain",)),
-    "dfg": Rule(Law.SOURCE),
-    "limiter": Rule(Law.LINEAR, _BOUNDS),
-    "dead_zone": Rule(Law.LINEAR, _BOUNDS),
-    "relay": Rule(Law.LINEAR),
-    "wire": Rule(Law.LINEAR),  # a macro's jack or output
-    "delay": Rule(Law.LINEAR, ("history",), ("time",)),
-    "converter": Rule(Law.FIXED),  # another scale would round to other steps
-    "comparator": Rule(Law.SIGN),
-    "formula": Rule(Law.SOURCE),
-    "data": Rule(Law.SOURCE),
-    "noise": Rule(Law.SOURCE, ("rms",), ("period",)),
-    "time": Rule(Law.TIME),
-    "clock": Rule(Law.FIXED, times=("period", "delay")),
-    "function_switch": Rule(Law.FIXED, times=("throws",)),
-    "monostable": Rule(Law.FIXED, times=("width",)),
+    "amplifier": ScalingRule(Law.OPEN, _LIMITS, amplifies=True),
+    "track_store": ScalingRule(Law.LINEAR, ("initial",), amplifies=True),
+    "pot": ScalingRule(Law.POT),
+    "servo_pot": ScalingRule(Law.LINEAR),
+    "multiplier": ScalingRule(Law.PRODUCT),
+    "divider": ScalingRule(Law.QUOTIENT),
+    "function": ScalingRule(Law.SHAPED, ("gain",)),
+    "dfg": ScalingRule(Law.SOURCE),
+    "limiter": ScalingRule(Law.LINEAR, _BOUNDS),
+    "dead_zone": ScalingRule(Law.LINEAR, _BOUNDS),
+    "relay": ScalingRule(Law.LINEAR),
+    "wire": ScalingRule(Law.LINEAR),  # a macro's jack or output
+    "delay": ScalingRule(Law.LINEAR, ("history",), ("time",)),
+    "converter": ScalingRule(Law.FIXED),  # another scale would round to other steps
+    "comparator": ScalingRule(Law.SIGN),
+    "formula": ScalingRule(Law.SOURCE),
+    "data": ScalingRule(Law.SOURCE),
+    "noise": ScalingRule(Law.SOURCE, ("rms",), ("period",)),
+    "time": ScalingRule(Law.TIME),
+    "clock": ScalingRule(Law.FIXED, times=("period", "delay")),
+    "function_switch": ScalingRule(Law.FIXED, times=("throws",)),
+    "monostable": ScalingRule(Law.FIXED, times=("width",)),
     **dict.fromkeys(("and", "or", "xor", "not", "flipflop", "counter"), _GATE),
 }
 _FUNCTIONS = {"abs": Law.LINEAR, "sqrt": Law.ROOT, "sign": Law.SIGN}
 
 
-def rule_of(block: Variable) -> Rule:
+def rule_of(block: Variable) -> ScalingRule:
     if block.type == "function" and block.values["f"] == "pow":
         varies = isinstance(block.values["exponent"], Input)
         return RULES["function"]._replace(law=Law.SHAPED if varies else Law.POWER)
     if block.type == "function" and block.values["f"] in _FUNCTIONS and _is_plain(block):
-        return Rule(_FUNCTIONS[block.values["f"]])
+        return ScalingRule(_FUNCTIONS[block.values["f"]])
     return _GATE if block.type in ("formula", "wire") and block.is_logic else RULES[block.type]
 
 

@@ -5,17 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
-from analogsim.hardware.sheets.records import Function
+from analogsim.hardware.sheets.records import Breakpoints, SheetContents
 from analogsim.patch.diagram import figures as captions
 from analogsim.patch.diagram.drawing import Drawing
 from analogsim.patch.diagram.figures import figure
 from analogsim.patch.diagram.symbols import FONT, escaped
-
-if TYPE_CHECKING:
-    from analogsim.hardware.sheets.sheet import Sheet
-
 
 _MOST_NAMED = 12
 _JACK_NAMES = (
@@ -25,7 +20,7 @@ _JACK_NAMES = (
 
 
 @dataclass(frozen=True)
-class Table:
+class SheetTable:
     title: str
     note: str
     headings: Sequence[str]
@@ -39,7 +34,7 @@ class Table:
     narrow: bool = False
 
 
-def facts(sheet: Sheet) -> list[tuple[str, str]]:
+def facts(sheet: SheetContents) -> list[tuple[str, str]]:
     run, machine = sheet.patch.run, sheet._profile
     end = f"{figure(run.start + run.duration, 6)} {run.time_unit}".rstrip()
     unit = f"1 {run.time_unit}" if run.time_unit else "1 unit"
@@ -59,7 +54,7 @@ def facts(sheet: Sheet) -> list[tuple[str, str]]:
     return [(name, words) for name, words in lines if words]
 
 
-def _outputs(sheet: Sheet) -> Iterator[str]:
+def _outputs(sheet: SheetContents) -> Iterator[str]:
     """What the oscilloscope will show, which may well be upside down."""
     blocks = {element: name for name, element in sheet.elements.items()}
     blocks |= {line.element: line.block for line in sheet.scaling}  # a relay, not its comparator
@@ -68,11 +63,11 @@ def _outputs(sheet: Sheet) -> Iterator[str]:
             yield f"{end.removeprefix('OUT ')} shows {captions.carries(sheet.patch, name)}"
 
 
-def tables(sheet: Sheet) -> list[Table]:
+def tables(sheet: SheetContents) -> list[SheetTable]:
     """In the order of the work: plan, patch, set, check."""
     every = (
         _scaling(sheet),
-        Table("Cords", _JACK_NAMES, ("from", "to"), sheet.cords, ticks=True, narrow=True),
+        SheetTable("Cords", _JACK_NAMES, ("from", "to"), sheet.cords, ticks=True, narrow=True),
         _pots(sheet),
         *(_function(function, sheet.volts) for function in sheet.functions),
         _settings(sheet),
@@ -89,7 +84,7 @@ def _signed(value: float, places: int) -> str:
     return f"{round(value, places) + 0.0:+.{places}f}".replace("-", "−")
 
 
-def _scaling(sheet: Sheet) -> Table:
+def _scaling(sheet: SheetContents) -> SheetTable:
     rows = [
         (
             *(line.element, line.block, line.carries, figure(line.scale, 6), figure(line.peak)),
@@ -99,15 +94,15 @@ def _scaling(sheet: Sheet) -> Table:
     ]
     headings = ("element", "name", "carries", "scale", "peak", "unit", "machine peak", "", "label")
     note = "A problem value is the output, in machine units, times the scale."
-    return Table("Scaling", note, headings, rows, ("scale", "peak", "machine peak"))
+    return SheetTable("Scaling", note, headings, rows, ("scale", "peak", "machine peak"))
 
 
-def _has_knob(sheet: Sheet, pot: str) -> bool:
+def _has_knob(sheet: SheetContents, pot: str) -> bool:
     """A plain number would only repeat the coefficient."""
     return bool(sheet.patch.blocks[pot].values["k"].names)
 
 
-def _pots(sheet: Sheet) -> Table:
+def _pots(sheet: SheetContents) -> SheetTable:
     rows = [
         (
             pot.element,
@@ -125,10 +120,10 @@ def _pots(sheet: Sheet) -> Table:
     )
     headings = ("element", "name", "expression", "coefficient", "dial", "feeds")
     loaded = any(pot.dial is not None for pot in sheet.pots)
-    return Table("Pots", note * loaded, headings, rows, ("coefficient", "dial"), ticks=True)
+    return SheetTable("Pots", note * loaded, headings, rows, ("coefficient", "dial"), ticks=True)
 
 
-def _function(function: Function, volts: float) -> Table:
+def _function(function: Breakpoints, volts: float) -> SheetTable:
     points = function.points
     slopes = [_signed((b[1] - a[1]) / (b[0] - a[0]), 3) for a, b in pairwise(points)]
     rows = [
@@ -137,10 +132,12 @@ def _function(function: Function, volts: float) -> Table:
     ]
     headings = ("input", "output", "input volts", "output volts", "slope to next")
     title = f"Function generator {function.element}, {function.block}"
-    return Table(title, "The output is flat beyond the ends.", headings, rows, headings, ticks=True)
+    return SheetTable(
+        title, "The output is flat beyond the ends.", headings, rows, headings, ticks=True
+    )
 
 
-def _settings(sheet: Sheet) -> Table:
+def _settings(sheet: SheetContents) -> SheetTable:
     rows = []
     for name, element in sheet.elements.items():
         said = captions.settings(sheet.patch, name)
@@ -152,12 +149,12 @@ def _settings(sheet: Sheet) -> Table:
         if said and sheet.patch.blocks[name].type != "dfg":
             rows.append((element, name, ", ".join(said)))
     note = "In machine units and machine seconds."
-    return Table("Other settings", note, ("element", "name", "settings"), rows, ticks=True)
+    return SheetTable("Other settings", note, ("element", "name", "settings"), rows, ticks=True)
 
 
-def _static_check(sheet: Sheet) -> Iterator[Table]:
+def _static_check(sheet: SheetContents) -> Iterator[SheetTable]:
     check = sheet.static_check
-    yield Table(
+    yield SheetTable(
         "Test initial conditions",
         "With the true start values, some points would read 0 or be out of range. Use these for "
         "the static check, and undo them before the run.",
@@ -187,7 +184,7 @@ def _static_check(sheet: Sheet) -> Iterator[Table]:
         for r in check.readings
     ]
     headings = ("element", "name", "point", "units", "volts")
-    yield Table("Static check", note, headings, rows, headings[3:], blank="read", narrow=True)
+    yield SheetTable("Static check", note, headings, rows, headings[3:], blank="read", narrow=True)
 
 
 _UPRIGHT_WIDTH, _UPRIGHT_HEIGHT = 950, 900  # a larger diagram is printed on its side
@@ -239,7 +236,7 @@ input:checked {{ box-shadow: inset 0 0 0 0.5mm #fff, inset 0 0 0 2mm #000 }}
 _SHORT, _PAIR = 20, 80  # rows that are kept on one page, in one column and in two
 
 
-def page(sheet: Sheet, parts: Sequence[Drawing]) -> str:
+def page(sheet: SheetContents, parts: Sequence[Drawing]) -> str:
     title = escaped(sheet.title)
     upright = len(parts) == 1 and (
         parts[0].room.width <= _UPRIGHT_WIDTH and parts[0].room.height <= _UPRIGHT_HEIGHT
@@ -261,7 +258,7 @@ def page(sheet: Sheet, parts: Sequence[Drawing]) -> str:
     return "\n".join(lines)
 
 
-def _figure(sheet: Sheet, parts: Sequence[Drawing], number: int, upright: bool) -> str:
+def _figure(sheet: SheetContents, parts: Sequence[Drawing], number: int, upright: bool) -> str:
     name = f"Circuit, part {number + 1} of {len(parts)}." if len(parts) > 1 else "Circuit."
     legend = _LEGEND + _TAGS * parts[number].has_flags + _PARTS * (len(parts) > 1)
     return (
@@ -270,7 +267,7 @@ def _figure(sheet: Sheet, parts: Sequence[Drawing], number: int, upright: bool) 
     )
 
 
-def _section(table: Table) -> str:
+def _section(table: SheetTable) -> str:
     lines = [f"<h2>{escaped(table.title)}</h2>"]
     lines += [f"<p>{escaped(table.note)}</p>"] if table.note else []
     if table.narrow:
@@ -285,7 +282,7 @@ def _section(table: Table) -> str:
     return "\n".join([f'<section class="{kind}">', *lines, "</section>"])
 
 
-def _table(table: Table, rows: Sequence[Sequence[str]]) -> str:
+def _table(table: SheetTable, rows: Sequence[Sequence[str]]) -> str:
     filled = [n for n in range(len(table.headings)) if any(row[n] for row in table.rows)]
 
     def line(tag: str, cells: Sequence[str], tick: str, blank: str) -> str:

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+
+from analogsim.hardware.machines.profile import Machine
+from analogsim.patch.netlist import Patch
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Start:
 
 
 @dataclass(frozen=True)
-class Reading:
+class MeterReading:
     """`point` is "output", "logic", or "sum" for the weighted sum of an integrator's inputs."""
 
     block: str
@@ -58,14 +62,45 @@ class StaticCheck:
     """`unchecked` are the blocks that read about 0 all the same, which proves nothing."""
 
     starts: tuple[Start, ...]
-    readings: tuple[Reading, ...]
+    readings: tuple[MeterReading, ...]
     unchecked: tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Function:
+class Breakpoints:
     """A function generator's breakpoints, in machine units."""
 
     block: str
     element: str
     points: tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True, repr=False)
+class SheetContents:
+    """All that a `Sheet` says, apart from the ways to print it."""
+
+    patch: Patch
+    machine: str
+    volts: float
+    """The machine unit."""
+    elements: Mapping[str, str]
+    """The machine's name for each block."""
+    scaling: tuple[Scaling, ...]
+    pots: tuple[Pot, ...]
+    functions: tuple[Breakpoints, ...]
+    static_check: StaticCheck
+    cords: tuple[tuple[str, str], ...]
+    warnings: tuple[str, ...]
+    is_complete: bool
+    """False if the run failed before its end, so that the true peaks may be higher."""
+    _profile: Machine
+
+    @property
+    def title(self) -> str:
+        path = self.patch.source.path
+        return self.patch.title or (path.name if path else "Untitled patch")
+
+    @property
+    def operate_seconds(self) -> float:
+        """How long OP must last for the whole run."""
+        return self.patch.run.duration * self.patch.run.time_scale

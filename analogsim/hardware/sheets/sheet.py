@@ -10,13 +10,13 @@ from typing import Any
 
 from analogsim.hardware.machines.capacity import pot_loads
 from analogsim.hardware.machines.profile import Machine, machine_of
-from analogsim.hardware.mapping import adapt
-from analogsim.hardware.scaling.factors import SMALLEST_POT
+from analogsim.hardware.mapping.adapt import adapt
+from analogsim.hardware.scaling.rules import SMALLEST_POT
 from analogsim.hardware.sheets.page import page
-from analogsim.hardware.sheets.records import Function, Pot, Scaling, StaticCheck
+from analogsim.hardware.sheets.records import Breakpoints, Pot, Scaling, SheetContents
 from analogsim.hardware.sheets.static_check import static_check
 from analogsim.hardware.wiring import wire
-from analogsim.patch.blocks import BLOCK_TYPES
+from analogsim.patch.blocks.definition import BLOCK_TYPES
 from analogsim.patch.diagram import figures
 from analogsim.patch.diagram.drawing import draw, side_by_side
 from analogsim.patch.diagram.figures import cords_into
@@ -30,34 +30,8 @@ SUFFIXES = (".html", ".svg")
 
 
 @dataclass(frozen=True, repr=False)
-class Sheet:
+class Sheet(SheetContents):
     """The paperwork for `patch`, which has been fitted to `machine`."""
-
-    patch: Patch
-    machine: str
-    volts: float
-    """The machine unit."""
-    elements: Mapping[str, str]
-    """The machine's name for each block."""
-    scaling: tuple[Scaling, ...]
-    pots: tuple[Pot, ...]
-    functions: tuple[Function, ...]
-    static_check: StaticCheck
-    cords: tuple[tuple[str, str], ...]
-    warnings: tuple[str, ...]
-    is_complete: bool
-    """False if the run failed before its end, so that the true peaks may be higher."""
-    _profile: Machine
-
-    @property
-    def title(self) -> str:
-        path = self.patch.source.path
-        return self.patch.title or (path.name if path else "Untitled patch")
-
-    @property
-    def operate_seconds(self) -> float:
-        """How long OP must last for the whole run."""
-        return self.patch.run.duration * self.patch.run.time_scale
 
     def to_dict(self) -> dict[str, Any]:
         """What `analogsim sheet --json` prints."""
@@ -123,7 +97,7 @@ def sheet(
         scaling,
         pots,
         tuple(
-            Function(name, element, patch.knobs.settings(name, {})["points"])
+            Breakpoints(name, element, patch.knobs.settings(name, {})["points"])
             for name, element in elements.items()
             if patch.blocks[name].type == "dfg"
         ),

@@ -10,7 +10,7 @@ from random import Random
 from typing import NamedTuple
 
 from analogsim.hardware.machines.profile import Machine
-from analogsim.hardware.sheets.records import Reading, Start, StaticCheck
+from analogsim.hardware.sheets.records import MeterReading, Start, StaticCheck
 from analogsim.model.element import REFERENCES, Input
 from analogsim.patch.diagram.figures import Connection, cords_into, is_constant
 from analogsim.patch.netlist import Patch
@@ -22,13 +22,13 @@ READABLE = 0.001
 """In machine units: the last figure of a voltmeter."""
 
 
-class Trial(NamedTuple):
+class StartSettings(NamedTuple):
     knobs: dict[str, float]
     how: dict[str, str]
     """What to do, for each integrator whose start changes."""
 
 
-class Starter:
+class StartChooser:
     """It turns an integrator's own IC pot, else takes a spare pot, else borrows a steady output."""
 
     def __init__(
@@ -53,17 +53,19 @@ class Starter:
             if block.type == "integrator":
                 self._consider(name, block.values.get("ic", ()))
 
-    def bench(self) -> Patch:
+    def with_starts(self) -> Patch:
         """The patch that the trials' knobs are for, with `initial` for each cord that may move."""
         starts = {name: {"ic": None, "initial": self._outputs[name]} for name in self._unplugged}
         return self._patch.replace(blocks=starts) if starts else self._patch
 
-    def trial(self, integrators: Sequence[str], size: float, swap: bool, random: Random) -> Trial:
+    def trial(
+        self, integrators: Sequence[str], size: float, swap: bool, random: Random
+    ) -> StartSettings:
         """Round values of up to `size` for these integrators.
 
         With `swap`, an IC pot may be moved to the other reference.
         """
-        trial, spares, jacks = Trial({}, {}), self._spares, self._steady(integrators)
+        trial, spares, jacks = StartSettings({}, {}), self._spares, self._steady(integrators)
         for name in sorted(integrators, key=lambda name: name not in self._own_pots):
             k = max(round(size * random.uniform(0.3, 1), 1 if size > 0.4 else 2), 0.01)
             start, setting = (
@@ -166,14 +168,20 @@ class _State(NamedTuple):
 def static_check(computer: Computer, machine: Machine, elements: Mapping[str, str]) -> StaticCheck:
     """Raises RunError if the patch has no state in IC."""
     state = _state(computer, {})
-    trial, starter = Trial({}, {}), Starter(computer.patch, machine, elements, state.outputs)
-    if state.readable < len(state.analog) and (bench := starter.bench()) is not computer.patch:
-        computer = Computer(bench)
-    at_zero = [name for name in starter.free if abs(state.outputs[name]) < READABLE]
+    trial, chooser = (
+        StartSettings({}, {}),
+        StartChooser(computer.patch, machine, elements, state.outputs),
+    )
+    if (
+        state.readable < len(state.analog)
+        and (with_starts := chooser.with_starts()) is not computer.patch
+    ):
+        computer = Computer(with_starts)
+    at_zero = [name for name in chooser.free if abs(state.outputs[name]) < READABLE]
     # The true starts are kept as far as they will do, since each change must be undone.
-    for integrators in (at_zero, starter.free):
+    for integrators in (at_zero, chooser.free):
         if integrators and state.readable < len(state.analog):
-            tried = _trials(computer, starter, integrators)
+            tried = _trials(computer, chooser, integrators)
             best = max(tried, key=lambda each: each[1].merit, default=(trial, state))
             if best[1].merit[:2] > state.merit[:2]:
                 trial, state = best
@@ -185,7 +193,7 @@ def static_check(computer: Computer, machine: Machine, elements: Mapping[str, st
         points += [("sum", state.sums[name])] if name in state.sums and not logic else []
         for point, value in points:
             volts = None if point == "logic" else value * machine.volts
-            readings.append(Reading(name, element, point, value, volts))
+            readings.append(MeterReading(name, element, point, value, volts))
     dead = (r.block for r in readings if r.point != "logic" and abs(r.value) < READABLE)
     hows = ((name, trial.how[name]) for name in elements if name in trial.how)
     starts = (Start(n, elements[n], state.outputs[n], how) for n, how in hows)
@@ -193,13 +201,13 @@ def static_check(computer: Computer, machine: Machine, elements: Mapping[str, st
 
 
 def _trials(
-    computer: Computer, starter: Starter, integrators: list[str]
-) -> Iterator[tuple[Trial, _State]]:
+    computer: Computer, chooser: StartChooser, integrators: list[str]
+) -> Iterator[tuple[StartSettings, _State]]:
     """Those that overload nothing. They are seeded, so a sheet is the same every time."""
     random = Random(0)
     rounds = min(max(_EFFORT // len(computer.patch.blocks), 1), _MOST_ROUNDS)
     for number, size in product(range(rounds), _SIZES):
-        trial = starter.trial(integrators, size, number >= rounds // 3, random)
+        trial = chooser.trial(integrators, size, number >= rounds // 3, random)
         with suppress(RunError):  # as for the root of a negative value
             state = _state(computer, trial.knobs)
             if not state.overloaded:

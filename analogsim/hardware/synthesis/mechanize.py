@@ -48,7 +48,7 @@ def mechanize(
     patch = circuit_of(model.with_params(params) if params else model, progress, corners=corners)
     if machine is None:
         return patch
-    from analogsim.hardware.mapping import adapt
+    from analogsim.hardware.mapping.adapt import adapt
 
     return adapt(patch, machine, progress=progress)
 

@@ -6,9 +6,9 @@ import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 
-from analogsim.hardware.faceplate import diodes
-from analogsim.hardware.faceplate.circuit import Setup, Term, within_reach
-from analogsim.hardware.faceplate.diodes import OPEN
+from analogsim.hardware.faceplate import nets
+from analogsim.hardware.faceplate.circuit import JackInput, Setup, within_reach
+from analogsim.hardware.faceplate.nets import OPEN, Diode
 from analogsim.hardware.faceplate.that import FAST, SLOW, elements_of, kind_of
 from analogsim.model.errors import InputError, Problem
 from analogsim.patch.netlist import Patch
@@ -30,7 +30,7 @@ _INPUT_KEYS = ("in", "ic", "x", "y", "on", "off")
 
 
 @dataclass(frozen=True)
-class Need:
+class Requirement:
     """One element's work. Its terms name blocks, and not yet elements."""
 
     blocks: tuple[str, ...]
@@ -48,9 +48,9 @@ def refusal(block: str, message: str) -> InputError:
     return InputError(Problem(message, ("blocks", block)))
 
 
-def needs_of(patch: Patch) -> list[Need]:
+def needs_of(patch: Patch) -> list[Requirement]:
     """Raises InputError for the blocks that are no element of the machine as they stand."""
-    needs: dict[str, Need] = {}
+    needs: dict[str, Requirement] = {}
     problems: list[Problem] = []
     names = [name for name, block in patch.blocks.items() if block.type != "input"]
     for name in sorted(names, key=lambda name: patch.blocks[name].type == "relay"):
@@ -65,11 +65,11 @@ def needs_of(patch: Patch) -> list[Need]:
     return list(needs.values())
 
 
-def _need(patch: Patch, name: str) -> Need:
+def _need(patch: Patch, name: str) -> Requirement:
     block, settings = patch.blocks[name], patch.knobs.settings(name, {})
     if block.type not in (*KINDS, "relay"):
         raise refusal(name, f"the machine has no {block.type}")
-    terms = [Term(key, *cord) for key in _INPUT_KEYS for cord in block.values.get(key, ())]
+    terms = [JackInput(key, *cord) for key in _INPUT_KEYS for cord in block.values.get(key, ())]
     terms = [term for term in terms if _type(patch, term.source) != "input"]  # alone, it reads 0
     if logic := [term.source for term in terms if _type(patch, term.source) == "comparator"]:
         raise refusal(name, f"{logic[0]} is logic, and no jack gives that; switch with a relay")
@@ -92,14 +92,16 @@ def _need(patch: Patch, name: str) -> Need:
             raise refusal(name, "a diode has one bound, at 0")
         band = -band[1], -band[0]  # it passes what a dead zone on the other side would
     setup = Setup(slow=rate == SLOW, open=block.type == "amplifier", band=band).fed(terms)
-    return Need((name,), block.type, setup)
+    return Requirement((name,), block.type, setup)
 
 
 def _type(patch: Patch, source: str) -> str:
     return patch.blocks[source].type if source in patch.blocks else ""
 
 
-def _with_comparator(patch: Patch, relay: Need, needs: Mapping[str, Need]) -> Need:
+def _with_comparator(
+    patch: Patch, relay: Requirement, needs: Mapping[str, Requirement]
+) -> Requirement:
     name = relay.blocks[0]
     controls = patch.blocks[name].values.get("control", ())
     need = needs.get(controls[0].source) if controls else None
@@ -108,9 +110,11 @@ def _with_comparator(patch: Patch, relay: Need, needs: Mapping[str, Need]) -> Ne
     return replace(need, blocks=(*need.blocks, name), setup=need.setup.fed(relay.setup.terms))
 
 
-def placed(needs: list[Need], before: Mapping[str, str], busy: Container[str]) -> dict[str, Need]:
+def placed(
+    needs: list[Requirement], before: Mapping[str, str], busy: Container[str]
+) -> dict[str, Requirement]:
     """By element. Blocks stay where they were, and new ones avoid `busy` elements if they can."""
-    places: dict[str, Need] = {}
+    places: dict[str, Requirement] = {}
     for need in needs:
         element = before.get(need.blocks[0], "")
         if element in elements_of(*KINDS[need.type]) and element not in places:
@@ -127,15 +131,15 @@ def placed(needs: list[Need], before: Mapping[str, str], busy: Container[str]) -
     return places
 
 
-def recipes_for(setup: Setup) -> list[tuple[diodes.Part, ...]]:
+def recipes_for(setup: Setup) -> list[tuple[Diode, ...]]:
     """The chains of diodes that give a dead zone to the sum of these terms."""
     total = sum(term.gain for term in setup.terms) or 1
     return (
-        [] if setup.band == OPEN else diodes.recipes((setup.band[0] / total, setup.band[1] / total))
+        [] if setup.band == OPEN else nets.recipes((setup.band[0] / total, setup.band[1] / total))
     )
 
 
-def _urgency(need: Need) -> int:
+def _urgency(need: Requirement) -> int:
     """Summers go first to those that can least do with an inverter."""
     if need.type not in ("summer", "inverter"):
         return 0

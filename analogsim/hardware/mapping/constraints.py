@@ -7,7 +7,7 @@ from collections import Counter
 from analogsim.hardware.coefficients import ONE
 from analogsim.hardware.machines.capacity import AMPLIFIERS, jacks_of
 from analogsim.hardware.machines.profile import Machine
-from analogsim.hardware.mapping.network import Network, Node, Sum, Term, scaled
+from analogsim.hardware.mapping.network import Sum, Term, WeightedBlock, WeightedNetwork, scaled
 from analogsim.rounding import round_up, tidy
 
 FINE_POT = 0.01
@@ -16,7 +16,7 @@ SLACK = 1 + 1e-9
 _MOST_PASSES = 100
 
 
-def choose_rates(network: Network, machine: Machine) -> None:
+def choose_rates(network: WeightedNetwork, machine: Machine) -> None:
     """Give each integrator one of the machine's rates. The time scale takes up the difference."""
     integrators = [name for name in network.live() if network.nodes[name].type == "integrator"]
     if integrators and machine.rates:
@@ -35,7 +35,9 @@ def choose_rates(network: Network, machine: Machine) -> None:
             network.set_rate(name, min(enough, default=round_up(speed)))
 
 
-def _take_rates(network: Network, integrators: list[str], offered: tuple[float, ...]) -> None:
+def _take_rates(
+    network: WeightedNetwork, integrators: list[str], offered: tuple[float, ...]
+) -> None:
     [(usual, _)] = Counter(network.nodes[name].rate for name in integrators).most_common(1)
     stretch = 1 if usual in offered else usual / offered[0]
     network.stretch(stretch)
@@ -45,39 +47,39 @@ def _take_rates(network: Network, integrators: list[str], offered: tuple[float, 
         network.set_rate(name, min(offered, key=lambda rate: (rate < wanted, abs(rate - wanted))))
 
 
-def _speeds(network: Network, integrators: list[str], top: float) -> dict[str, float]:
+def _speeds(network: WeightedNetwork, integrators: list[str], top: float) -> dict[str, float]:
     """Each integrator's rate, times the largest coefficient that it is to be given."""
 
-    def largest(network: Network, name: str) -> float:
+    def largest(network: WeightedNetwork, name: str) -> float:
         return max((term.coefficient.size for term in network.nodes[name].sums["in"]), default=0)
 
     merged, speeds = network.copy(), {}
     merged.bypass(lambda _, __, term: is_single(merged, term))
     for name in integrators:
         # A gain that the patch gets from an amplifier of its own is not for the time scale to mend.
-        works = largest(network, name) <= top and not _has_wild_pot(network, name)
+        works = largest(network, name) <= top and not _has_pot_out_of_range(network, name)
         size = min(largest(merged, name), top) if works else largest(merged, name)
         speeds[name] = size * network.nodes[name].rate
     return speeds
 
 
-def _has_wild_pot(network: Network, name: str) -> bool:
+def _has_pot_out_of_range(network: WeightedNetwork, name: str) -> bool:
     sources = (network.nodes.get(term.source) for term in network.nodes[name].sums["in"])
-    return any(source and is_wild_pot(source) for source in sources)
+    return any(source and is_pot_out_of_range(source) for source in sources)
 
 
-def is_single(network: Network, term: Term) -> bool:
+def is_single(network: WeightedNetwork, term: Term) -> bool:
     """Whether a term comes from a block with one input, such as a pot or an inverter."""
     return len(network.nodes[term.source].sums["in"]) <= 1
 
 
-def is_wild_pot(node: Node) -> bool:
+def is_pot_out_of_range(node: WeightedBlock) -> bool:
     """Whether it is a pot that no dial can be set to."""
     terms = node.sums["in"] if node.type == "pot" else ()
     return any(not 0 <= term.coefficient.value <= SLACK for term in terms)
 
 
-def sum_before_pots(network: Network) -> None:
+def sum_before_pots(network: WeightedNetwork) -> None:
     """A pot has one input, so a sum that it scales as a whole goes through a summer first."""
     for name, node in list(network.nodes.items()):
         terms = node.sums["in"] if node.type == "pot" else ()
@@ -92,7 +94,7 @@ def sum_before_pots(network: Network) -> None:
                 network.gather(name, "in", terms, outer, inner)
 
 
-def jacks_for(node: Node, key: str, machine: Machine) -> tuple[float, ...]:
+def jacks_for(node: WeightedBlock, key: str, machine: Machine) -> tuple[float, ...]:
     """The gains that a key can be given, with any XIRs."""
     kind = "summer" if node.type in ("pot", "inverter") else node.type
     jacks = jacks_of(kind, key, machine)
@@ -101,7 +103,7 @@ def jacks_for(node: Node, key: str, machine: Machine) -> tuple[float, ...]:
     return jacks
 
 
-def settle(network: Network, machine: Machine) -> None:
+def settle(network: WeightedNetwork, machine: Machine) -> None:
     """Put what is too many or too large for a block's jacks through summers."""
     if len(machine.stock("summer").inputs) < 2:
         return
@@ -111,7 +113,7 @@ def settle(network: Network, machine: Machine) -> None:
             return
 
 
-def _relieve(network: Network, name: str, key: str, machine: Machine) -> bool:
+def _relieve(network: WeightedNetwork, name: str, key: str, machine: Machine) -> bool:
     """Whether anything was changed."""
     node = network.nodes[name]
     terms = node.sums[key]
@@ -140,7 +142,7 @@ def _relieve(network: Network, name: str, key: str, machine: Machine) -> bool:
     return True
 
 
-def _turn_down(network: Network, name: str, key: str, excess: float, exactly: bool) -> bool:
+def _turn_down(network: WeightedNetwork, name: str, key: str, excess: float, exactly: bool) -> bool:
     node, factor = network.nodes[name], 1 / (excess if exactly else round_up(excess))
     if node.type == "multiplier" and network.can_rescale(name):
         network.rescale(name, factor, through=key)
@@ -153,7 +155,7 @@ def _turn_down(network: Network, name: str, key: str, excess: float, exactly: bo
     return True
 
 
-def without_gains_at_multipliers(network: Network) -> None:
+def without_gains_at_multipliers(network: WeightedNetwork) -> None:
     """Move constant factors from a multiplier's inputs to its output, where they may merge."""
     for _ in range(_MOST_PASSES):
         moved = False

@@ -17,34 +17,34 @@ from analogsim.hardware.machines.capacity import (
     units_needed,
 )
 from analogsim.hardware.machines.profile import Machine, machine_of
-from analogsim.hardware.mapping.building import with_fine_pots_split
-from analogsim.hardware.mapping.documents import (
+from analogsim.hardware.mapping.allocation import with_fine_pots_split
+from analogsim.hardware.mapping.constraints import (
+    SLACK,
+    choose_rates,
+    is_pot_out_of_range,
+    is_single,
+    jacks_for,
+    sum_before_pots,
+)
+from analogsim.hardware.mapping.conversion import (
     network_of,
     observed,
     patch_of,
     with_settings_as_params,
 )
-from analogsim.hardware.mapping.network import Network, Node, Term
+from analogsim.hardware.mapping.network import Term, WeightedBlock, WeightedNetwork
 from analogsim.hardware.mapping.resource_search import best_of
-from analogsim.hardware.mapping.settling import (
-    SLACK,
-    choose_rates,
-    is_single,
-    is_wild_pot,
-    jacks_for,
-    sum_before_pots,
-)
 from analogsim.hardware.mapping.substitutes import substituted
+from analogsim.hardware.scaling.check import check
 from analogsim.hardware.scaling.equivalence import first_difference, probe
-from analogsim.hardware.scaling.ranges import heeding_overloads, share
+from analogsim.hardware.scaling.ranges import share, with_overloads_reported
 from analogsim.hardware.scaling.rescale import rescale
-from analogsim.hardware.table import is_wired
-from analogsim.hardware.wiring import wire
-from analogsim.model.errors import AnalogsimError, InputError, Problem, RunError
+from analogsim.hardware.wiring import is_wired, wire
+from analogsim.model.errors import AnalogsimError, InputError, Problem
 from analogsim.patch.netlist import Patch
 from analogsim.solver.computer import Computer
 from analogsim.solver.session import Progress
-from analogsim.solver.trace import Trace
+from analogsim.solver.trace import RunError, Trace
 from analogsim.textfiles import StrPath
 
 _SAMPLES, _MOST_VALUES = 2000, 10**7
@@ -79,7 +79,7 @@ def adapt(
     name = machine.named_from(patch.source.folder)
     if machine.is_ideal:
         return patch if patch.machine == name else patch.replace(machine=name)
-    patch = heeding_overloads(patch).flattened()
+    patch = with_overloads_reported(patch).flattened()
     if _fits(patch, machine):
         return patch if patch.machine == name else patch.replace(machine=name)
     patch = with_settings_as_params(patch)
@@ -162,17 +162,19 @@ def _fit(trace: Trace, machine: Machine, progress: Progress | None) -> tuple[Pat
     return fitted, findings
 
 
-def _prepared(network: Network, machine: Machine) -> Iterator[Network]:
+def _prepared(network: WeightedNetwork, machine: Machine) -> Iterator[WeightedNetwork]:
     for trial in substituted(network, machine):
         sum_before_pots(trial)
         choose_rates(trial, machine)
 
-        def needs_a_pot(user: Node, key: str, term: Term, trial: Network = trial) -> bool:
+        def needs_a_pot(
+            user: WeightedBlock, key: str, term: Term, trial: WeightedNetwork = trial
+        ) -> bool:
             """Then it may as well be the one that is there already."""
             fits = any(term.coefficient.equals(gain) for gain in jacks_for(user, key, machine))
-            fits = fits or (user.type == "pot" and not is_wild_pot(user))
+            fits = fits or (user.type == "pot" and not is_pot_out_of_range(user))
             source = trial.nodes[term.source]
-            return is_single(trial, term) and (is_wild_pot(source) or not fits)
+            return is_single(trial, term) and (is_pot_out_of_range(source) or not fits)
 
         trial.bypass(needs_a_pot)
         yield trial
@@ -191,3 +193,31 @@ def _relays_are_paired(patch: Patch, machine: Machine) -> bool:
     relays = (block for block in patch.blocks.values() if block.type == "relay")
     controls = Counter(relay.values.get("control") for relay in relays)
     return "relay" in machine.elements or max(controls.values(), default=1) == 1
+
+
+def scale(
+    patch: Patch,
+    machine: StrPath | Machine | None = None,
+    *,
+    corners: bool = False,
+    progress: Progress | None = None,
+) -> Patch:
+    """The patch with round scales and a time scale that suit it, and the same results.
+
+    machine: what to fit it to: a name, or the path of a profile; by default the patch's own.
+    corners: meet the ranges over the knobs' travel, and not only where they stand.
+    progress: called with the part done while long work goes on. It may raise to stop it.
+
+    Raises InputError if the patch cannot be scaled, DoesNotFitError if the machine cannot hold
+    it, and RunError if it cannot be run.
+    """
+    machine = machine_of(patch, machine)
+    scaled = rescale(patch, corners=corners, progress=progress)
+    try:
+        return adapt(scaled, machine, progress=progress)
+    except DoesNotFitError:
+        # Headroom can cost pots, which a patch that is within its range can do without.
+        found = check(patch, "ideal", corners=corners, progress=progress)
+        if any(finding.fault for finding in found):
+            raise
+        return adapt(patch, machine, progress=progress)

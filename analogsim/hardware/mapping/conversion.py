@@ -10,14 +10,21 @@ import numpy as np
 
 from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.machines.profile import Machine
-from analogsim.hardware.mapping.network import REFERENCE, Network, Node, Sum, Term, peak_of
-from analogsim.hardware.table import words_in
+from analogsim.hardware.mapping.network import (
+    REFERENCE,
+    Sum,
+    Term,
+    WeightedBlock,
+    WeightedNetwork,
+    peak_of,
+)
+from analogsim.hardware.wiring import words_in
 from analogsim.io.tables.table import read_table
 from analogsim.model.element import REFERENCES, Input
 from analogsim.model.errors import InputError
 from analogsim.model.expression import Expression
 from analogsim.model.names import fresh
-from analogsim.model.primitive import REFERENCES, Input, Kind
+from analogsim.model.primitive import Kind
 from analogsim.model.syntax import rename_in
 from analogsim.patch.documents import Document, dotted
 from analogsim.patch.netlist import Patch
@@ -68,7 +75,7 @@ def observed(patch: Patch) -> frozenset[str]:
     return frozenset(names & patch.blocks.keys() or patch.blocks)
 
 
-def network_of(patch: Patch, trace: Trace, machine: Machine) -> Network:
+def network_of(patch: Patch, trace: Trace, machine: Machine) -> WeightedNetwork:
     """Every block that nothing reads is kept, as well as those that are observed."""
     tables = patch.to_dict()["blocks"]
     nodes = {name: _node(patch, name, tables[name], trace, machine) for name in patch.blocks}
@@ -77,7 +84,7 @@ def network_of(patch: Patch, trace: Trace, machine: Machine) -> Network:
     fixed.update(name for expected in patch.expectations for name in expected.overloads)
     if patch.run.on_overload != "warn":
         fixed.update(overload.block for overload in trace.overloads)
-    return Network(
+    return WeightedNetwork(
         nodes,
         kept=observed(patch) | (nodes.keys() - read),
         fixed=frozenset(fixed),
@@ -87,7 +94,9 @@ def network_of(patch: Patch, trace: Trace, machine: Machine) -> Network:
     )
 
 
-def _node(patch: Patch, name: str, table: Document, trace: Trace, machine: Machine) -> Node:
+def _node(
+    patch: Patch, name: str, table: Document, trace: Trace, machine: Machine
+) -> WeightedBlock:
     block = patch.blocks[name]
     values, rate, used = block.values, 1.0, {"type", "scale"}
 
@@ -124,7 +133,7 @@ def _node(patch: Patch, name: str, table: Document, trace: Trace, machine: Machi
     reads = tuple(n for key, n in block.mentions() if key in rest and n in patch.blocks)
     wave = np.nan_to_num(trace[name], posinf=0, neginf=0)
     peak = max(peak_of(wave), peak_of(np.nan_to_num(np.array(trace.extremes(name)))))
-    return Node(block.type, sums, wave, peak, block.scale, rate, low, high, rest, reads)
+    return WeightedBlock(block.type, sums, wave, peak, block.scale, rate, low, high, rest, reads)
 
 
 def _sum(cords: Any) -> Sum:

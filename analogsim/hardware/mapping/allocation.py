@@ -8,18 +8,18 @@ from itertools import combinations, product
 from typing import Any, NamedTuple
 
 from analogsim.hardware.coefficients import ONE, Coefficient
-from analogsim.hardware.machines.capacity import Part, demands, jacks_of, xirs_for
+from analogsim.hardware.machines.capacity import HardwareBlock, demands, jacks_of, xirs_for
 from analogsim.hardware.machines.profile import Machine
+from analogsim.hardware.mapping.constraints import FINE_POT, SLACK, jacks_for
 from analogsim.hardware.mapping.network import (
     REFERENCE,
-    Network,
-    Node,
     Sum,
     Term,
+    WeightedBlock,
+    WeightedNetwork,
     collected,
     scaled,
 )
-from analogsim.hardware.mapping.settling import FINE_POT, SLACK, jacks_for
 from analogsim.model.element import Input
 from analogsim.model.names import fresh
 from analogsim.patch.block_reader import spell_input
@@ -29,7 +29,7 @@ from analogsim.rounding import tidy
 _OTHER_REFERENCE = {"+1": "-1", "-1": "+1"}
 
 
-class Built(NamedTuple):
+class AllocatedBlock(NamedTuple):
     """One element. Its `settings` and `table` are what a patch would say of it."""
 
     type: str
@@ -40,11 +40,11 @@ class Built(NamedTuple):
     reads: tuple[str, ...] = ()
 
     @property
-    def part(self) -> Part:
+    def part(self) -> HardwareBlock:
         values: dict[str, Any] = {"initial": 0, "hysteresis": 0}
         values |= {key: tidy(setting.value) for key, setting in self.settings.items()}
         control = {"control": [Input(name) for name in self.reads]} if self.type == "relay" else {}
-        return Part(self.type, self.cords | control, values)
+        return HardwareBlock(self.type, self.cords | control, values)
 
     def spelled(self) -> Document:
         table: Document = {"type": self.type}
@@ -60,18 +60,18 @@ class Built(NamedTuple):
         return table | ({} if self.scale == 1 else {"scale": tidy(self.scale)}) | words
 
 
-def build(network: Network, machine: Machine) -> dict[str, Built]:
+def build(network: WeightedNetwork, machine: Machine) -> dict[str, AllocatedBlock]:
     """The elements for a settled network, each new one just before the first that it feeds."""
-    blocks = _Builder(network, machine).build()
+    blocks = _Allocator(network, machine).build()
     _choose_amplifiers(blocks, machine)
     return blocks
 
 
-class _Builder:
-    def __init__(self, network: Network, machine: Machine) -> None:
+class _Allocator:
+    def __init__(self, network: WeightedNetwork, machine: Machine) -> None:
         self.network, self.machine = network, machine
         self.live = {name: network.nodes[name] for name in network.live()}
-        self.blocks: dict[str, Built] = {}
+        self.blocks: dict[str, AllocatedBlock] = {}
         self.pots: dict[tuple[str, object], str] = {}
         self.opposites = dict(_OTHER_REFERENCE)
         self.idle_inverters = {
@@ -94,7 +94,7 @@ class _Builder:
     def __contains__(self, name: object) -> bool:
         return name in self.blocks or name in self.network
 
-    def build(self) -> dict[str, Built]:
+    def build(self) -> dict[str, AllocatedBlock]:
         for name, node in self.live.items():
             self.blocks[name] = self._built(name, node)
         used, waiting = set(self.network.kept), list(self.network.kept)
@@ -118,34 +118,34 @@ class _Builder:
             order[name] = (places.get(name, place), -rank)
         return sorted(order, key=order.__getitem__)
 
-    def _is_pot(self, node: Node) -> bool:
+    def _is_pot(self, node: WeightedBlock) -> bool:
         if not node.is_linear or len(node.output) != 1:
             return False
         k = node.output[0].coefficient
         if k.equals(k.sign):
-            return k.sign > 0 and not self.network.thrifty and node.type == "pot"
+            return k.sign > 0 and not self.network.saves_pots and node.type == "pot"
         return k.size <= SLACK and (k.sign > 0 or node.type == "pot")
 
-    def _built(self, name: str, node: Node) -> Built:
+    def _built(self, name: str, node: WeightedBlock) -> AllocatedBlock:
         table = dict(node.table)
         if self._is_pot(node):
             source, k, _ = node.output[0]
             cord = Input(source if k.sign > 0 else self._opposite(source))
-            return Built("pot", {"in": [cord]}, {"k": k.by(k.sign)}, node.scale, table)
+            return AllocatedBlock("pot", {"in": [cord]}, {"k": k.by(k.sign)}, node.scale, table)
         sums = {"in": scaled(node.output, -1)} if node.type == "pot" else node.sums
         cords = {key: self._cords(name, node, key, terms) for key, terms in sums.items()}
         settings = {"rate": ONE.by(node.rate)} if node.type == "integrator" else {}
         settings |= {key: c for key, c in (("min", node.low), ("max", node.high)) if c is not None}
         kind = "inverter" if node.type == "pot" else node.type
-        return Built(kind, cords, settings, node.scale, table, node.reads)
+        return AllocatedBlock(kind, cords, settings, node.scale, table, node.reads)
 
-    def _cords(self, name: str, node: Node, key: str, terms: Sum) -> list[Input]:
+    def _cords(self, name: str, node: WeightedBlock, key: str, terms: Sum) -> list[Input]:
         kind = "summer" if node.type in ("pot", "inverter") else node.type
         own, free = (
             list(jacks_of(kind, key, self.machine)),
             list(jacks_for(node, key, self.machine)),
         )
-        terms = collected(terms, unlike=True) if self.network.thrifty else terms
+        terms = collected(terms, unlike=True) if self.network.saves_pots else terms
         cords: dict[int, list[Input]] = {}
 
         def urgency(index: int) -> tuple[bool, bool]:
@@ -169,7 +169,7 @@ class _Builder:
         c = term.coefficient
         if exact := [gain for gain in free if c.equals(gain * c.sign)]:
             return (exact[0],)
-        if self.network.thrifty and spare > 0:
+        if self.network.saves_pots and spare > 0:
             for pair in combinations(own, 2):
                 if c.equals(sum(pair) * c.sign):
                     return pair
@@ -179,7 +179,7 @@ class _Builder:
             shared = (term.source, c.by(1 / gain).key) in self.pots
             # A knob that can turn the pot past 1 is better off at a higher gain.
             cramped = c.reach > gain * SLACK and (c.size == 0 or c.size >= FINE_POT * max(enough))
-            saves_pot = shared and self.network.thrifty
+            saves_pot = shared and self.network.saves_pots
             return not saves_pot, cramped / gain, gain not in own, gain
 
         return (min(enough, key=drawback),)
@@ -192,11 +192,11 @@ class _Builder:
         if (source, c.key) in self.pots:
             return self.pots[source, c.key]
         twin = self.pots.get((source, c.by(-1).key))
-        if twin and (self.network.thrifty or (c.sign < 0 and source not in self.opposites)):
+        if twin and (self.network.saves_pots or (c.sign < 0 and source not in self.opposites)):
             return self._opposite(twin)
         cord = Input(source if c.sign > 0 else self._opposite(source))
         name, scale, table = self._pot_for(term, user, key, gain)
-        self.blocks[name] = Built("pot", {"in": [cord]}, {"k": c.by(c.sign)}, scale, table)
+        self.blocks[name] = AllocatedBlock("pot", {"in": [cord]}, {"k": c.by(c.sign)}, scale, table)
         return self.pots.setdefault((source, c.key), name)
 
     def _pot_for(self, term: Term, user: str, key: str, gain: float) -> tuple[str, float, Document]:
@@ -230,7 +230,9 @@ class _Builder:
     def _opposite(self, source: str) -> str:
         if source not in self.opposites:
             name, scale, table = self._inverter_for(source)
-            self.blocks[name] = Built("inverter", {"in": [Input(source)]}, {}, scale, table)
+            self.blocks[name] = AllocatedBlock(
+                "inverter", {"in": [Input(source)]}, {}, scale, table
+            )
             self.opposites[source] = name
         return self.opposites[source]
 
@@ -244,7 +246,7 @@ class _Builder:
         return fresh(name, self), -scale, {}
 
 
-def _choose_amplifiers(blocks: dict[str, Built], machine: Machine) -> None:
+def _choose_amplifiers(blocks: dict[str, AllocatedBlock], machine: Machine) -> None:
     """Let summers and inverters stand in for one another, with XIRs if need be."""
     adders = [name for name, block in blocks.items() if block.type in ("summer", "inverter")]
     gains = {name: [cord.gain for cord in blocks[name].cords["in"]] for name in adders}
@@ -273,8 +275,8 @@ def _choose_amplifiers(blocks: dict[str, Built], machine: Machine) -> None:
 
 
 def with_fine_pots_split(
-    blocks: Mapping[str, Built], machine: Machine, taken: Iterable[str]
-) -> dict[str, Built]:
+    blocks: Mapping[str, AllocatedBlock], machine: Machine, taken: Iterable[str]
+) -> dict[str, AllocatedBlock]:
     """0.006 becomes 0.1 and 0.06 in series, finest first, while there are pots to spare."""
     stock, names = machine.stock("pot"), {*taken, *blocks}
     pots = {name: block.settings["k"] for name, block in blocks.items() if block.type == "pot"}
@@ -293,7 +295,7 @@ def with_fine_pots_split(
             step, first = 10.0**-decades, fresh(f"{name}_range", names)
             names.add(first)
             scale = (blocks[source].scale if source in blocks else 1) / step
-            result[first] = Built("pot", block.cords, {"k": ONE.by(step)}, scale, {})
+            result[first] = AllocatedBlock("pot", block.cords, {"k": ONE.by(step)}, scale, {})
             block = block._replace(cords={"in": [Input(first)]}, settings={"k": k.by(1 / step)})
         result[name] = block
     return result
