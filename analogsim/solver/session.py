@@ -161,6 +161,7 @@ class Session:
             space.levels(),
             self._changes(rows, log) if space.program.logic else {},
             {name: response for name, (_, response) in chatter.items()},
+            min((began for began, _ in chatter.values()), default=np.inf),
         )
 
     def _changes(

@@ -88,6 +88,8 @@ class Trace:
     """For each recorded logic signal, the times of its changes and of its pulses of no length."""
     chattering: Mapping[str, float]
     """The response time that was given to each variable that would have switched without end."""
+    chatter_start: float
+    """When the first of them began, or infinity."""
     _repeat: Callable[[str], Trace] | None = None
     _repeats: dict[str, Trace] = field(default_factory=dict)
 

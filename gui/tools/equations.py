@@ -21,7 +21,6 @@ from PySide6.QtWidgets import QListWidget, QPlainTextEdit, QPushButton, QTextEdi
 
 from analogsim import InputError, Problem, RunError
 from analogsim.hardware.machines.profile import load_machine, shipped_machines
-from analogsim.hardware.mapping import adapt
 from analogsim.hardware.mapping.adapt import adapt
 from analogsim.hardware.synthesis.mechanize import circuit_of
 from analogsim.language.files import equation_examples

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import random
-import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -18,7 +17,6 @@ from analogsim.solver.session import Progress
 from analogsim.solver.trace import RunError, Trace
 
 _AGREEMENT_IN_CHATTER = 2e-3
-_CHATTER = re.compile(r" chatters from t = (\S+),")
 _NUDGE = 1e-9
 _MARGIN = 30
 _TIE = 1e-14
@@ -68,7 +66,7 @@ def first_difference(
     peaks = np.array([max(map(abs, before.extremes(name))) for name in names])
     units = np.array([abs(after.patch.blocks[name].scale) for name in names])
     sizes = np.maximum(peaks, 1e-3 * units)[:, None]
-    sliding = before.t >= _chatter_begins(before, after)
+    sliding = before.t >= min(before.chatter_start, after.chatter_start)
     allowed = sizes * np.where(sliding, _AGREEMENT_IN_CHATTER, agreement)
     gaps = abs(new - old)
     gaps[:, :1] = 0  # a signal that starts on a threshold may fall on either side by rounding
@@ -124,11 +122,6 @@ def _nudged(computer: Computer, trace: Trace, sign: int, progress: Progress | No
         return error.trace
     except InputError:
         return trace
-
-
-def _chatter_begins(*traces: Trace) -> float:
-    found = (_CHATTER.search(warning) for trace in traces for warning in trace.warnings)
-    return min((float(match[1]) for match in found if match), default=np.inf)
 
 
 def _rows(trace: Trace, names: Sequence[str], filler: Floats) -> Floats:

@@ -14,9 +14,9 @@ from itertools import combinations
 from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.network import (
     REFERENCE,
+    Component,
+    ComponentNetwork,
     Logic,
-    Network,
-    Part,
     Sum,
     add_to,
     scaled,
@@ -67,7 +67,7 @@ Value = Expression | Sum | Logic
 """What is fixed stays an expression of the parameters for as long as it can."""
 
 _HIGHEST_DEGREE = 64
-_HAIR = 1e-12
+_MARGIN = 1e-12
 _CONTACTS = ("on", "off")
 _ATAN2 = (
     "atan(a/b) + (0 if b > 0 else pi if a >= 0 else -pi) if abs(b) > abs(a) "
@@ -100,16 +100,16 @@ def _may_rest(total: Sum) -> bool:
     return False
 
 
-def _less_a_hair(gap: Sum) -> Sum:
+def _with_margin(gap: Sum) -> Sum:
     """Scaling rounds, which must not lift a signal over a threshold that it rests on."""
     if (level := gap.get(REFERENCE)) is None:
         return gap
-    hair = Coefficient(-_HAIR) * Coefficient.of(Expression.call("abs", level.expression))
-    return {**gap, REFERENCE: level + hair}
+    margin = Coefficient(-_MARGIN) * Coefficient.of(Expression.call("abs", level.expression))
+    return {**gap, REFERENCE: level + margin}
 
 
 class Arithmetic:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: ComponentNetwork) -> None:
         self.network = network
         self.clock = network.new("integrator")
         """The time since the start."""
@@ -177,7 +177,7 @@ class Arithmetic:
     def _compare(self, op: str, gap: Sum) -> Logic:
         network, opposite = self.network, scaled(gap, -ONE)
         if op in ("eq", "ne") or _may_rest(gap):
-            gap, opposite = _less_a_hair(gap), _less_a_hair(opposite)
+            gap, opposite = _with_margin(gap), _with_margin(opposite)
         if op in ("eq", "ne"):
             result = network.gate("or", network.positive(gap), network.positive(opposite))
         else:
@@ -216,7 +216,7 @@ class Arithmetic:
         (x, x_weight), (y, y_weight) = self.network.term(a), self.network.term(b)
         return scaled(self._product(x, y), x_weight * y_weight)
 
-    def _product(self, x: Part, y: Part) -> Sum:
+    def _product(self, x: Component, y: Component) -> Sum:
         unit, network = {REFERENCE: ONE}, self.network
         for one, other in ((x, y), (y, x)):
             if one.type == "divider" and one.inputs["x"] == unit:
@@ -258,7 +258,7 @@ class Arithmetic:
         result = reduce(self._multiply, [factor] * count, {REFERENCE: ONE})
         return self._divide({REFERENCE: ONE}, result) if power.number < 0 else result
 
-    def _oscillator(self, angle: Sum) -> dict[str, Part]:
+    def _oscillator(self, angle: Sum) -> dict[str, Component]:
         """A sine and a cosine of time come from two integrators in a ring."""
         speed, phase = angle[self.clock], angle.get(REFERENCE, Coefficient(0.0))
         pair = {f: self.network.once("integrator", f, speed, phase) for f in ("sin", "cos")}
@@ -270,16 +270,16 @@ class Arithmetic:
         return pair
 
 
-Pair = tuple[Part, Part]
+Pair = tuple[Component, Component]
 
 
-def wire_products(network: Network, products: list[Part]) -> None:
+def wire_products(network: ComponentNetwork, products: list[Component]) -> None:
     """Multiply the pair of factors that is most wanted, and repeat until no product is left."""
     left = {product: list(product.factors) for product in products}
     # For each multiplier made here, the factors of the products that it stands for.
-    content: dict[Part, tuple[Part, ...]] = {}
+    content: dict[Component, tuple[Component, ...]] = {}
 
-    def multiplier(pair: Pair, owner: str) -> Part:
+    def multiplier(pair: Pair, owner: str) -> Component:
         network.owner = owner
         part = network.product(f for half in pair for f in content.get(half, (half,)))
         content[part] = part.factors
@@ -304,7 +304,7 @@ def wire_products(network: Network, products: list[Part]) -> None:
                 factors.append(multiplier(pair, product.owner))
 
 
-def _pairs(factors: list[Part]) -> list[Pair]:
+def _pairs(factors: list[Component]) -> list[Pair]:
     """Squares come first, since a power is best made by squaring."""
     counts = Counter(sorted(factors, key=lambda part: part.index))
     return [*((part, part) for part in counts if counts[part] > 1), *combinations(counts, 2)]

@@ -10,10 +10,10 @@ from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.arithmetic import Arithmetic, Value, guarded, wire_products
 from analogsim.hardware.synthesis.network import (
     REFERENCE,
+    Component,
+    ComponentNetwork,
     Logic,
-    Network,
-    Part,
-    Tap,
+    ScaledOutput,
     add_to,
     needed,
     scaled,
@@ -27,12 +27,12 @@ from analogsim.patch.conversion import in_machine_units
 _MEMORY = ("integrator", "delay")
 
 
-def bootstrap(model: Model) -> tuple[list[Part], list[Tap]]:
+def bootstrap(model: Model) -> tuple[list[Component], list[ScaledOutput]]:
     """Raises InputError where a coefficient has no value."""
     return _Builder(model).build()
 
 
-def _open_nonlinear_loops(parts: list[Part]) -> None:
+def _open_nonlinear_loops(parts: list[Component]) -> None:
     """Such a loop may have several roots, and the one meant has the variable nearest 0.
 
     An open amplifier makes the solver take that variable for its unknown, and not some helper.
@@ -56,9 +56,9 @@ class _Builder:
         assert isinstance(source, EquationSource)
         self.model, self.offsets = model, source.offsets
         self.mistakes = Mistakes(source)
-        self.network = Network()
+        self.network = ComponentNetwork()
         self.arithmetic = Arithmetic(self.network)
-        self.roots: list[Part] = []
+        self.roots: list[Component] = []
         self.constants = {
             name: value
             for name, variable in model.variables.items()
@@ -69,7 +69,7 @@ class _Builder:
         self.values: dict[str, Value] = {"t": add_to({self.arithmetic.clock: ONE}, start)}
         self.values |= {name: Expression.named(name) for name in model.params}
 
-    def build(self) -> tuple[list[Part], list[Tap]]:
+    def build(self) -> tuple[list[Component], list[ScaledOutput]]:
         model, network = self.model, self.network
         integrators = {name: self._promise("integrator", name) for name in model.states}
         delays = {name: self._promise("delay", name) for name in model.having(Role.LAG)}
@@ -109,7 +109,7 @@ class _Builder:
                 found[rate] = variables[name].values["derivative"]
         return {name: found[name] for name in sorted(found, key=self._offset)}
 
-    def _promise(self, type: str, name: str) -> Part:
+    def _promise(self, type: str, name: str) -> Component:
         """A part whose output can be used before its inputs are known."""
         self.network.owner = name
         part = self.network.new(type)
@@ -125,7 +125,7 @@ class _Builder:
         model, formulas = self.model, self._formulas()
         for name, constant in self.constants.items():
             self.values[name] = constant
-            self.network.taps.append(Tap(name, REFERENCE, Coefficient.of(constant)))
+            self.network.taps.append(ScaledOutput(name, REFERENCE, Coefficient.of(constant)))
         varying = {name: None for name in formulas if name not in self.constants}
         needs = {name: [n for n in formulas[name].names if n in varying] for name in varying}
         used = {n for names in needs.values() for n in names}
@@ -164,13 +164,13 @@ class _Builder:
             part, weight = network.term(self.arithmetic.sum(value))
             value = scaled({part: ONE}, weight)
         if part is REFERENCE or part.variable or weight not in (ONE, -ONE):
-            network.taps.append(Tap(name, part, weight))
+            network.taps.append(ScaledOutput(name, part, weight))
         else:
             part.variable, part.sign = name, int(weight.number)
             self.roots.append(part)
         return value
 
-    def _connect_delay(self, name: str, part: Part) -> None:
+    def _connect_delay(self, name: str, part: Component) -> None:
         lag = self.model.variables[name].values
         part.inputs["in"] = self.arithmetic.sum(self.values[lag["of"].value])
         part.settings["history"] = in_machine_units(self.model, lag["history"])
@@ -180,7 +180,7 @@ class _Builder:
             length = self.arithmetic.sum(self._work_out(name, lag["varying_time"]))
             part.inputs["time"] = dict([self.network.term(length)])
 
-    def _check(self, parts: list[Part]) -> None:
+    def _check(self, parts: list[Component]) -> None:
         model = self.model
         fixed = [(tap.variable, tap.weight.expression) for tap in self.network.taps]
         for part in parts:

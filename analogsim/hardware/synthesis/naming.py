@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from graphlib import TopologicalSorter
 
 from analogsim.hardware.coefficients import ONE, Coefficient
-from analogsim.hardware.synthesis.network import REFERENCE, Part, Sum
+from analogsim.hardware.synthesis.network import REFERENCE, Component, Sum
 from analogsim.model.expression import Expression
 from analogsim.model.model import Model
 from analogsim.model.names import Names
@@ -20,18 +20,18 @@ _POWERS = {1: "", 2: "_squared", 3: "_cubed"}
 
 
 class Naming:
-    def __init__(self, model: Model, parts: Iterable[Part]) -> None:
+    def __init__(self, model: Model, parts: Iterable[Component]) -> None:
         self.pool = Names(name for name in model.signals if model.called(name) == name)
-        self.names: dict[Part, str] = {REFERENCE: "one"}
-        self.labels: dict[Part, str] = {}
-        self._meanings: dict[Part, Expression] = {REFERENCE: Expression.of(1)}
+        self.names: dict[Component, str] = {REFERENCE: "one"}
+        self.labels: dict[Component, str] = {}
+        self._meanings: dict[Component, Expression] = {REFERENCE: Expression.of(1)}
         # Every ring passes through a part with a name or a hint.
         feeds = {part: [] if part.variable or part.hint else part.sources for part in parts}
         for part in TopologicalSorter(feeds).static_order():
             if part is not REFERENCE:
                 self._name(part, model)
 
-    def for_pot(self, source: Part, weight: Coefficient, target: str) -> str:
+    def for_pot(self, source: Component, weight: Coefficient, target: str) -> str:
         origin = self.names[source]
         if source is REFERENCE:
             params = weight.expression.names
@@ -40,7 +40,7 @@ class Naming:
             wanted = f"{target}_self" if origin == target else f"{origin}_to_{target}"
         return self.pool.fresh(wanted if len(wanted) <= _LONGEST_NAME else f"{target}_pot")
 
-    def _name(self, part: Part, model: Model) -> None:
+    def _name(self, part: Component, model: Model) -> None:
         if part.variable:
             self.names[part] = part.variable
             self.labels[part] = model.variables[part.variable].label
@@ -60,7 +60,7 @@ class Naming:
             if len(text := meaning.text) <= _LONGEST_LABEL:
                 self.labels[part], self._meanings[part] = text, meaning
 
-    def _described(self, part: Part) -> str:
+    def _described(self, part: Component) -> str:
         names = self.names
         fed = [(s, w) for s, w in part.inputs.get("in", {}).items() if s is not REFERENCE]
         if part.type == "multiplier":
@@ -86,7 +86,7 @@ class Naming:
             "comparator": f"{name}_{'high' if rising else 'low'}",
         }.get(part.type, "")
 
-    def _meaning(self, part: Part) -> Expression:
+    def _meaning(self, part: Component) -> Expression:
         """The part's value, in the terms of the equations."""
         given = {key: self._total(total) for key, total in part.inputs.items()}
         given |= part.settings

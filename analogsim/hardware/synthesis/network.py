@@ -9,12 +9,12 @@ from typing import NamedTuple
 from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.model.expression import Expression
 
-Sum = dict["Part", Coefficient]
+Sum = dict["Component", Coefficient]
 """A weighted sum of the parts' values. The weights will be pots."""
 
 
 @dataclass(eq=False)
-class Part:
+class Component:
     """An element, with the value that it stands for whichever sign it comes to carry."""
 
     type: str
@@ -22,11 +22,11 @@ class Part:
     owner: str
     """The quantity whose equation first needed it."""
     inputs: dict[str, Sum] = field(default_factory=dict)
-    controls: tuple[Part, ...] = ()
+    controls: tuple[Component, ...] = ()
     """Its logic inputs."""
     settings: dict[str, Expression] = field(default_factory=dict)
     function: str = ""
-    factors: tuple[Part, ...] = ()
+    factors: tuple[Component, ...] = ()
     """Those of a product, which is broken into multipliers once all products are known."""
     hint: str = ""
     """What to call it, if that is not plain from its inputs."""
@@ -36,27 +36,27 @@ class Part:
     """The variable is the part's value times this."""
 
     @property
-    def sources(self) -> list[Part]:
+    def sources(self) -> list[Component]:
         wired = [source for total in self.inputs.values() for source in total]
         return [*(wired or self.factors), *self.controls]
 
 
-REFERENCE = Part("reference", 0, "")
+REFERENCE = Component("reference", 0, "")
 
 
 class Logic(NamedTuple):
-    part: Part
+    part: Component
     negated: bool = False
 
     def __invert__(self) -> Logic:
         return Logic(self.part, not self.negated)
 
 
-class Tap(NamedTuple):
+class ScaledOutput(NamedTuple):
     """A variable that is a multiple of a part's value, and so the output of a pot."""
 
     variable: str
-    source: Part
+    source: Component
     weight: Coefficient
 
 
@@ -81,18 +81,18 @@ def _lead(total: Sum) -> float:
     return total[min(total, key=lambda part: part.index)].number if total else 1.0
 
 
-class Network:
+class ComponentNetwork:
     def __init__(self) -> None:
         self.owner = ""
-        self.taps: list[Tap] = []
+        self.taps: list[ScaledOutput] = []
         self._count = 0
-        self._made: dict[Hashable, Part] = {}
+        self._made: dict[Hashable, Component] = {}
 
-    def new(self, type: str) -> Part:
+    def new(self, type: str) -> Component:
         self._count += 1
-        return Part(type, self._count, self.owner)
+        return Component(type, self._count, self.owner)
 
-    def once(self, type: str, *key: Hashable) -> Part:
+    def once(self, type: str, *key: Hashable) -> Component:
         if (type, key) not in self._made:
             self._made[type, key] = self.new(type)
         return self._made[type, key]
@@ -101,17 +101,17 @@ class Network:
         self,
         type: str,
         inputs: dict[str, Sum],
-        controls: tuple[Part, ...] = (),
+        controls: tuple[Component, ...] = (),
         function: str = "",
         **settings: Expression,
-    ) -> Part:
+    ) -> Component:
         shapes = tuple((key, _shape(total)) for key, total in inputs.items())
         part = self.once(type, shapes, controls, function, tuple(settings.items()))
         part.inputs = {key: dict(total) for key, total in inputs.items() if total}
         part.controls, part.function, part.settings = controls, function, settings
         return part
 
-    def term(self, total: Sum) -> tuple[Part, Coefficient]:
+    def term(self, total: Sum) -> tuple[Component, Coefficient]:
         """The sum as a multiple of one part. Sums in proportion share a summer."""
         if len(total) < 2:
             return next(iter(total.items()), (REFERENCE, Coefficient(0.0)))
@@ -122,7 +122,7 @@ class Network:
     def single(self, total: Sum) -> Sum:
         return dict([self.term(total)]) if total else {}
 
-    def product(self, factors: Iterable[Part]) -> Part:
+    def product(self, factors: Iterable[Component]) -> Component:
         ordered = tuple(sorted(factors, key=lambda part: part.index))
         part = self.once("multiplier", ordered)
         part.factors = ordered
@@ -139,7 +139,7 @@ class Network:
         parts = sorted(map(self.upright, inputs), key=lambda part: part.index)
         return Logic(self.element(type, {}, tuple(parts)))
 
-    def upright(self, logic: Logic) -> Part:
+    def upright(self, logic: Logic) -> Component:
         return self.element("not", {}, (logic.part,)) if logic.negated else logic.part
 
     def relay(self, test: Logic, on: Sum, off: Sum) -> Sum:
@@ -150,7 +150,7 @@ class Network:
         contacts = {"on": self.single(on), "off": self.single(off)}
         return {self.element("relay", contacts, (test.part,)): ONE}
 
-    def share_sums(self, parts: list[Part]) -> None:
+    def share_sums(self, parts: list[Component]) -> None:
         """Feed an element from a summer that is there anyway, rather than add the same again."""
         present = set(parts)
         for part in parts:
@@ -161,7 +161,7 @@ class Network:
                     part.inputs["in"] = self.single(total)
 
 
-def needed(roots: Iterable[Part]) -> list[Part]:
+def needed(roots: Iterable[Component]) -> list[Component]:
     """The roots and all that feeds them, in the order that they were made."""
     found = set(pending := list(roots))
     while pending:

@@ -20,7 +20,7 @@ from typing import Any
 from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.bootstrap import bootstrap
 from analogsim.hardware.synthesis.naming import Naming
-from analogsim.hardware.synthesis.network import REFERENCE, Part, Tap
+from analogsim.hardware.synthesis.network import REFERENCE, Component, ScaledOutput
 from analogsim.model.model import Model
 from analogsim.patch.conversion import as_document, setting
 from analogsim.patch.netlist import Patch, Source
@@ -33,7 +33,7 @@ _EFFORT = 12_000
 _DEEPEST = 200
 
 
-class _System:
+class _ParityEquations:
     """Equations in echelon form, each under its highest bit."""
 
     def __init__(self) -> None:
@@ -59,9 +59,9 @@ class _System:
 
 def choose(groups: Iterable[Group], wishes: Iterable[int]) -> Callable[[int], bool]:
     """Satisfy the most groups, then what wishes still can be. Gives whether a parity is odd."""
-    possible = [sorted(set(group)) for group in groups if _System().add(group)]
+    possible = [sorted(set(group)) for group in groups if _ParityEquations().add(group)]
     contested, free = _peeled(possible)
-    system = _System()
+    system = _ParityEquations()
     for group in (*_exhaust(contested, _improve(contested)), *free, *([w] for w in wishes)):
         system.add(group)
     bits = 1
@@ -100,7 +100,7 @@ def _improve(groups: Sequence[Group]) -> list[Group]:
     order, best = sorted(groups, key=len), list[Group]()
     refused: list[Group] = []
     for _ in range(min(1 + _EFFORT // (len(groups) + 1), 10 * len(groups))):
-        system, taken, left = _System(), list[Group](), list[Group]()
+        system, taken, left = _ParityEquations(), list[Group](), list[Group]()
         for group in order:
             (taken if system.add(group) else left).append(group)
         if len(taken) >= len(best):
@@ -114,7 +114,7 @@ def _improve(groups: Sequence[Group]) -> list[Group]:
 
 def _exhaust(groups: Sequence[Group], best: list[Group]) -> list[Group]:
     """Branch and bound, on whether each group is to hold."""
-    system, effort, ordered = _System(), _EFFORT, sorted(groups, key=len, reverse=True)
+    system, effort, ordered = _ParityEquations(), _EFFORT, sorted(groups, key=len, reverse=True)
 
     def search(index: int, taken: list[Group]) -> None:
         nonlocal best, effort
@@ -143,12 +143,12 @@ _MIRRORED = {"low": "high", "high": "low"}
 
 def unscaled_patch(model: Model) -> Patch:
     """The model in analog elements, still in problem units. Every scale is 1 or −1."""
-    blocks = _Patcher(model).blocks()
+    blocks = _BlockWriter(model).blocks()
     heading = as_document(replace(model.with_run(on_overload="warn"), variables={}))
     return Patch(heading | {"blocks": blocks}, Source(model.source.path))
 
 
-def _parities(part: Part, bits: Iterator[int]) -> tuple[int, dict[str, int]]:
+def _parities(part: Component, bits: Iterator[int]) -> tuple[int, dict[str, int]]:
     """When a part's output is inverted, and when each of its inputs has to be."""
     if part.type in ("multiplier", "divider"):
         x, y = next(bits), next(bits)
@@ -161,22 +161,22 @@ def _parities(part: Part, bits: Iterator[int]) -> tuple[int, dict[str, int]]:
     return 0, {"in": next(bits) if part.function in _EVEN else 0, "exponent": 0}
 
 
-class _Patcher:
+class _BlockWriter:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.parts, taps = bootstrap(model)
         self.naming = Naming(model, self.parts)
         self.made: dict[str, dict[str, Any]] = {}
-        self.inverters: dict[Part, str] = {}
+        self.inverters: dict[Component, str] = {}
         self.negatives: dict[Coefficient, bool] = {}
-        self.taps: dict[tuple[Part, Coefficient], list[Tap]] = defaultdict(list)
+        self.taps: dict[tuple[Component, Coefficient], list[ScaledOutput]] = defaultdict(list)
         self.tapped: dict[tuple[str, Coefficient], str] = {}
         for tap in taps:
             self.taps[tap.source, self._size(tap.weight)].append(tap)
 
         bits = (1 << n for n in count(1))
         self.parities = {part: _parities(part, bits) for part in self.parts}
-        cords: dict[Part, list[int]] = defaultdict(list)
+        cords: dict[Component, list[int]] = defaultdict(list)
         for part in self.parts:
             for key, total in part.inputs.items():
                 for source, weight in total.items():
@@ -196,7 +196,7 @@ class _Patcher:
                 self._tap(taps, self._output(source, inverted), size, inverted)
         return self.made
 
-    def _is_inverted(self, part: Part) -> bool:
+    def _is_inverted(self, part: Component) -> bool:
         return self.is_odd(self.parities[part][0])
 
     def _is_negative(self, weight: Coefficient) -> bool:
@@ -216,7 +216,7 @@ class _Patcher:
     def _size(self, weight: Coefficient) -> Coefficient:
         return -weight if self._is_negative(weight) else weight
 
-    def _block(self, part: Part) -> None:
+    def _block(self, part: Component) -> None:
         name, inverted = self.naming.names[part], self._is_inverted(part)
         block: dict[str, Any] = {"type": part.type}
         self.made[name] = block
@@ -238,7 +238,7 @@ class _Patcher:
                 block[mirrored.get(key, key)] = value
         _mark(block, inverted ^ (part.sign < 0), self.naming.labels[part])
 
-    def _cord(self, source: Part, weight: Coefficient, inverted: bool, target: str) -> str:
+    def _cord(self, source: Component, weight: Coefficient, inverted: bool, target: str) -> str:
         """What gives this multiple of a part's value, or minus that."""
         inverted ^= self._is_negative(weight)
         cord, size = self._output(source, inverted), self._size(weight)
@@ -251,7 +251,7 @@ class _Patcher:
         name = self.naming.for_pot(source, size, target)
         return self._pot(name, cord, size, inverted ^ (source.sign < 0), "")
 
-    def _tap(self, taps: list[Tap], cord: str, size: Coefficient, inverted: bool) -> str:
+    def _tap(self, taps: list[ScaledOutput], cord: str, size: Coefficient, inverted: bool) -> str:
         name, _, weight = taps.pop(0)
         self.tapped[cord, size] = name
         label = self.model.variables[name].label
@@ -262,7 +262,7 @@ class _Patcher:
         _mark(self.made[name], inverted, label)
         return name
 
-    def _output(self, part: Part, inverted: bool) -> str:
+    def _output(self, part: Component, inverted: bool) -> str:
         if part is REFERENCE:
             return "-1" if inverted else "+1"
         name = self.naming.names[part]
