@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from analogsim import Model, Patch, Table
 
 
+_QUICK_TO_COMPILE = 5000
+
+
 def load_model(
     options: Options,
     outcome: Outcome,
@@ -35,6 +38,9 @@ def load_model(
     if one of those, or of --set, belongs to their circuit.
     """
     model = analogsim.read(options.file, notify=outcome.note)
+    if len(model.variables) > _QUICK_TO_COMPILE:  # LLVM cannot tell how far it has got
+        outcome.note(f"compiling {len(model.variables):,} variables, which takes a while")
+        outcome.tell()
     named = [*naming, *(name for name, _ in options.set)]
     return _checked(_circuit_if_named(model, named), options, checks)
 

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from analogsim import limits
@@ -18,18 +19,21 @@ from analogsim.language.rearranging import solved_for
 from analogsim.language.statements import NO_JUMPS, Kind, Statement, finite, number, statements
 from analogsim.model.errors import InputError
 from analogsim.model.expression import Expression
+from analogsim.model.graph import without_collecting
 from analogsim.model.model import Model
 from analogsim.model.syntax import ExpressionError, Token
 from analogsim.model.variables import Param
 from analogsim.textfiles import StrPath, read_text, unix_newlines
 
 _LONGEST_LABEL = 40
+_EQUALS_OR_COMMENT = re.compile(r"#.*|(?<![<>=!])=(?!=)")
 _LIKE_A_START = re.compile(r"(.+?)_?(?:0|init|initial|start)")
 
 
 def parse_model(text: str, path: Path | None = None) -> Model:
     """Raises InputError, whose problems are each a Mistake."""
-    return _Reader(EquationSource(path, unix_newlines(text))).read()
+    with without_collecting():
+        return _Reader(EquationSource(path, unix_newlines(text))).read()
 
 
 def read_equations(source: StrPath) -> Model:
@@ -54,11 +58,13 @@ class _Reader:
         self.told: dict[tuple[Kind, str], Statement] = {}
 
     def read(self) -> Model:
-        lines = tokens.lines(self.source.text)
-        if len(lines) > limits.BLOCKS:
+        # Counted first, since cutting a vast file into tokens would take long.
+        signs = (m.start() for m in _EQUALS_OR_COMMENT.finditer(self.source.text) if m[0] == "=")
+        for excess in islice(signs, limits.BLOCKS, limits.BLOCKS + 1):
             message = f"there are more equations than the limit of {limits.BLOCKS:,}"
-            self.mistakes.add(message, lines[limits.BLOCKS].tokens[0].column)
+            self.mistakes.add(message, excess)
             self.mistakes.tell()
+        lines = tokens.lines(self.source.text)
         found = statements(lines, self.scope, self.mistakes.add)
         # Every name must be known before any right side is read, and so must the start time.
         firsts = [statement for statement in found if self._declare(statement)]

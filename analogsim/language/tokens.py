@@ -66,7 +66,10 @@ def _physical_lines(text: str) -> Iterator[Line]:
 
 
 def _tokens(match: re.Match[str]) -> list[Token]:
-    at, plain = match.start(), unicodedata.normalize("NFKC", match[0])
+    at, text = match.start(), match[0]
+    if text.isascii() and text.isidentifier():
+        return [Token("name", text, at)]
+    plain = unicodedata.normalize("NFKC", text)
     if match["number"]:
         return [Token("number", match[0], at)]
     if match["raised"]:

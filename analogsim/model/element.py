@@ -22,6 +22,10 @@ class Input(NamedTuple):
 REFERENCES = {"+1": 1.0, "-1": -1.0, "0": 0.0}
 
 
+_OVERSHOOT = 1e-6
+"""How far below 0 the solver's error may take the base of a power that only touches it."""
+
+
 class Element:
     """Reads a variable's keys as nodes, and adds its parts to the system."""
 
@@ -91,7 +95,13 @@ class Element:
         def name(text: str) -> Node:
             return time if text == "t" else self.signal(text).times(system.scales.get(text, 1))
 
-        return expression.fold(self.graph.lift, name, lambda op, args: self.apply(op, *args))
+        def apply(op: str, args: list[Node]) -> Node:
+            base, last = args[0], args[-1]
+            if op != "pow" or base.static or (last.op == "number" and last.value % 0.5 == 0):
+                return self.apply(op, *args)
+            return self.power(base, last, self._size_at_start(base))
+
+        return expression.fold(self.graph.lift, name, apply)
 
     # Memory
 
@@ -206,6 +216,22 @@ class Element:
         if high is not None:
             value = self.above(value, high, corner=True).choose(high, _tainted(value, high))
         return value
+
+    def power(self, base: Node, exponent: Node, size: Node | float = 1) -> Node:
+        """Under a fractional exponent, a base that is only a little below 0 counts as 0."""
+        zero = self.graph.lift(0)
+        safe = self.above(zero - _OVERSHOOT * size, base).choose(base, self.clamp(base, zero, None))
+        if exponent.static:
+            safe = (exponent > exponent.call("floor")).choose(safe, base)
+        return safe**exponent
+
+    def _size_at_start(self, value: Node) -> Node | float:
+        """What stands in for a machine unit, where there is none."""
+        if not self._locating:
+            return 1
+        size = self.memory()
+        self.update(size, self.starting.choose(value.call("abs"), size), Effect.NONE)
+        return (size > 0).choose(size, 1)
 
     def apply(self, op: str, *args: Node) -> Node:
         """An operation of an expression, with its corners and jumps located."""

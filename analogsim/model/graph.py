@@ -16,7 +16,9 @@ Besides the operations, a node may be:
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -199,3 +201,16 @@ def walk(
                 seen.add(node)
                 stack.append((node, True))
                 stack.extend((arg, False) for arg in reversed(below(node)))
+
+
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """While a large tree or graph is built. The collector would find no garbage, and its passes
+    over all that has been made so far would make the time grow faster than the model."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from analogsim.compiler.jit import MachineCode, code_for
 from analogsim.compiler.program import Program
 from analogsim.compiler.simd import lanes_ir, suits_lanes
+from analogsim.model.graph import without_collecting
 from analogsim.model.model import Model
 from analogsim.model.settings import RunSettings
 from analogsim.solver.diagnostics import Forecast
@@ -29,7 +30,8 @@ class CompiledModel:
 
     def __init__(self, model: Model, sensed: Sequence[str] | None = None) -> None:
         """With `sensed` signals, it carries the covariance equations of a Kalman filter."""
-        self.model, self.program = model, Program(model, sensed)
+        with without_collecting():
+            self.model, self.program = model, Program(model, sensed)
         advance_function()  # the model's code calls the solver, so that comes first
         self.code = code_for(self.program)
         self._forecast = Forecast(model, model.variables, {})

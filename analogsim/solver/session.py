@@ -86,7 +86,9 @@ class Session:
         raise RunError(self.problem_of(fault), fault.blocks, self.run.problem_time(core.t), trace)
 
     def problem_of(self, fault: Fault) -> Problem:
-        message = f"at t = {self.run.problem_time(self.space.core.t):.9g}, {fault.cause}"
+        core = self.space.core
+        t = core.t * (core.t > 1e-25 * core.duration)  # the least step is no time at all
+        message = f"at t = {self.run.problem_time(t):.9g}, {fault.cause}"
         place = ("blocks", fault.blocks[0]) if fault.blocks else ()
         return self.model.source.locate([Problem(message, place)])[0]
 

@@ -21,6 +21,7 @@ from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.bootstrap import bootstrap
 from analogsim.hardware.synthesis.naming import Naming
 from analogsim.hardware.synthesis.network import REFERENCE, Component, ScaledOutput
+from analogsim.model.graph import without_collecting
 from analogsim.model.model import Model
 from analogsim.patch.conversion import as_document, setting
 from analogsim.patch.netlist import Patch, Source
@@ -143,9 +144,21 @@ _MIRRORED = {"low": "high", "high": "low"}
 
 def unscaled_patch(model: Model) -> Patch:
     """The model in analog elements, still in problem units. Every scale is 1 or −1."""
-    blocks = _BlockWriter(model).blocks()
+    with without_collecting():
+        blocks = _BlockWriter(model).blocks()
     heading = as_document(replace(model.with_run(on_overload="warn"), variables={}))
     return Patch(heading | {"blocks": blocks}, Source(model.source.path))
+
+
+def _check_size(model: Model, parts: Sequence[Component]) -> None:
+    """Before the slow search for signs, which can only add inverters."""
+    weights = (w for part in parts for total in part.inputs.values() for w in total.values())
+    count = len(parts) + sum(weight not in (ONE, -ONE) for weight in weights)
+    if count > limits.BLOCKS:
+        raise model.error(
+            f"its circuit needs about {count:,} blocks, and the limit is {limits.BLOCKS:,}; "
+            "the equations themselves can still be run"
+        )
 
 
 def _parities(part: Component, bits: Iterator[int]) -> tuple[int, dict[str, int]]:
@@ -165,6 +178,7 @@ class _BlockWriter:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.parts, taps = bootstrap(model)
+        _check_size(model, self.parts)
         self.naming = Naming(model, self.parts)
         self.made: dict[str, dict[str, Any]] = {}
         self.inverters: dict[Component, str] = {}

@@ -9,8 +9,6 @@ from analogsim.model.primitive import Key, Kind, Values
 from analogsim.model.system import AT_ZERO
 from analogsim.patch.blocks.definition import SUM, block, in_order
 
-_OVERSHOOT = 1e-6
-"""How far below 0 the solver's error may take the base of a power that only touches it."""
 _BOUNDS = (Key("low", Kind.LEVEL, "the lower bound"), Key("high", Kind.LEVEL, "the upper bound"))
 
 
@@ -42,15 +40,8 @@ def function(e: Element) -> Node:
     """gain·f(Σ). `pow` is Σ to the `exponent`. Under a fractional one, Σ counts as 0
     down to −10⁻⁶, and is an error below that."""
     f = e.values["f"]
-    return e.setting("gain") * (_power(e) if f == "pow" else e.apply(f, e.input()))
-
-
-def _power(e: Element) -> Node:
-    u, exponent, zero = e.input(), e.setting("exponent"), e.graph.lift(0)
-    base = e.above(zero - _OVERSHOOT, u).choose(u, e.clamp(u, zero, None))
-    if exponent.static:
-        base = (exponent > exponent.call("floor")).choose(base, u)
-    return e.apply("pow", base, exponent)
+    gain, u = e.setting("gain"), e.input()
+    return gain * (e.power(u, e.setting("exponent")) if f == "pow" else e.apply(f, u))
 
 
 def _points_in_order(values: Values) -> tuple[str, str] | None:
