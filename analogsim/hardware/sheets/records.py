@@ -47,7 +47,7 @@ class Start:
 
 
 @dataclass(frozen=True)
-class MeterReading:
+class CheckReading:
     """`point` is "output", "logic", or "sum" for the weighted sum of an integrator's inputs."""
 
     block: str
@@ -62,7 +62,7 @@ class StaticCheck:
     """`unchecked` are the blocks that read about 0 all the same, which proves nothing."""
 
     starts: tuple[Start, ...]
-    readings: tuple[MeterReading, ...]
+    readings: tuple[CheckReading, ...]
     unchecked: tuple[str, ...]
 
 

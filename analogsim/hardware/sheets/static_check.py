@@ -10,7 +10,7 @@ from random import Random
 from typing import NamedTuple
 
 from analogsim.hardware.machines.profile import Machine
-from analogsim.hardware.sheets.records import MeterReading, Start, StaticCheck
+from analogsim.hardware.sheets.records import CheckReading, Start, StaticCheck
 from analogsim.model.element import REFERENCES, Input
 from analogsim.patch.diagram.figures import Connection, cords_into, is_constant
 from analogsim.patch.netlist import Patch
@@ -193,7 +193,7 @@ def static_check(computer: Computer, machine: Machine, elements: Mapping[str, st
         points += [("sum", state.sums[name])] if name in state.sums and not logic else []
         for point, value in points:
             volts = None if point == "logic" else value * machine.volts
-            readings.append(MeterReading(name, element, point, value, volts))
+            readings.append(CheckReading(name, element, point, value, volts))
     dead = (r.block for r in readings if r.point != "logic" and abs(r.value) < READABLE)
     hows = ((name, trial.how[name]) for name in elements if name in trial.how)
     starts = (Start(n, elements[n], state.outputs[n], how) for n, how in hows)
