@@ -17,6 +17,7 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
+from analogsim import limits
 from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.bootstrap import bootstrap
 from analogsim.hardware.synthesis.naming import Naming
