@@ -28,12 +28,12 @@ if TYPE_CHECKING:
     from analogsim.estimation.market.result import Market
     from analogsim.estimation.realization.identify import identify
     from analogsim.estimation.realization.result import Realization
+    from analogsim.hardware.check import check
     from analogsim.hardware.machines.capacity import Finding
-    from analogsim.hardware.machines.nonidealities import component_knobs, realistic
     from analogsim.hardware.mapping.adapt import DoesNotFitError, adapt, scale
-    from analogsim.hardware.scaling.check import check
+    from analogsim.hardware.mechanize import mechanize
+    from analogsim.hardware.nonidealities import component_knobs, realistic
     from analogsim.hardware.sheets.sheet import Sheet, sheet
-    from analogsim.hardware.synthesis.mechanize import mechanize
     from analogsim.io.files import examples, load, read, save
     from analogsim.io.importers.models import import_model
     from analogsim.io.plots.results import plot
@@ -128,12 +128,12 @@ _HOMES = {
     "estimation.market.result": ("Market",),
     "estimation.realization.identify": ("identify",),
     "estimation.realization.result": ("Realization",),
+    "hardware.check": ("check",),
     "hardware.machines.capacity": ("Finding",),
-    "hardware.machines.nonidealities": ("component_knobs", "realistic"),
     "hardware.mapping.adapt": ("DoesNotFitError", "adapt", "scale"),
-    "hardware.scaling.check": ("check",),
+    "hardware.mechanize": ("mechanize",),
+    "hardware.nonidealities": ("component_knobs", "realistic"),
     "hardware.sheets.sheet": ("Sheet", "sheet"),
-    "hardware.synthesis.mechanize": ("mechanize",),
     "io.files": ("examples", "load", "read", "save"),
     "io.importers.models": ("import_model",),
     "io.plots.results": ("plot",),

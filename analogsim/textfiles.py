@@ -179,3 +179,9 @@ def checked_suffix(path: StrPath, suffixes: tuple[str, ...]) -> str:
     if suffix not in suffixes:
         raise file_error(path, f"the name must end in {' or '.join(suffixes)}")
     return suffix
+
+
+def shipped_folder() -> Path:
+    """The wheel has the examples inside the package, and a checkout has them beside it."""
+    package = Path(__file__).parent
+    return package / "patches" if (package / "patches").is_dir() else package.parent / "patches"

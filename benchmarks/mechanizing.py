@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from analogsim.hardware.synthesis.mechanize import mechanize
+from analogsim.hardware.mechanize import mechanize
 from analogsim.hardware.synthesis.patching import unscaled_patch
 from analogsim.language.reader import parse_model
 from benchmarks.measure import at_most, heading, median_seconds

@@ -15,8 +15,8 @@ from PySide6.QtCore import QFileSystemWatcher, QLockFile, QObject, QTimer, Signa
 from PySide6.QtWidgets import QMainWindow
 
 from analogsim import InputError, Patch
-from analogsim.hardware.synthesis.mechanize import mechanize
-from analogsim.io.files import find, refuse_to_overwrite, shipped_folder
+from analogsim.hardware.mechanize import mechanize
+from analogsim.io.files import find, refuse_to_overwrite
 from analogsim.io.importers.models import foreign_kind, import_model
 from analogsim.language.files import is_equation_file
 from analogsim.patch.documents import Document
@@ -25,7 +25,7 @@ from analogsim.patch.shipped import SUFFIX, stem
 from analogsim.patch.toml_reader import parse_document
 from analogsim.patch.writing import document_text, rebased, write_document
 from analogsim.solver.session import Progress
-from analogsim.textfiles import StrPath, read_text, write_text
+from analogsim.textfiles import StrPath, read_text, shipped_folder, write_text
 
 from . import dialogs
 from .controls.messages import ImportedSource, ImportNotices

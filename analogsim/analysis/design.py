@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analogsim import limits
-from analogsim.hardware.machines.nonidealities import MOST_SEED
+from analogsim.hardware.nonidealities import MOST_SEED
 from analogsim.model import fields
 from analogsim.model.errors import InputError, check_all, check_whole, shorten, unknown
 from analogsim.model.fields import MistakeError

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from analogsim.io.files import find, load, save, shipped_folder
+from analogsim.io.files import find, load, save
 from analogsim.io.tables.table import read_table
 from analogsim.language.files import is_equation_file
 from analogsim.model.errors import InputError, Problem, unknown
@@ -23,7 +23,7 @@ from analogsim.solver.computer import Computer
 from analogsim.solver.console import Console
 from analogsim.solver.session import Progress
 from analogsim.solver.trace import RunError, Trace
-from analogsim.textfiles import StrPath, file_error
+from analogsim.textfiles import StrPath, file_error, shipped_folder
 from analogsim.wording import command_line, count, first_lines
 
 _DEFAULT_TOLERANCE = 1e-6

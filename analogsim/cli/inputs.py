@@ -53,10 +53,10 @@ def load_patch(options: Options, outcome: Outcome, *checks: Callable[[Model], ob
 
 def circuit(model: Model) -> Patch:
     """A patch as it is, and equations as scaled analog elements."""
-    from analogsim.hardware.synthesis.mechanize import circuit_of
+    from analogsim.hardware.synthesis.patching import mechanized
 
     with progress_bar("mechanizing") as progress:
-        return circuit_of(model, progress)
+        return mechanized(model, progress)
 
 
 def _circuit_if_named(model: Model, named: Iterable[str]) -> Model:

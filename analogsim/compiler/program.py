@@ -15,7 +15,7 @@ from analogsim.compiler.derivatives import jacobian
 from analogsim.compiler.lowering import lower
 from analogsim.compiler.magnitudes import FLOOR, error_floors
 from analogsim.compiler.observables import Observables, padded
-from analogsim.compiler.taylor import Expansion, NoSeriesError
+from analogsim.compiler.taylor import NoSeriesError, TaylorWriter
 from analogsim.compiler.wiring import Wiring
 from analogsim.model.errors import InputError
 from analogsim.model.flags import SETTLING_FLAGS
@@ -98,7 +98,7 @@ class Program:
         return int(target.value + (self.first_state if target.op == "state" else 0))
 
     @cached_property
-    def band(self) -> sparsity.Band:
+    def band(self) -> sparsity.BandOrder:
         return sparsity.narrowest_band(self.rates)
 
     def initial_cells(self, spare: int) -> Floats:
@@ -187,7 +187,7 @@ class Program:
         plain = not (system.fixed_step or system.lag_inputs or self.may_pulse)
         if plain and module.length <= _EXPANDED_LENGTH:
             with suppress(NoSeriesError):
-                module.define("expand", Expansion(module, self.rates, self.watches).lines())
+                module.define("expand", TaylorWriter(module, self.rates, self.watches).lines())
                 self.has_series = True
         writes = [part for write in system.writes for part in write]
         eventful = system.fixed_step or system.timers or system.switches or self._slopes

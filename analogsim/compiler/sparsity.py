@@ -14,7 +14,7 @@ from analogsim.model.graph import Node
 _ALWAYS_FULL = 12
 
 
-class Band(NamedTuple):
+class BandOrder(NamedTuple):
     """An order of the states, and how far the Jacobian then reaches from its diagonal."""
 
     order: NDArray[np.int64]
@@ -22,10 +22,10 @@ class Band(NamedTuple):
     upper: int
 
 
-def narrowest_band(rates: Sequence[Node]) -> Band:
+def narrowest_band(rates: Sequence[Node]) -> BandOrder:
     n = len(rates)
     if n <= _ALWAYS_FULL:
-        return Band(np.arange(n, dtype=np.int64), n - 1, n - 1)
+        return BandOrder(np.arange(n, dtype=np.int64), n - 1, n - 1)
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -34,4 +34,4 @@ def narrowest_band(rates: Sequence[Node]) -> Band:
     order = reverse_cuthill_mckee(pattern).astype(np.int64)
     position = np.argsort(order)
     offsets = position[rows] - position[columns]
-    return Band(order, int(offsets.max()), int(-offsets.min()))
+    return BandOrder(order, int(offsets.max()), int(-offsets.min()))

@@ -104,7 +104,7 @@ class Series:
 _LEAVES = ("order", "term", "overlap")
 
 
-class Expansion(Writer):
+class TaylorWriter(Writer):
     def __init__(self, module: Module, rates: Sequence[Node], watches: Observables) -> None:
         """Raises NoSeriesError if the equations have none."""
         super().__init__(module, Routine("expand", ()), hoist=True)

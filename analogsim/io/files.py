@@ -13,9 +13,8 @@ from analogsim.model.model import Model
 from analogsim.patch.conversion import as_patch, model_of
 from analogsim.patch.netlist import Patch, read_patch
 from analogsim.patch.shipped import SUFFIX, stem
-from analogsim.patch.shipped import shipped_folder as shipped_folder
 from analogsim.patch.writing import write_document
-from analogsim.textfiles import StrPath, file_error
+from analogsim.textfiles import StrPath, file_error, shipped_folder
 from analogsim.wording import command_line
 
 
@@ -75,7 +74,7 @@ def load(file: StrPath) -> Patch:
     refuse_foreign(path := find(file))
     if not equation_files.is_equation_file(path):
         return read_patch(path)
-    from analogsim.hardware.synthesis.mechanize import mechanize
+    from analogsim.hardware.mechanize import mechanize
 
     return mechanize(path)
 

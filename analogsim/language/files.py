@@ -6,8 +6,7 @@ import os
 from pathlib import Path
 
 from analogsim.model.errors import suggestion
-from analogsim.patch.shipped import shipped_folder
-from analogsim.textfiles import StrPath, file_error
+from analogsim.textfiles import StrPath, file_error, shipped_folder
 
 SUFFIX = ".eq"
 

@@ -16,7 +16,14 @@ from analogsim.language.files import find_equations, is_equation_text
 from analogsim.language.mistakes import EquationSource, Mistakes
 from analogsim.language.parser import EquationParser, Scope
 from analogsim.language.rearranging import solved_for
-from analogsim.language.statements import NO_JUMPS, Kind, Statement, finite, number, statements
+from analogsim.language.statements import (
+    NO_JUMPS,
+    Statement,
+    StatementKind,
+    finite,
+    number,
+    statements,
+)
 from analogsim.model.errors import InputError
 from analogsim.model.expression import Expression
 from analogsim.model.graph import without_collecting
@@ -55,7 +62,7 @@ class _Reader:
         self.source, self.mistakes = source, Mistakes(source)
         self.scope = Scope()
         self.declared = Declarations(lags=self.scope.lags)
-        self.told: dict[tuple[Kind, str], Statement] = {}
+        self.told: dict[tuple[StatementKind, str], Statement] = {}
 
     def read(self) -> Model:
         # Counted first, since cutting a vast file into tokens would take long.
@@ -68,8 +75,12 @@ class _Reader:
         found = statements(lines, self.scope, self.mistakes.add)
         # Every name must be known before any right side is read, and so must the start time.
         firsts = [statement for statement in found if self._declare(statement)]
-        readers = {Kind.TIME: self._time, Kind.START: self._start, Kind.HISTORY: self._start}
-        for statement in sorted(firsts, key=lambda s: s.kind is not Kind.TIME):
+        readers = {
+            StatementKind.TIME: self._time,
+            StatementKind.START: self._start,
+            StatementKind.HISTORY: self._start,
+        }
+        for statement in sorted(firsts, key=lambda s: s.kind is not StatementKind.TIME):
             with self.mistakes.noted():
                 readers.get(statement.kind, self._definition)(statement)
                 if statement.travel and statement.subject.text not in self.scope.parameters:
@@ -86,16 +97,18 @@ class _Reader:
         uses = Counter(token.text for line in lines for token in line.tokens)
         for name in self.scope.parameters:
             stem = match[1] if (match := _LIKE_A_START.fullmatch(name)) else ""
-            is_given = any((kind, stem) in self.told for kind in (Kind.START, Kind.HISTORY))
+            is_given = any(
+                (kind, stem) in self.told for kind in (StatementKind.START, StatementKind.HISTORY)
+            )
             if uses[name] == 1 and self.scope.variables.get(stem) and not is_given:
                 message = f"nothing uses {name}; for the start value of {stem}, write {stem}(0) = …"
-                self.mistakes.add(message, self.told[Kind.DEFINITION, name].subject.column)
+                self.mistakes.add(message, self.told[StatementKind.DEFINITION, name].subject.column)
 
     def _declare(self, statement: Statement) -> bool:
         """Note what a statement defines, and say whether it is the first to."""
         kind, name, stem = statement.kind, statement.subject.text, statement.stem
-        defines = kind in (Kind.DEFINITION, Kind.BALANCE)
-        key = (Kind.DEFINITION, stem) if defines else (kind, name)
+        defines = kind in (StatementKind.DEFINITION, StatementKind.BALANCE)
+        key = (StatementKind.DEFINITION, stem) if defines else (kind, name)
         first = self.told.setdefault(key, statement)
         if first is not statement:
             self.mistakes.add(self._twice(first, statement), statement.subject.column)
@@ -110,9 +123,9 @@ class _Reader:
     def _twice(self, first: Statement, second: Statement) -> str:
         name, line = second.stem, self.source.line_at(first.subject.column)
         what = {
-            Kind.TIME: "the time",
-            Kind.START: f"the start value of {second.subject.text}",
-            Kind.HISTORY: f"the history of {second.subject.text}",
+            StatementKind.TIME: "the time",
+            StatementKind.START: f"the start value of {second.subject.text}",
+            StatementKind.HISTORY: f"the history of {second.subject.text}",
         }.get(second.kind, name)
         lower = min(first, second, key=lambda statement: statement.order)
         advice = "keep one"
@@ -156,7 +169,7 @@ class _Reader:
         if label:
             declared.labels[statement.stem] = label
         value, _ = self._expression(statement.right, statement.end)
-        if statement.kind is Kind.BALANCE:
+        if statement.kind is StatementKind.BALANCE:
             left, _ = self._expression(statement.left, statement.equals.column)
             if (solved := solved_for(name, left - value)) is None:
                 message = f"this cannot be solved for {name}; write it as {name} = …"
@@ -185,7 +198,7 @@ class _Reader:
     def _start(self, statement: Statement) -> None:
         """A start value or a history."""
         name, at = statement.subject.text, statement.subject.column
-        is_start = statement.kind is Kind.START
+        is_start = statement.kind is StatementKind.START
         value, uses = self._expression(statement.right, statement.end)
         if fault := self.scope.fault(name) or self._start_fault(statement):
             raise ExpressionError(fault, at)
@@ -200,14 +213,14 @@ class _Reader:
             return None
         if name in self.scope.parameters:
             return f"{name} is a parameter, with no start value; remove this, or write {name}' = …"
-        if statement.kind is Kind.START and statement.order == self.scope.variables[stem]:
-            line = self.source.line_at(self.told[Kind.DEFINITION, stem].subject.column)
+        if statement.kind is StatementKind.START and statement.order == self.scope.variables[stem]:
+            line = self.source.line_at(self.told[StatementKind.DEFINITION, stem].subject.column)
             return (
                 f"{name} takes no start value, since line {line} gives it at every time; remove "
                 f"this, or write {name}(t < 0) = … for what its lags see before the start"
             )
         # 0 stands for the start, unless the run passes through 0 later on.
         if statement.moment != start and (statement.moment != 0 or start < 0):
-            wanted = f"{name}({'t < ' * (statement.kind is Kind.HISTORY)}{start:.15g})"
+            wanted = f"{name}({'t < ' * (statement.kind is StatementKind.HISTORY)}{start:.15g})"
             return f"the run starts at t = {start:.15g}; write {wanted}, or start it elsewhere"
         return None

@@ -11,9 +11,9 @@ from itertools import takewhile
 from analogsim.language.parser import Scope
 from analogsim.language.tokens import OTHER_NAMES, Line, bracketed, with_primes, with_products
 from analogsim.model.expression import Expression, Parser
+from analogsim.model.names import name_fault
 from analogsim.model.operations import FUNCTIONS
 from analogsim.model.syntax import KEYWORDS, ExpressionError, Token
-from analogsim.patch.netlist import name_fault
 
 HIGHEST_ORDER = 100
 NO_JUMPS = (
@@ -22,7 +22,7 @@ NO_JUMPS = (
 )
 
 
-class Kind(Enum):
+class StatementKind(Enum):
     TIME = auto()
     """t = 0 to 20"""
     DEFINITION = auto()
@@ -37,7 +37,7 @@ class Kind(Enum):
 
 @dataclass
 class Statement:
-    kind: Kind
+    kind: StatementKind
     subject: Token
     """The name that it is about, with its primes."""
     left: Sequence[Token]
@@ -122,7 +122,7 @@ def _statement(tokens: Sequence[Token], line: Line) -> Statement:
     stop = texts.index("in", split) if "in" in texts[split:] else len(tokens)
     left, travel = tokens[:split], tokens[stop:]
     kind, subject, moment = _subject(left, tokens[split])
-    if kind is not Kind.TIME:
+    if kind is not StatementKind.TIME:
         for candidate in (subject, *_derivatives(left)):
             _check_name(candidate)
     right, end = tokens[split + 1 : stop], travel[0].column if travel else line.end
@@ -139,17 +139,17 @@ def _check_name(token: Token) -> None:
         raise ExpressionError(f"its order is above the limit of {HIGHEST_ORDER}", token.column)
 
 
-def _subject(left: Sequence[Token], equals: Token) -> tuple[Kind, Token, float]:
+def _subject(left: Sequence[Token], equals: Token) -> tuple[StatementKind, Token, float]:
     texts = _texts(left)
     if texts == ["t"]:
-        return Kind.TIME, left[0], 0
+        return StatementKind.TIME, left[0], 0
     if left and left[0].kind == "name" and texts[1:] in ([], ["(", "t", ")"]):
-        return Kind.DEFINITION, left[0], 0
+        return StatementKind.DEFINITION, left[0], 0
     is_call = texts[1:2] == ["("] and texts[-1] == ")" and len(bracketed(left, 1)) == len(left) - 3
     if is_call and left[0].kind == "name" and not _derivatives(left[1:]):
         return _at_a_time(left[0], left[2:-1], left[-1].column)
     if derivatives := _derivatives(left):
-        return Kind.BALANCE, derivatives[0], 0
+        return StatementKind.BALANCE, derivatives[0], 0
     if len(left) > 1 and all(token.kind == "name" for token in left):
         raise ExpressionError(f"a name is one word; write {'_'.join(texts)[:60]}", left[0].column)
     if len(texts) == 3 and texts[1] == "/" and texts[0][0] == texts[2][0] == "d":
@@ -159,10 +159,12 @@ def _subject(left: Sequence[Token], equals: Token) -> tuple[Kind, Token, float]:
     raise ExpressionError(message, (left[0] if left else equals).column)
 
 
-def _at_a_time(name: Token, inside: Sequence[Token], end: int) -> tuple[Kind, Token, float]:
+def _at_a_time(
+    name: Token, inside: Sequence[Token], end: int
+) -> tuple[StatementKind, Token, float]:
     texts = _texts(inside)
     if texts[:2] in (["t", "<"], ["t", "<="]):
-        return Kind.HISTORY, name, number(inside[2:], end, "the start time")
+        return StatementKind.HISTORY, name, number(inside[2:], end, "the start time")
     if texts[:2] in (["t", "+"], ["t", "-"]):
         message = (
             f"the left side must be at time t; write it as in {name.text} = 2*{name.text}(t - 1)"
@@ -174,14 +176,14 @@ def _at_a_time(name: Token, inside: Sequence[Token], end: int) -> tuple[Kind, To
             f"or {name.text} = … for an auxiliary"
         )
         raise ExpressionError(message, inside[0].column)
-    return Kind.START, name, number(inside, end, "the start time")
+    return StatementKind.START, name, number(inside, end, "the start time")
 
 
 def _share_out_derivatives(found: Sequence[Statement]) -> None:
     """Solve each balance for the highest of its derivatives that has no equation yet."""
-    taken = {statement.stem for statement in found if statement.kind is Kind.DEFINITION}
+    taken = {statement.stem for statement in found if statement.kind is StatementKind.DEFINITION}
     for statement in found:
-        if statement.kind is Kind.BALANCE:
+        if statement.kind is StatementKind.BALANCE:
             free = (d for d in _derivatives(statement.left) if d.text.rstrip("'") not in taken)
             statement.subject = next(free, statement.subject)
             taken.add(statement.stem)

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Container, Iterable
 
+from analogsim.model.errors import shorten
 from analogsim.model.syntax import KEYWORDS
 
 
@@ -42,3 +43,12 @@ class Names:
 
     def for_label(self, words: str) -> str:
         return self.fresh(identifier(words))
+
+
+def name_fault(name: str) -> str | None:
+    """Why a block or parameter cannot have this name, if it cannot."""
+    if name in ("t", "pi"):
+        return f"the name {name} is taken; choose another"
+    if not name.isidentifier() or not name.replace("_", "a").isalnum():
+        return f"{shorten(name)} is not a name; use letters, digits and _, with no digit first"
+    return None

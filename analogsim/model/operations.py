@@ -5,14 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from analogsim.model.graph import Node
-
-Partials = Callable[..., Sequence["Node | float"]]
+Partials = Callable[..., Sequence[Any]]
+"""They take nodes of the graph, and give nodes or numbers."""
 
 
 @dataclass(frozen=True)

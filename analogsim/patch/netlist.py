@@ -16,6 +16,7 @@ from analogsim.model.errors import InputError, Place, Problem, shorten
 from analogsim.model.fields import Fields
 from analogsim.model.knobs import Knobs
 from analogsim.model.model import Model, Origin
+from analogsim.model.names import name_fault
 from analogsim.model.settings import RunSettings
 from analogsim.model.variables import Expectation, Param, Variable
 from analogsim.patch.block_reader import BlockReader
@@ -124,7 +125,9 @@ class Patch:
 
     def flattened(self) -> Patch:
         """The same patch with its macros written out as ordinary blocks."""
-        return Patch(flatten(self)[0], self.source) if self.tables.outputs else self
+        if not self.tables.outputs:
+            return self
+        return Patch(flatten(self.to_dict(), self.tables, self.model)[0], self.source)
 
     def with_params(self, values: Mapping[str, float]) -> Patch:
         """A patch with these parameters, and settings named BLOCK.KEY, set for good."""
@@ -162,15 +165,6 @@ def set_knob(document: Document, name: str, value: float) -> None:
         params[name]["value"] = value
     else:
         params[name] = value
-
-
-def name_fault(name: str) -> str | None:
-    """Why a block or parameter cannot have this name, if it cannot."""
-    if name in ("t", "pi"):
-        return f"the name {name} is taken; choose another"
-    if not name.isidentifier() or not name.replace("_", "a").isalnum():
-        return f"{shorten(name)} is not a name; use letters, digits and _, with no digit first"
-    return None
 
 
 def _read(top: Fields, folder: Path) -> dict[str, Any]:

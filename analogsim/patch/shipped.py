@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from analogsim.textfiles import StrPath
+from analogsim.textfiles import StrPath, shipped_folder
 
 SUFFIX = ".patch.toml"
 
@@ -11,12 +11,6 @@ def stem(path: StrPath) -> str:
     """A patch file's name without its suffixes."""
     name = Path(path).name
     return name.removesuffix(SUFFIX) if name.endswith(SUFFIX) else Path(path).stem
-
-
-def shipped_folder() -> Path:
-    """The wheel has the examples inside the package, and a checkout has them beside it."""
-    package = Path(__file__).parents[1]
-    return package / "patches" if (package / "patches").is_dir() else package.parent / "patches"
 
 
 def shipped_macros() -> dict[str, Path]:

@@ -6,11 +6,10 @@ import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from analogsim.model.names import fresh
+from analogsim.model.names import fresh, name_fault
 from analogsim.patch import renaming
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.documents import Document
-from analogsim.patch.netlist import name_fault
 from analogsim.patch.toml_writer import spell_document
 
 from . import cords

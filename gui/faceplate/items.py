@@ -15,7 +15,6 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QLinearGradient, QPainter, QPainterPath, QPolygonF
 from PySide6.QtWidgets import QGraphicsItem, QStyleOptionGraphicsItem, QWidget
 
-from analogsim.hardware.faceplate.repatching import POT_AT_REST
 from analogsim.hardware.faceplate.that import (
     AMPLIFIERS,
     ELEMENTS,
@@ -25,6 +24,7 @@ from analogsim.hardware.faceplate.that import (
     elements_of,
     kind_of,
 )
+from analogsim.hardware.repatching import POT_AT_REST
 
 from .. import theme
 from ..controls.dial import paint_dial

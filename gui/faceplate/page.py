@@ -18,9 +18,9 @@ from PySide6.QtWidgets import (
 )
 
 from analogsim import AnalogsimError, InputError, Patch
-from analogsim.hardware.faceplate.repatching import blank, wiring_of
 from analogsim.hardware.faceplate.that import JACKS, JackRole, elements_of, kind_of
 from analogsim.hardware.mapping.adapt import adapt
+from analogsim.hardware.repatching import blank, wiring_of
 from analogsim.hardware.wiring import with_wiring
 from analogsim.patch.documents import Document
 from analogsim.patch.netlist import Source

@@ -12,12 +12,12 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QGraphicsScene
 
 from analogsim import InputError, Problem
-from analogsim.hardware.faceplate import repatching
+from analogsim.hardware import repatching
 from analogsim.hardware.faceplate.circuit import FaceplateCircuit
 from analogsim.hardware.faceplate.nets import nets_of
-from analogsim.hardware.faceplate.repatching import POT_AT_REST
 from analogsim.hardware.faceplate.that import JACKS, Cord, elements_of
 from analogsim.hardware.machines.profile import load_machine
+from analogsim.hardware.repatching import POT_AT_REST
 from analogsim.hardware.wiring import MachineWiring, is_wired, with_wiring
 from analogsim.patch.documents import Document
 

@@ -22,7 +22,7 @@ from PySide6.QtWidgets import QListWidget, QPlainTextEdit, QPushButton, QTextEdi
 from analogsim import InputError, Problem, RunError
 from analogsim.hardware.machines.profile import load_machine, shipped_machines
 from analogsim.hardware.mapping.adapt import adapt
-from analogsim.hardware.synthesis.mechanize import circuit_of
+from analogsim.hardware.synthesis.patching import mechanized
 from analogsim.language.files import equation_examples
 from analogsim.language.mistakes import Mistake
 from analogsim.language.reader import are_equations, parse_model
@@ -324,7 +324,7 @@ def _mechanized(
 ) -> tuple[Document | None, Sequence[Problem]]:
     """A patch that its machine cannot hold is given all the same, with what is short."""
     try:
-        patch = circuit_of(model, progress)
+        patch = mechanized(model, progress)
     except InputError as error:
         return None, error.problems
     except RunError as error:

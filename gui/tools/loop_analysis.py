@@ -7,14 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from analogsim import AnalogsimError, InputError, RunError
-from analogsim.analysis.feedback import wording
+from analogsim.analysis.feedback import descriptions
 from analogsim.analysis.feedback.cycles import LoopSet, find_loops
 from analogsim.analysis.feedback.dominance import match
-from analogsim.analysis.feedback.equilibrium import find_equilibrium
 from analogsim.analysis.feedback.linearization import Linearization, active_links
+from analogsim.analysis.feedback.links import LinkGraph
 from analogsim.analysis.feedback.loops import Loop, LoopAnalysis
-from analogsim.analysis.feedback.network import Network
-from analogsim.analysis.feedback.observing import Observer
+from analogsim.analysis.feedback.operating_points import Observer, find_equilibrium
 from analogsim.solver.session import Progress
 from analogsim.wording import capitalized, listed
 
@@ -33,7 +32,7 @@ class LoopsWorker:
         self._compiled = CompiledDocument()
         self._observer: Observer | None = None
         self._knobs: dict[str, float] = {}
-        self._loops: tuple[Network, bytes, LoopSet] | None = None
+        self._loops: tuple[LinkGraph, bytes, LoopSet] | None = None
 
     def answer(self, question: LoopsRequest, progress: Progress) -> LoopsResult:
         try:
@@ -43,19 +42,21 @@ class LoopsWorker:
                 [error.problem] if isinstance(error, RunError) else getattr(error, "problems", ())
             )
             return LoopsResult(str(replace(problems[0], file=None) if problems else error))
-        modes, moment = analysis.behaviours, wording.moment(analysis.linearization)
+        modes, moment = analysis.behaviours, descriptions.moment(analysis.linearization)
         if not modes:
-            return LoopsResult(wording.without_modes(analysis), moment=moment, notes=analysis.notes)
+            return LoopsResult(
+                descriptions.without_modes(analysis), moment=moment, notes=analysis.notes
+            )
         mode = modes[0]
         if chosen := question.chosen:
             mode = match(np.array([chosen.eigenvalue]), [chosen.participation], modes)[0]
         # Loops without an influence come last, so that any loop's cords can be lit.
         order = list(dict.fromkeys([*mode.ranking, *range(len(analysis.loops))]))[:_MOST_ROWS]
         rows = tuple(_row(i + 1, analysis.loops[i], complex(mode.influences[i])) for i in order)
-        behaviour = wording.behaviour(mode, analysis.linearization.model.run.time_unit)
+        behaviour = descriptions.behaviour(mode, analysis.linearization.model.run.time_unit)
         heading = capitalized(behaviour)
-        explanation = " ".join(wording.explanation(analysis, mode, brief=True))
-        moment = f"λ = {wording.complex_figure(mode.eigenvalue, 3, pair=True)} {moment}"
+        explanation = " ".join(descriptions.explanation(analysis, mode, brief=True))
+        moment = f"λ = {descriptions.complex_figure(mode.eigenvalue, 3, pair=True)} {moment}"
         notes = (*_resting_place(analysis.linearization), *analysis.notes)
         return LoopsResult(heading, tuple(modes), mode, rows, moment, explanation, notes)
 
@@ -83,7 +84,7 @@ class LoopsWorker:
         if compiled.computer is None:
             raise InputError("There is no patch that runs, so there are no modes.")
         if not last or last.network.computer is not compiled.computer:
-            last = Observer(Network(compiled.computer), compiled.knobs)
+            last = Observer(LinkGraph(compiled.computer), compiled.knobs)
         elif compiled.knobs != self._knobs:
             last = Observer(last.network, compiled.knobs)
         self._observer, self._knobs = last, compiled.knobs
@@ -92,11 +93,11 @@ class LoopsWorker:
 
 def _resting_place(linear: Linearization) -> list[str]:
     """The scope shows the run, so nothing else tells which equilibrium was found."""
-    values = wording.resting_values(linear)
+    values = descriptions.resting_values(linear)
     return [f"It rests at {listed(values, 8)}."] if values else []
 
 
 def _row(number: int, loop: Loop, influence: complex) -> LoopRow:
-    facts = f"{loop.polarity}, gain {wording.figure(loop.gain)}"
-    tip = f"{loop.name}\n{facts}\ninfluence {wording.complex_figure(influence)}"
+    facts = f"{loop.polarity}, gain {descriptions.figure(loop.gain)}"
+    tip = f"{loop.name}\n{facts}\ninfluence {descriptions.complex_figure(influence)}"
     return LoopRow(number, loop, influence, tip)

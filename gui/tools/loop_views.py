@@ -26,8 +26,7 @@ from ..painting import guarded
 from .scaling import Index
 
 if TYPE_CHECKING:
-    from analogsim.analysis.feedback.loops import Loop
-    from analogsim.analysis.feedback.modes import Eigenmode
+    from analogsim.analysis.feedback.loops import Eigenmode, Loop
 
 
 class LoopsRequest(NamedTuple):

@@ -21,7 +21,7 @@ from ..window import MainWindow
 from .loop_views import LoopList, LoopsRequest, LoopsResult, PolePlot
 
 if TYPE_CHECKING:
-    from analogsim.analysis.feedback.modes import Eigenmode
+    from analogsim.analysis.feedback.loops import Eigenmode
 
     from .loop_analysis import LoopsWorker
 

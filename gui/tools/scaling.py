@@ -21,9 +21,9 @@ from PySide6.QtWidgets import (
 )
 
 from analogsim import AnalogsimError, InputError, Patch, Trace
+from analogsim.hardware.check import check, findings_in, overloads
 from analogsim.hardware.machines.capacity import Finding
 from analogsim.hardware.machines.profile import machine_of
-from analogsim.hardware.scaling.check import check, findings_in, overloads
 from analogsim.hardware.scaling.rescale import rescale
 from analogsim.hardware.scaling.rules import UNDERUSED, is_amplifier
 from analogsim.patch.netlist import Document, Source

@@ -145,7 +145,7 @@ def test_loops_tell_when_euler_steps_belie_a_mode():
     [("Day", "Days"), ("DAY", "DAYS"), ("Months", "Months"), ("min", "min"), ("Jahr", "Jahr")],
 )
 def test_a_unit_of_time_takes_a_plural_if_it_is_a_word_that_does(unit, words):
-    from analogsim.analysis.feedback.wording import behaviour
+    from analogsim.analysis.feedback.descriptions import behaviour
 
     assert behaviour(analogsim.loops(spring(0)).modes[0], unit).endswith(f"period 6.28 {words}")
 

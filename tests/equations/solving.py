@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import analogsim
-from analogsim.hardware.synthesis.mechanize import mechanize
+from analogsim.hardware.mechanize import mechanize
 from analogsim.hardware.synthesis.patching import unscaled_patch
 from analogsim.language.reader import parse_model
 from analogsim.patch.conversion import as_patch

@@ -6,10 +6,10 @@ from itertools import product
 import pytest
 
 import analogsim
+from analogsim.hardware.check import check
 from analogsim.hardware.machines.profile import load_machine
-from analogsim.hardware.scaling.check import check
+from analogsim.hardware.mechanize import mechanize
 from analogsim.hardware.synthesis import patching
-from analogsim.hardware.synthesis.mechanize import mechanize
 from analogsim.language.reader import parse_model
 from analogsim.patch.conversion import as_patch
 

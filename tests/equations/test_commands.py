@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import analogsim
-from analogsim.hardware.scaling.check import check
+from analogsim.hardware.check import check
 from analogsim.language.files import equation_examples
 from analogsim.language.reader import read_equations
 from analogsim.patch.conversion import as_patch

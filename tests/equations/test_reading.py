@@ -6,7 +6,7 @@ import random
 import pytest
 
 from analogsim import InputError, RunError
-from analogsim.hardware.synthesis.mechanize import mechanize
+from analogsim.hardware.mechanize import mechanize
 from analogsim.hardware.synthesis.patching import unscaled_patch
 from analogsim.language.reader import parse_model, read_equations
 from analogsim.model.expression import Expression

@@ -5,8 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from analogsim import RunError
-from analogsim.hardware.scaling.check import check
-from analogsim.hardware.synthesis.mechanize import mechanize
+from analogsim.hardware.check import check
+from analogsim.hardware.mechanize import mechanize
 
 from .solving import STAGES, assert_close, by_scipy, run
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from analogsim import Computer, Patch
-from analogsim.hardware.faceplate.repatching import blank, repatched, wiring_of
+from analogsim.hardware.check import check
 from analogsim.hardware.mapping.adapt import adapt
-from analogsim.hardware.scaling.check import check
+from analogsim.hardware.repatching import blank, repatched, wiring_of
 from analogsim.hardware.sheets.sheet import sheet
 
 

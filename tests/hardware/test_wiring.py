@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from analogsim import Computer, InputError, Patch
-from analogsim.hardware.faceplate.repatching import blank, repatched, wiring_of
 from analogsim.hardware.faceplate.that import JACKS, JackRole
 from analogsim.hardware.machines.capacity import shortages
 from analogsim.hardware.machines.profile import load_machine
+from analogsim.hardware.repatching import blank, repatched, wiring_of
 from analogsim.hardware.wiring import wire, with_wiring
 from analogsim.patch.toml_writer import spell_document
 

@@ -6,8 +6,8 @@ import pytest
 
 import analogsim
 from analogsim import Computer, InputError, Patch
-from analogsim.hardware.machines.nonidealities import component_knobs, realistic
 from analogsim.hardware.mapping.adapt import adapt
+from analogsim.hardware.nonidealities import component_knobs, realistic
 
 from .programs import PUBLISHED, polynomial_patch, random_patch
 

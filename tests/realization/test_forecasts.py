@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import analogsim
 from analogsim import identify
 from analogsim.estimation.realization.state_space import recur
-from analogsim.hardware.scaling.check import mismatched_scales
+from analogsim.hardware.check import mismatched_scales
 
 from .systems import ar2, exact_covariances, growing, sample, stacked, system
 

@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose
 import analogsim
 from analogsim.estimation import setup
 from analogsim.hardware import wiring as hardware
-from analogsim.hardware.faceplate.repatching import wiring_of
 from analogsim.hardware.machines.profile import load_machine
+from analogsim.hardware.repatching import wiring_of
 from analogsim.model.fields import Fields
 from analogsim.model.settings import METHODS, OVERLOAD_ACTIONS
 from analogsim.patch.blocks import BLOCK_TYPES

@@ -5,7 +5,7 @@ import pytest
 
 import analogsim
 from analogsim import Computer
-from analogsim.hardware.scaling.check import check
+from analogsim.hardware.check import check
 from tests.bench import patch
 
 from .programs import published

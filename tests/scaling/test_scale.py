@@ -6,9 +6,9 @@ import pytest
 
 import analogsim
 from analogsim import Computer, InputError, Patch, RunError, scale
+from analogsim.hardware.check import check
 from analogsim.hardware.coefficients import times, with_weights
 from analogsim.hardware.scaling import rescale
-from analogsim.hardware.scaling.check import check
 from analogsim.hardware.scaling.rules import RULES, jacks
 from analogsim.model.expression import Expression
 from analogsim.patch.blocks import BLOCK_TYPES

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
-from analogsim.analysis.feedback.network import Flags, Ints, Network
+from analogsim.analysis.feedback.links import Flags, Ints, LinkGraph
 from analogsim.analysis.feedback.spectrum import Complexes, groups
 from analogsim.model.errors import check_whole
 from analogsim.model.model import Model
@@ -75,7 +75,7 @@ class LoopSet:
     """Loops as rings of signals, in an order that rescaling does not change."""
 
     def __init__(
-        self, network: Network, cycles: Sequence[Cycle], independent: bool, note: str = ""
+        self, network: LinkGraph, cycles: Sequence[Cycle], independent: bool, note: str = ""
     ) -> None:
         self.independent, self.note = independent, note
         blocks, names = network.model.variables, network.names
@@ -135,7 +135,7 @@ def checked_cap(most: int) -> int:
 
 
 def find_loops(
-    network: Network,
+    network: LinkGraph,
     active: Flags,
     independent: bool = False,
     most: int = MOST_LOOPS,
@@ -153,14 +153,16 @@ def find_loops(
     return LoopSet(network, list(_shortest_basis(network, active, progress)), True, note)
 
 
-def _all_cycles(network: Network, links: Flags, most: int) -> list[Cycle] | None:
+def _all_cycles(network: LinkGraph, links: Flags, most: int) -> list[Cycle] | None:
     # Johnson's search takes a bounded time from one loop to the next, so a cap bounds it all.
     pairs = zip(network.sources[links].tolist(), network.targets[links].tolist(), strict=True)
     cycles = [tuple(c) for c in islice(nx.simple_cycles(nx.DiGraph(pairs)), most + 1)]
     return cycles if len(cycles) <= most else None
 
 
-def _shortest_basis(network: Network, active: Flags, progress: Progress | None) -> Iterator[Cycle]:
+def _shortest_basis(
+    network: LinkGraph, active: Flags, progress: Progress | None
+) -> Iterator[Cycle]:
     """Take the shortest loops that are not sums of shorter ones, until links − signals + 1."""
     # Pots and inverters have next to no length, and ties go by name, so that rescaling leaves
     # the set alone. A link with no gain is long, so that the loops with a gain are complete.
@@ -186,7 +188,7 @@ def _shortest_basis(network: Network, active: Flags, progress: Progress | None) 
                 break
 
 
-def _candidates(network: Network, links: Flags, lengths: Floats) -> Iterator[Cycle]:
+def _candidates(network: LinkGraph, links: Flags, lengths: Floats) -> Iterator[Cycle]:
     """By length, the shortest loop through each meeting point and each link (Horton's set)."""
     sources, targets, count = network.sources[links], network.targets[links], len(network.names)
     graph = sparse.csr_array((lengths[links], (sources, targets)), shape=(count, count))
@@ -214,6 +216,6 @@ def _steps(cycle: Cycle) -> Iterator[tuple[int, int]]:
     return pairwise((*cycle, cycle[0]))
 
 
-def _link_numbers(network: Network) -> dict[tuple[int, int], int]:
+def _link_numbers(network: LinkGraph) -> dict[tuple[int, int], int]:
     pairs = zip(network.sources.tolist(), network.targets.tolist(), strict=True)
     return {pair: number for number, pair in enumerate(pairs)}

@@ -11,11 +11,15 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from analogsim.analysis.feedback.cycles import MOST_LOOPS, checked_cap, find_loops
-from analogsim.analysis.feedback.linearization import LAG_ORDER, Linearization, checked_order
-from analogsim.analysis.feedback.loops import Loop, LoopAnalysis, polarity_of
-from analogsim.analysis.feedback.modes import UNDEFINED, Eigenmode
-from analogsim.analysis.feedback.network import Ints
-from analogsim.analysis.feedback.observing import Observer, Subject, network_of
+from analogsim.analysis.feedback.linearization import (
+    LAG_ORDER,
+    Linearization,
+    NotLinearizableError,
+    checked_order,
+)
+from analogsim.analysis.feedback.links import Ints
+from analogsim.analysis.feedback.loops import UNDEFINED, Eigenmode, Loop, LoopAnalysis, polarity_of
+from analogsim.analysis.feedback.operating_points import Observer, Subject, links_of
 from analogsim.analysis.feedback.spectrum import Complexes
 from analogsim.model.errors import InputError, check_whole, shorten
 from analogsim.model.settings import with_options
@@ -93,7 +97,7 @@ def dominance(
     The other options, and the errors, are as for `loops`.
     """
     check_whole("samples", samples, 2, _MOST_SAMPLES)
-    most, order, network = checked_cap(max_loops), checked_order(lag_order), network_of(model)
+    most, order, network = checked_cap(max_loops), checked_order(lag_order), links_of(model)
     run = with_options(network.model.run, duration=duration)
     observer, tell = Observer(network, params), progress or (lambda _: None)
     times, points = run.start + even_times(run.duration, samples), []
@@ -110,7 +114,7 @@ def dominance(
         tell(0.1 + 0.9 * row / samples)
         try:
             analysis = LoopAnalysis(Linearization(network, point, order), found)
-        except InputError as error:
+        except NotLinearizableError as error:
             failures.append(error)
             continue
         modes = tracks.extend(row, analysis)
@@ -126,13 +130,9 @@ def dominance(
     if first is None:
         raise failures[0]
 
-    notes = [note.replace("at this moment", "at the start") for note in first.notes]
+    notes = list(first.notes)
     if failures:
-        cause = failures[0].problems[0]
-        notes.append(
-            f"{len(failures):,} of the times are left out. For {cause.block}, "
-            f"{cause.message.partition(';')[0]}."
-        )
+        notes.append(f"{len(failures):,} of the times are left out. {failures[0].reason}")
     values = np.transpose([network.values(point) for point in points])
     signals = dict(zip(network.names, values, strict=True))
     phases = tuple(_phases(times, gains, influences))

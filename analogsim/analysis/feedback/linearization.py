@@ -13,13 +13,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import networkx as nx
 import numpy as np
 
-from analogsim.analysis.feedback.equilibrium import find_equilibrium
-from analogsim.analysis.feedback.network import EquationKind, Flags, Ints, Network
+from analogsim.analysis.feedback.links import EquationKind, Flags, Ints, LinkGraph, OperatingPoint
 from analogsim.analysis.feedback.notes import notes_on
-from analogsim.analysis.feedback.observing import Observer, Subject, checked_time, network_of
-from analogsim.analysis.feedback.points import Point
+from analogsim.analysis.feedback.operating_points import (
+    Observer,
+    Subject,
+    checked_time,
+    find_equilibrium,
+    links_of,
+)
 from analogsim.analysis.names import name_meant, texts_of
-from analogsim.model.errors import InputError, Problem, check_whole, unknown
+from analogsim.model.errors import InputError, check_whole, unknown
 from analogsim.model.system import Floats
 from analogsim.solver.session import Progress
 
@@ -88,11 +92,15 @@ def linearize(
 
     Raises InputError if there is no such point, and RunError if the run does not get there.
     """
-    network, order = network_of(model), checked_order(lag_order)
+    network, order = links_of(model), checked_order(lag_order)
     time, observer = checked_time(network.model, at), Observer(network, params)
     if equilibrium:
         return Linearization(network, find_equilibrium(observer, time, progress), order)
     return Linearization(network, observer.at(time, progress), order)
+
+
+class NotLinearizableError(InputError):
+    reason: str
 
 
 class Matrices(NamedTuple):
@@ -108,7 +116,7 @@ class Matrices(NamedTuple):
     b: Floats
 
 
-class Expansion(NamedTuple):
+class ExpandedSystem(NamedTuple):
     """Some signals as variables, with the states first and each lag written out."""
 
     names: list[str]
@@ -123,7 +131,9 @@ class Expansion(NamedTuple):
 class Linearization:
     """Small changes about an operating point, in problem units and problem time."""
 
-    def __init__(self, network: Network, point: Point, lag_order: int = LAG_ORDER) -> None:
+    def __init__(
+        self, network: LinkGraph, point: OperatingPoint, lag_order: int = LAG_ORDER
+    ) -> None:
         self.model, self.time, self.at_equilibrium = network.model, point.time, point.at_rest
         self.parameters = tuple(self.model.params)
         self.values = dict(zip(network.names, network.values(point).tolist(), strict=True))
@@ -202,14 +212,14 @@ class Linearization:
         return f"<Linearization at t = {self.time:g}: {len(self.states)} states>"
 
     @cached_property
-    def _whole(self) -> Expansion:
+    def _whole(self) -> ExpandedSystem:
         return self._expand(np.arange(len(self._kinds)))
 
     @cached_property
     def _forcing(self) -> Floats:
         return self._network.parameter_slopes(self._point)
 
-    def _expand(self, signals: Ints) -> Expansion:
+    def _expand(self, signals: Ints) -> ExpandedSystem:
         kinds = self._kinds[signals]
         widths = np.where(kinds == EquationKind.LAG, self._order, 1)
         order = np.argsort(kinds < EquationKind.LAG, kind="stable")
@@ -229,11 +239,13 @@ class Linearization:
             for i in order
             for k in range(widths[i])
         ]
-        return Expansion(
+        return ExpandedSystem(
             names, int(widths[kinds >= EquationKind.LAG].sum()), matrix, entries, places
         )
 
-    def _reduce(self, system: Expansion, pushes: Floats | None = None) -> tuple[Floats, Floats]:
+    def _reduce(
+        self, system: ExpandedSystem, pushes: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """The rates, and all the variables, in terms of the states and any inputs."""
         n, m = system.states, system.matrix
         given = m[:, :n] if pushes is None else np.hstack([m[:, :n], pushes])
@@ -260,12 +272,14 @@ class Linearization:
                 or first.isdisjoint({source, *nx.ancestors(graph, source)})
                 or last.isdisjoint({target, *nx.descendants(graph, target)})
             ):
-                raise self._error(f"it has no finite slope in {source}", target)
+                raise self._error(f"it has no finite slope in {self.model.called(source)}", target)
 
-    def _error(self, cause: str, block: str) -> InputError:
-        when = "the equilibrium" if self.at_equilibrium else f"t = {self.time:g}"
-        message = f"at {when}, {cause}; linearize at another time"
-        return self.model.source.error(Problem(message, ("blocks", block)))
+    def _error(self, cause: str, block: str) -> NotLinearizableError:
+        when = self._point.when
+        told = self.model.error(f"at {when}, {cause}; linearize at another time", block)
+        error = NotLinearizableError(*told.problems)
+        error.reason = f"For {self.model.called(block)}, at {when}, {cause}."
+        return error
 
 
 # These are functions since every member of a Linearization is promised to users.

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import networkx as nx
 
-from analogsim.analysis.feedback.network import EquationKind, Network
-from analogsim.analysis.feedback.points import Point
+from analogsim.analysis.feedback.links import EquationKind, LinkGraph, OperatingPoint
 from analogsim.model.expression import Expression
 from analogsim.model.primitive import Role
 from analogsim.model.variables import Variable
@@ -17,9 +16,9 @@ _MOST_NAMED = 4
 _TESTS = ("gt", "ge", "lt", "le", "eq", "ne", "sign", "floor")
 _METHODS = {"euler": "Euler", "rk4": "RK4"}
 _STOPPED = {
-    EquationKind.HELD: "Held at this moment, so that no feedback passes: {}.",
-    EquationKind.LIMITED: "On a limit at this moment, so that no feedback passes: {}.",
-    EquationKind.RESET: "In reset at this moment, and so without a mode: {}.",
+    EquationKind.HELD: "Held at {when}, so that no feedback passes: {names}.",
+    EquationKind.LIMITED: "On a limit at {when}, so that no feedback passes: {names}.",
+    EquationKind.RESET: "In reset at {when}, and so without a mode: {names}.",
 }
 
 
@@ -31,12 +30,12 @@ def _is_store(variable: Variable) -> bool:
     return variable.role is Role.DISCRETE and not variable.is_logic
 
 
-def notes_on(network: Network, point: Point, lag_order: int) -> Iterator[str]:
+def notes_on(network: LinkGraph, point: OperatingPoint, lag_order: int) -> Iterator[str]:
     blocks, run = network.model.variables, network.model.run
     kinds = dict(zip(network.names, network.kinds(point), strict=True))
     for kind, wording in _STOPPED.items():
         if names := [name for name in kinds if kinds[name] == kind]:
-            yield wording.format(_some(names))
+            yield wording.format(when=point.when, names=_some(names))
     if names := [name for name in kinds if kinds[name] == EquationKind.OPEN]:
         yield (
             "A loop through an open amplifier has an infinite gain, but a finite influence: "
@@ -84,7 +83,7 @@ def notes_on(network: Network, point: Point, lag_order: int) -> Iterator[str]:
         yield f"The modes are those of the equations, and not of their {method} steps."
 
 
-def _tested(network: Network, name: str) -> set[str]:
+def _tested(network: LinkGraph, name: str) -> set[str]:
     """The signals that a block's formula puts to a test."""
     tested: set[str] = set()
 
@@ -98,7 +97,7 @@ def _tested(network: Network, name: str) -> set[str]:
     return tested
 
 
-def _cords_in_loops(network: Network) -> list[tuple[str, str]]:
+def _cords_in_loops(network: LinkGraph) -> list[tuple[str, str]]:
     """Those with no gain too. A start value is no feedback."""
     blocks = network.model.variables
     cords = [

@@ -19,7 +19,7 @@ from scipy.sparse.linalg import splu
 
 from analogsim.analysis.feedback import linearization
 from analogsim.analysis.feedback.linearization import Linearization
-from analogsim.analysis.feedback.network import EquationKind, Flags, Ints
+from analogsim.analysis.feedback.links import EquationKind, Flags, Ints
 from analogsim.model.system import Floats
 
 Complexes = NDArray[np.complex128]
@@ -36,7 +36,7 @@ def groups(count: int, sources: Ints, targets: Ints) -> list[Ints]:
     return sorted(members[:found], key=lambda group: group[0])
 
 
-def parts(linear: Linearization, links: Flags) -> Iterator[Part]:
+def subsystems(linear: Linearization, links: Flags) -> Iterator[Subsystem]:
     """Those with modes, when these links are in play. A lag outside all loops has none."""
     network, kinds = linear._network, linear._kinds
     sources, targets = network.sources[links], network.targets[links]
@@ -44,7 +44,7 @@ def parts(linear: Linearization, links: Flags) -> Iterator[Part]:
     for signals in groups(len(kinds), sources, targets):
         has_loops = len(signals) > 1 or signals[0] in looped
         if (kinds[signals] >= (EquationKind.LAG if has_loops else EquationKind.STATE)).any():
-            yield Part(linear, signals, links)
+            yield Subsystem(linear, signals, links)
 
 
 class Root(NamedTuple):
@@ -56,7 +56,7 @@ class Root(NamedTuple):
     """The size of ∂λ/∂a, were a added to the diagonal of each signal's states."""
 
 
-class Part:
+class Subsystem:
     """Signals that all act on one another."""
 
     def __init__(self, linear: Linearization, signals: Ints, links: Flags) -> None:
@@ -153,7 +153,7 @@ class Part:
 class Sensitivity:
     """The derivatives of one simple eigenvalue."""
 
-    def __init__(self, part: Part, value: complex) -> None:
+    def __init__(self, part: Subsystem, value: complex) -> None:
         self._part, self._value = part, value
         self._diagonal, self._slopes = part.diagonal(value)
         gains, to_left, to_right = part.contracted

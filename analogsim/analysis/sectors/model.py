@@ -171,7 +171,7 @@ def _of_patch(patch: Patch) -> FullModel:
         for part, variable in ((n, b.owner) for n, b in patch.blocks.items() if b.owner):
             inner[variable] = (*inner.get(variable, ()), part)
         return FullModel(patch, flat, {name: name for name in patch.blocks}, inner)
-    renames = flatten(patch)[1]
+    renames = flatten(patch.to_dict(), patch.tables, patch.model)[1]
     pairs = ((name, renames.get(name, name)) for name in patch.blocks)
     names = {old: new for old, new in pairs if new in flat.blocks}
     parts = {

@@ -15,8 +15,8 @@ from analogsim.cli.outcome import DONE, PRINTED, Outcome
 from analogsim.cli.tables import print_table
 from analogsim.language.files import equation_examples, is_equation_file
 from analogsim.model.errors import InputError, unknown
-from analogsim.patch.shipped import SUFFIX, shipped_folder
-from analogsim.textfiles import file_error, read_text, write_all
+from analogsim.patch.shipped import SUFFIX
+from analogsim.textfiles import file_error, read_text, shipped_folder, write_all
 
 
 @command("examples", examples=["examples", "examples lorenz -o mine.patch.toml"])

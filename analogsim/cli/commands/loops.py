@@ -21,7 +21,7 @@ from analogsim.wording import count, listed
 
 if TYPE_CHECKING:
     from analogsim import Dominance, LoopAnalysis
-    from analogsim.analysis.feedback.modes import Effect, Eigenmode
+    from analogsim.analysis.feedback.loops import Eigenmode, Influence
     from analogsim.solver.session import Progress
 
 
@@ -91,16 +91,16 @@ def _show(title: str, result: LoopAnalysis | Dominance, chosen: int | None, whol
 
 
 def _show_analysis(title: str, analysis: LoopAnalysis, chosen: int | None, whole: bool) -> None:
-    from analogsim.analysis.feedback import wording
+    from analogsim.analysis.feedback import descriptions
 
     linear, modes, loops = analysis.linearization, analysis.behaviours, analysis.loops
     kind = "independent loop" if analysis.independent else "loop"
     counts = f"{count(len(modes), 'mode')}, {count(len(loops), kind)}"
-    heading(title, f"{counts}, {wording.moment(linear)}")
-    if values := wording.resting_values(linear):
+    heading(title, f"{counts}, {descriptions.moment(linear)}")
+    if values := descriptions.resting_values(linear):
         _tell(f"It rests at {listed(values, None if whole else 8)}, {_stability(modes)}.")
     if not modes:
-        _tell(wording.without_modes(analysis))
+        _tell(descriptions.without_modes(analysis))
 
     numbers = range(1, len(modes) + 1)
     told = [chosen] if chosen else numbers if whole else numbers[:_MODES]
@@ -119,7 +119,10 @@ def _show_analysis(title: str, analysis: LoopAnalysis, chosen: int | None, whole
         say()
         print_table(
             ["loop", "gain", "polarity", "signals"],
-            [(f"L{n}", wording.figure(c.gain), c.polarity, c.name) for n, c in enumerate(loops, 1)],
+            [
+                (f"L{n}", descriptions.figure(c.gain), c.polarity, c.name)
+                for n, c in enumerate(loops, 1)
+            ],
         )
         if analysis.polynomial:
             say("\nWith g1 for the gain of L1, and so on, the eigenvalues solve")
@@ -139,31 +142,31 @@ def _stability(modes: Sequence[Eigenmode]) -> str:
 
 
 def _summary(analysis: LoopAnalysis, number: int) -> tuple[str, str, str, str]:
-    from analogsim.analysis.feedback import wording
+    from analogsim.analysis.feedback import descriptions
 
     mode, unit = analysis.behaviours[number - 1], analysis.linearization.model.run.time_unit
     shares = mode.participation
     chief = [name for name, share in shares.items() if share >= max(shares.values()) / 2]
-    value = wording.complex_figure(mode.eigenvalue, pair=True)
-    return f"Mode {number}", value, wording.behaviour(mode, unit), listed(chief, 6)
+    value = descriptions.complex_figure(mode.eigenvalue, pair=True)
+    return f"Mode {number}", value, descriptions.behaviour(mode, unit), listed(chief, 6)
 
 
 def _show_mode(analysis: LoopAnalysis, number: int, most: int | None, with_links: bool) -> None:
-    from analogsim.analysis.feedback import wording
+    from analogsim.analysis.feedback import descriptions
     from analogsim.analysis.feedback.cycles import is_meaningful
-    from analogsim.analysis.feedback.modes import Effect
+    from analogsim.analysis.feedback.loops import Influence
 
     mode = analysis.behaviours[number - 1]
     name, value, behaviour, states = _summary(analysis, number)
     say()
     say((f"{name} is {behaviour}", "bold"))
     _tell(f"λ = {value}, mostly in {states}.")
-    for sentence in wording.explanation(analysis, mode):
+    for sentence in descriptions.explanation(analysis, mode):
         _tell(sentence)
 
     elasticities = mode.elasticities
     loops = {
-        f"L{i + 1}  {analysis.loops[i].name}": Effect(mode.influences[i], elasticities[i])
+        f"L{i + 1}  {analysis.loops[i].name}": Influence(mode.influences[i], elasticities[i])
         for i in mode.ranking[:most]
     }
     links = {}
@@ -180,13 +183,13 @@ def _show_mode(analysis: LoopAnalysis, number: int, most: int | None, with_links
         return
     say()
     print_table(
-        ["1% more of", *wording.changes(mode, 0), "influence", "elasticity"],
+        ["1% more of", *descriptions.changes(mode, 0), "influence", "elasticity"],
         [
             (
                 textwrap.shorten(label, 60, placeholder=" …") if most else label,
-                *(_percent(change) for change in wording.changes(mode, influence).values()),
-                wording.complex_figure(influence, 3),
-                "" if cmath.isnan(elasticity) else wording.complex_figure(elasticity, 3),
+                *(_percent(change) for change in descriptions.changes(mode, influence).values()),
+                descriptions.complex_figure(influence, 3),
+                "" if cmath.isnan(elasticity) else descriptions.complex_figure(elasticity, 3),
             )
             for label, (influence, elasticity) in effects.items()
         ],
@@ -194,12 +197,12 @@ def _show_mode(analysis: LoopAnalysis, number: int, most: int | None, with_links
 
 
 def _percent(change: float) -> str:
-    from analogsim.analysis.feedback import wording
+    from analogsim.analysis.feedback import descriptions
 
-    return f"{wording.figure(change, 2, '+')}%" if abs(change) >= 5e-5 else "0"
+    return f"{descriptions.figure(change, 2, '+')}%" if abs(change) >= 5e-5 else "0"
 
 
-def _largest(effects: Mapping[str, Effect], most: int | None) -> dict[str, Effect]:
+def _largest(effects: Mapping[str, Influence], most: int | None) -> dict[str, Influence]:
     felt = [item for item in effects.items() if abs(item[1].influence) > 0]
     return dict(sorted(felt, key=lambda item: -float(f"{abs(item[1].influence):.9g}"))[:most])
 
@@ -227,13 +230,15 @@ def _advice(analysis: LoopAnalysis, brief: bool) -> list[str]:
 def _show_dominance(title: str, result: Dominance, chosen: int | None, whole: bool) -> None:
     import numpy as np
 
-    from analogsim.analysis.feedback import wording
+    from analogsim.analysis.feedback import descriptions
 
     phases = result.phases
-    span = f"from t = {wording.figure(result.t[0], 6)} to {wording.figure(result.t[-1], 6)}"
+    span = (
+        f"from t = {descriptions.figure(result.t[0], 6)} to {descriptions.figure(result.t[-1], 6)}"
+    )
     heading(title, f"{count(len(phases) - 1, 'shift')} of dominance, {span}")
     if not result.eigenvalues.size:
-        _tell(wording.without_modes(result.first))
+        _tell(descriptions.without_modes(result.first))
         return
     followed = f"mode {chosen}" if chosen else "the mode that grows fastest or lasts longest"
     _tell(f"The dominant loop has the largest influence on {followed}.")
@@ -249,9 +254,9 @@ def _show_dominance(title: str, result: Dominance, chosen: int | None, whole: bo
         ],
         [
             (
-                wording.figure(phase.start),
+                descriptions.figure(phase.start),
                 *(
-                    wording.figure(np.interp(phase.start, result.t, result.signals[n]))
+                    descriptions.figure(np.interp(phase.start, result.t, result.signals[n]))
                     for n in signals
                 ),
                 "none"
@@ -309,19 +314,19 @@ def _content(result: LoopAnalysis | Dominance, progress: Progress) -> dict[str, 
 
 
 def _mode(mode: Eigenmode, unit: str) -> dict[str, Any]:
-    from analogsim.analysis.feedback import wording
+    from analogsim.analysis.feedback import descriptions
 
     links, params = mode.links.values(), mode.parameters.values()
     return {
         "eigenvalue": [mode.eigenvalue.real, mode.eigenvalue.imag],
-        "behaviour": wording.behaviour(mode, unit),
+        "behaviour": descriptions.behaviour(mode, unit),
         "period": _number(mode.period),
         "half_life": _number(mode.half_life),
         "doubling_time": _number(mode.doubling_time),
         "multiplicity": mode.multiplicity,
         "rough": mode.rough,
         "participation": mode.participation,
-        "set_by": wording.setters(mode),
+        "set_by": descriptions.setters(mode),
         "elasticities": _pairs(mode.elasticities.tolist()),
         "influences": _pairs(mode.influences.tolist()),
         "link_elasticities": _pairs(effect.elasticity for effect in links),

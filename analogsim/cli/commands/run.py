@@ -38,8 +38,8 @@ if TYPE_CHECKING:
 @shared.seed_option(remark="here, of the components")
 def run(options: Options, outcome: Outcome) -> int:
     """run a model once, and sum up, save or plot its signals"""
-    from analogsim.hardware.machines.nonidealities import realistic_warnings
     from analogsim.hardware.machines.profile import machine_of
+    from analogsim.hardware.nonidealities import realistic_warnings
 
     if options.xy and (len(options.xy) != 2 or not options.plot):
         raise InputError("--xy takes two signals and needs --plot, as in --xy x,z --plot out.png")
@@ -68,7 +68,7 @@ def run(options: Options, outcome: Outcome) -> int:
     if machine and options.realistic:
         ideal = trace
         trace, failure = _operate(
-            analogsim.realistic(inputs.circuit(model), machine, seed=seed).model, signals, options
+            analogsim.realistic(model, machine, seed=seed).model, signals, options
         )
         outcome.warn(*realistic_warnings(trace, machine))
     else:
@@ -155,7 +155,7 @@ def _machine_content(
     real: Trace, ideal: Trace | None, machine: Machine, seed: int
 ) -> dict[str, Any]:
     from analogsim.hardware.machines.capacity import usage
-    from analogsim.hardware.machines.nonidealities import deviations
+    from analogsim.hardware.nonidealities import deviations
 
     patch = (real if ideal is None else ideal).patch
     keys: dict[str, Any] = {
@@ -187,7 +187,7 @@ def _show_fit(patch: Patch, machine: Machine) -> None:
 
 
 def _show_strays(real: Trace, ideal: Trace, machine: Machine, seed: int) -> None:
-    from analogsim.hardware.machines.nonidealities import NOTICEABLE, deviations
+    from analogsim.hardware.nonidealities import NOTICEABLE, deviations
 
     found = deviations(ideal, real)
     whose = "typical errors, as the ideal machine has none"

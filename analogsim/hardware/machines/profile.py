@@ -17,7 +17,7 @@ from analogsim.model.fields import Converters, Fields, MistakeError
 from analogsim.model.primitive import NOT_NEGATIVE, POSITIVE, Rule, whole
 from analogsim.patch.blocks.definition import BLOCK_TYPES
 from analogsim.patch.documents import Document, merged
-from analogsim.patch.netlist import Patch, Source, require_patch
+from analogsim.patch.netlist import Patch, Source
 from analogsim.patch.toml_reader import parse_document
 from analogsim.textfiles import StrPath, read_text
 
@@ -293,7 +293,6 @@ def load_machine(name_or_path: StrPath, folder: StrPath | None = None) -> Machin
 
 def machine_of(patch: Patch, machine: StrPath | Machine | None = None) -> Machine:
     """The machine asked for, or else the one that the patch names."""
-    require_patch(patch)
     if isinstance(machine, Machine):
         return machine
     if machine is not None:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from analogsim.hardware.check import check
 from analogsim.hardware.machines.capacity import (
     NO_ELEMENT,
     Finding,
@@ -35,12 +36,13 @@ from analogsim.hardware.mapping.conversion import (
 from analogsim.hardware.mapping.network import Term, WeightedBlock, WeightedNetwork
 from analogsim.hardware.mapping.resource_search import best_of
 from analogsim.hardware.mapping.substitutes import substituted
-from analogsim.hardware.scaling.check import check
 from analogsim.hardware.scaling.equivalence import first_difference, probe
 from analogsim.hardware.scaling.ranges import share, with_overloads_reported
 from analogsim.hardware.scaling.rescale import rescale
+from analogsim.hardware.synthesis.patching import mechanized
 from analogsim.hardware.wiring import is_wired, wire
 from analogsim.model.errors import AnalogsimError, InputError, Problem
+from analogsim.model.model import Model
 from analogsim.patch.netlist import Patch
 from analogsim.solver.computer import Computer
 from analogsim.solver.session import Progress
@@ -66,7 +68,10 @@ class DoesNotFitError(InputError):
 
 
 def adapt(
-    patch: Patch, machine: StrPath | Machine | None = None, *, progress: Progress | None = None
+    patch: Patch | Model,
+    machine: StrPath | Machine | None = None,
+    *,
+    progress: Progress | None = None,
 ) -> Patch:
     """An equivalent patch in which each block is one element of the machine.
 
@@ -75,6 +80,7 @@ def adapt(
 
     Raises DoesNotFitError, an InputError, saying what is short.
     """
+    patch = mechanized(patch, progress)
     machine = machine_of(patch, machine)
     name = machine.named_from(patch.source.folder)
     if machine.is_ideal:
@@ -196,7 +202,7 @@ def _relays_are_paired(patch: Patch, machine: Machine) -> bool:
 
 
 def scale(
-    patch: Patch,
+    patch: Patch | Model,
     machine: StrPath | Machine | None = None,
     *,
     corners: bool = False,
@@ -211,6 +217,7 @@ def scale(
     Raises InputError if the patch cannot be scaled, DoesNotFitError if the machine cannot hold
     it, and RunError if it cannot be run.
     """
+    patch = mechanized(patch, progress)
     machine = machine_of(patch, machine)
     scaled = rescale(patch, corners=corners, progress=progress)
     try:

@@ -113,7 +113,7 @@ def _nudged(computer: Computer, trace: Trace, sign: int, progress: Progress | No
             if key in block.values and not block.is_logic:
                 value = patch.knobs.value(f"{name}.{key}", trace.params)
                 setting[f"{name}.{key}"] = value * (1 + sign * _NUDGE * draw.uniform(-1, 1))
-    tol = min(patch.run.tol * 30, 0.1)
+    tol = min(patch.run.tol * 30, 1e-3)
     try:
         return computer.run(
             setting, signals=patch.blocks, times=trace.t, tol=tol, progress=progress

@@ -15,7 +15,9 @@ from analogsim.hardware.scaling.rules import SMALLEST_POT
 from analogsim.hardware.sheets.page import page
 from analogsim.hardware.sheets.records import Breakpoints, Pot, Scaling, SheetContents
 from analogsim.hardware.sheets.static_check import static_check
+from analogsim.hardware.synthesis.patching import mechanized
 from analogsim.hardware.wiring import wire
+from analogsim.model.model import Model
 from analogsim.patch.blocks.definition import BLOCK_TYPES
 from analogsim.patch.diagram import figures
 from analogsim.patch.diagram.drawing import draw, side_by_side
@@ -71,12 +73,16 @@ class Sheet(SheetContents):
 
 
 def sheet(
-    patch: Patch, machine: StrPath | Machine | None = None, *, progress: Progress | None = None
+    patch: Patch | Model,
+    machine: StrPath | Machine | None = None,
+    *,
+    progress: Progress | None = None,
 ) -> Sheet:
     """Fit a patch to a machine, by default its own, and run it once to find its peaks.
 
     Raises InputError if it does not fit, and RunError if it fails even in IC.
     """
+    patch = mechanized(patch, progress)
     machine = machine_of(patch, machine)
     patch = adapt(patch.flattened(), machine, progress=progress)
     wiring = wire(patch, machine)

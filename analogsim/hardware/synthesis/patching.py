@@ -19,13 +19,17 @@ from typing import Any
 
 from analogsim import limits
 from analogsim.hardware.coefficients import ONE, Coefficient
+from analogsim.hardware.scaling.rescale import rescale
 from analogsim.hardware.synthesis.bootstrap import bootstrap
 from analogsim.hardware.synthesis.naming import Naming
 from analogsim.hardware.synthesis.network import REFERENCE, Component, ScaledOutput
 from analogsim.model.graph import without_collecting
 from analogsim.model.model import Model
-from analogsim.patch.conversion import as_document, setting
+from analogsim.patch.conversion import as_document, as_patch, model_of, setting
 from analogsim.patch.netlist import Patch, Source
+from analogsim.solver.computer import Computer
+from analogsim.solver.session import Progress
+from analogsim.solver.trace import RunError
 
 Group = Sequence[int]
 """Parities that must all be even."""
@@ -141,6 +145,20 @@ def _exhaust(groups: Sequence[Group], best: list[Group]) -> list[Group]:
 _ODD = ("sin", "tan", "asin", "atan", "sinh", "tanh", "sign")
 _EVEN = ("cos", "cosh", "abs")
 _MIRRORED = {"low": "high", "high": "low"}
+
+
+def mechanized(
+    subject: Model | Patch, progress: Progress | None = None, *, corners: bool = False
+) -> Patch:
+    """What goes on a machine: a patch as it is, and equations as scaled analog elements."""
+    if (model := model_of(subject)).lowered_from:
+        return as_patch(model)
+    try:
+        return rescale(unscaled_patch(model), corners=corners, progress=progress)
+    except RunError:
+        # If the equations themselves fail, say so in their own terms and not in a circuit's.
+        Computer(model).run(progress=progress)
+        raise
 
 
 def unscaled_patch(model: Model) -> Patch:

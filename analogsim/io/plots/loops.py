@@ -9,10 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analogsim.analysis.feedback import wording
+from analogsim.analysis.feedback import descriptions
 from analogsim.analysis.feedback.dominance import Dominance, numbered
-from analogsim.analysis.feedback.loops import Loop, LoopAnalysis
-from analogsim.analysis.feedback.modes import Eigenmode
+from analogsim.analysis.feedback.loops import Eigenmode, Loop, LoopAnalysis
 from analogsim.io.plots.style import COLOURS, INK, figure, fitted
 from analogsim.textfiles import StrPath
 
@@ -27,7 +26,7 @@ def plot_loops(
     told = dict(enumerate(modes[:_MODES], 1)) if mode is None else {mode: numbered(result, mode)}
     most = _BARS if len(told) > 1 else _MORE_BARS
     heights = [1.6 + max(1, len(each.ranking[:most])) for each in told.values()] or [1]
-    title = f"{linear.model.title or 'Modes'}, {wording.moment(linear)}"
+    title = f"{linear.model.title or 'Modes'}, {descriptions.moment(linear)}"
     with figure(title, 11.5, max(4.2, 1.3 + 0.38 * sum(heights)), path) as drawing:
         grid = drawing.add_gridspec(1, 2, width_ratios=(2, 3))
         left, right = map(drawing.add_subfigure, (grid[0], grid[1]))
@@ -40,7 +39,7 @@ def plot_loops(
             fullest = max(bars, key=lambda axes: len(axes.containers))
             right.legend(handles=fullest.containers, loc="outside lower right", ncols=2)
         if not told:
-            _remark(rows[0], wording.without_modes(result))
+            _remark(rows[0], descriptions.without_modes(result))
     return drawing
 
 
@@ -81,10 +80,10 @@ def _draw_plane(axes: Axes, analysis: LoopAnalysis) -> None:
 def _draw_ranking(
     axes: Axes, analysis: LoopAnalysis, number: int, mode: Eigenmode, most: int
 ) -> None:
-    behaviour = wording.behaviour(mode, analysis.linearization.model.run.time_unit)
+    behaviour = descriptions.behaviour(mode, analysis.linearization.model.run.time_unit)
     axes.set_title(fitted(f"{number}. {behaviour}", 70), loc="right", size=10, weight="bold")
     if not (ranked := mode.ranking[:most]):
-        return _remark(axes, " ".join(wording.explanation(analysis, mode)))
+        return _remark(axes, " ".join(descriptions.explanation(analysis, mode)))
     rows, influences = np.arange(len(ranked)), mode.influences[ranked]
     offset = 0.18 * bool(mode.period)
     axes.barh(rows - offset, influences.real, 0.34, color=COLOURS[0], label="on the growth rate")

@@ -7,9 +7,8 @@ import cmath
 import numpy as np
 
 from analogsim.analysis.feedback.linearization import Linearization
-from analogsim.analysis.feedback.loops import LoopAnalysis
-from analogsim.analysis.feedback.modes import Eigenmode
-from analogsim.analysis.feedback.network import EquationKind
+from analogsim.analysis.feedback.links import EquationKind
+from analogsim.analysis.feedback.loops import Eigenmode, LoopAnalysis
 from analogsim.model.system import Floats
 from analogsim.wording import with_unit
 

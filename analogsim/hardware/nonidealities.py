@@ -11,10 +11,12 @@ import numpy as np
 
 from analogsim.hardware.machines.capacity import AMPLIFIERS, pot_loads
 from analogsim.hardware.machines.profile import Machine, machine_of
+from analogsim.hardware.synthesis.patching import mechanized
 from analogsim.model.element import Input
 from analogsim.model.errors import check_whole
 from analogsim.model.expression import Expression
 from analogsim.model.fields import several
+from analogsim.model.model import Model
 from analogsim.model.names import fresh
 from analogsim.model.variables import Variable
 from analogsim.patch.block_reader import parse_input, spell_input
@@ -66,13 +68,14 @@ class ComponentPatch:
 
 
 def component_knobs(
-    patch: Patch, machine: StrPath | Machine | None = None
+    patch: Patch | Model, machine: StrPath | Machine | None = None
 ) -> tuple[Patch, dict[str, float]]:
     """The patch with a parameter for each component, and each one's tolerance by its name.
 
     Each parameter is a part's value over its nominal value. At 1, where all start, the results
     are those of `patch`; a real part lies within 1 ± its tolerance.
     """
+    patch = mechanized(patch)
     machine, draft = machine_of(patch, machine), ComponentPatch(patch)
     add_components(draft, machine)
     for name, block in sorted(draft.patch.blocks.items()):
@@ -117,13 +120,16 @@ _NOISE_VALUES = 1000
 _SATURATING = ("multiplier", "divider", "function", "dfg", "track_store")
 
 
-def realistic(patch: Patch, machine: StrPath | Machine | None = None, *, seed: int = 0) -> Patch:
+def realistic(
+    patch: Patch | Model, machine: StrPath | Machine | None = None, *, seed: int = 0
+) -> Patch:
     """The patch with a machine's errors built in. Each seed is another specimen of the machine.
 
     Every block keeps its name and every parameter still works. The expectations, which are
     those of an ideal run, are left out.
     """
     check_whole("seed", seed, 0, MOST_SEED)
+    patch = mechanized(patch)
     machine, draft = machine_of(patch, machine), ComponentPatch(patch)
     add_components(draft, machine)
     for knob, tolerance in draft.tolerances.items():

@@ -2,21 +2,98 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from analogsim.analysis.feedback.points import Formulas, Point
 from analogsim.compiler.derivatives import jacobian, tangents
 from analogsim.model.element import Element
 from analogsim.model.flags import SETTLING_FLAGS
 from analogsim.model.graph import Node, walk
+from analogsim.model.operations import OPERATIONS
 from analogsim.model.primitive import Role
 from analogsim.model.system import Floats
 from analogsim.solver.computer import Computer, compiled_of
+
+Nudges = Callable[[Node, float], Floats]
+"""How fast a leaf moves in each of some directions, given the leaf and its cell's index."""
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    """An operating point: all that the machine holds at one moment."""
+
+    time: float
+    """Problem time."""
+    machine_time: float
+    outputs: Mapping[str, float]
+    """Each block's, in machine units."""
+    cells: Floats
+    """The knobs, the logic and the stored values."""
+    chattering: tuple[str, ...] = ()
+    at_rest: bool = False
+
+    @property
+    def when(self) -> str:
+        return "the equilibrium" if self.at_rest else f"t = {self.time:g}"
+
+
+class Evaluator:
+    """Expressions over wires that are not yet connected, put in order to be evaluated."""
+
+    def __init__(self, roots: Sequence[Node]) -> None:
+        self.roots = list(roots)
+        self._order = list(walk(roots))
+
+    def at(self, point: OperatingPoint) -> Floats:
+        return np.array(self._evaluate(point, None), float)
+
+    def nudged(self, point: OperatingPoint, nudges: Nudges, directions: int) -> Floats:
+        """A row for each root, where the roots are tangents whose seeds are `nudge` nodes."""
+        rows = [np.broadcast_to(row, directions) for row in self._evaluate(point, nudges)]
+        return np.array(rows, float).reshape(len(rows), directions)
+
+    def _evaluate(self, point: OperatingPoint, nudges: Nudges | None) -> list[Any]:
+        values: dict[Node, Any] = {}
+        with np.errstate(all="ignore"):
+            for node in self._order:
+                args = [values[arg] for arg in node.args]
+                if nudges and node.op == "nudge":
+                    [leaf] = node.args
+                    values[node] = nudges(leaf, values[leaf.args[0]] if leaf.args else leaf.value)
+                elif nudges and node.op in ("mul", "gain"):
+                    # What does not move has no effect, even where the slope is infinite.
+                    values[node] = np.where((args[0] == 0) | (args[1] == 0), 0, args[0] * args[1])
+                elif operation := OPERATIONS.get(node.op):
+                    values[node] = operation.value(*args)
+                else:
+                    values[node] = _leaf(node, args, point)
+        return [values[root] for root in self.roots]
+
+
+def _leaf(node: Node, args: list[Any], point: OperatingPoint) -> Any:
+    match node.op:
+        case "number":
+            return node.value
+        case "wire":
+            return point.outputs[node.value]
+        case "knob" | "cell":
+            return point.cells[node.value]
+        case "time":
+            return point.machine_time
+        case "element" if math.isfinite(args[0]):
+            return point.cells[int(args[0])]
+        case "service" if node.value == "count_passed":
+            first, count = int(args[0]), int(args[1])
+            return float(np.searchsorted(point.cells[first : first + count], args[2], "right"))
+    return math.nan
+
 
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
@@ -39,7 +116,7 @@ class EquationKind(IntEnum):
     LIMITED = 6
 
 
-class Network:
+class LinkGraph:
     """One equation for each variable, in terms of the variables that it reads."""
 
     def __init__(self, computer: Computer) -> None:
@@ -52,8 +129,8 @@ class Network:
         self._settled = {system.flag(flag): graph.lift(0) for flag in SETTLING_FLAGS}
 
         equations, kinds, lengths = zip(*map(self._describe, self.names), strict=True)
-        self.equations, self._kinds = Formulas(equations), Formulas(kinds)
-        self._lengths = Formulas(lengths)
+        self.equations, self._kinds = Evaluator(equations), Evaluator(kinds)
+        self._lengths = Evaluator(lengths)
         slopes = {
             (self.index[wire.value], target): slope
             for target, row in enumerate(jacobian(equations, lambda node: node.op == "wire"))
@@ -61,7 +138,7 @@ class Network:
         }
         self.sources, self.targets = np.array(list(slopes), np.intp).reshape(-1, 2).T
         self.links = [(self.names[i], self.names[j]) for i, j in slopes]
-        self._slopes = Formulas(list(slopes.values()))
+        self._slopes = Evaluator(list(slopes.values()))
         self._link_scales: Floats = self.scales[self.targets] / self.scales[self.sources]
 
     @property
@@ -73,25 +150,25 @@ class Network:
         """The nodes as they are between instants."""
         return self._graph.rebuild(nodes, self._settled)
 
-    def values(self, point: Point) -> Floats:
+    def values(self, point: OperatingPoint) -> Floats:
         """In problem units, as is all that follows."""
         return np.multiply([point.outputs[name] for name in self.names], self.scales)
 
-    def kinds(self, point: Point) -> Ints:
+    def kinds(self, point: OperatingPoint) -> Ints:
         return self._kinds.at(point).astype(np.intp)
 
-    def lags(self, point: Point) -> Floats:
+    def lags(self, point: OperatingPoint) -> Floats:
         return self._lengths.at(point)
 
-    def gains(self, point: Point) -> Floats:
+    def gains(self, point: OperatingPoint) -> Floats:
         return self._slopes.at(point) * self._link_scales + 0.0
 
-    def parameter_slopes(self, point: Point) -> Floats:
+    def parameter_slopes(self, point: OperatingPoint) -> Floats:
         """Of each equation, in each parameter, while every signal stands."""
         standing = np.zeros((len(self.names), len(self.model.params)))
         return self._nudged(self._tangents[0], point, standing) * self.scales[:, None]
 
-    def gain_slopes(self, point: Point, moves: Floats) -> tuple[Floats, Floats]:
+    def gain_slopes(self, point: OperatingPoint, moves: Floats) -> tuple[Floats, Floats]:
         """Of each link's gain and each lag, in each parameter, while the signals move so."""
         gains, lags = (self._nudged(part, point, moves) for part in self._tangents[1:])
         return gains * self._link_scales[:, None], lags
@@ -129,24 +206,24 @@ class Network:
         return equation, (length > 0).choose(EquationKind.LAG, EquationKind.PLAIN), length
 
     @cached_property
-    def _tangents(self) -> list[Formulas]:
+    def _tangents(self) -> list[Evaluator]:
         return [self._tangent(part.roots) for part in (self.equations, self._slopes, self._lengths)]
 
     @cached_property
-    def _tables(self) -> Formulas:
+    def _tables(self) -> Evaluator:
         """The corners of a function generator may depend on the parameters."""
         return self._tangent([entry for _, entry in self.system.prepared])
 
-    def _tangent(self, roots: Sequence[Node]) -> Formulas:
+    def _tangent(self, roots: Sequence[Node]) -> Evaluator:
         knobs = {self.system.knobs[name] for name in self.model.params}
         seeds = {
             node: self._graph.node("nudge", None, (node,))
             for node in walk(roots)
             if node.op in ("wire", "element") or (node.op == "knob" and node.value in knobs)
         }
-        return Formulas(tangents(roots, seeds))
+        return Evaluator(tangents(roots, seeds))
 
-    def _nudged(self, formulas: Formulas, point: Point, moves: Floats) -> Floats:
+    def _nudged(self, formulas: Evaluator, point: OperatingPoint, moves: Floats) -> Floats:
         count, system = len(self.model.params), self.system
         knobs = (system.knobs[name] for name in self.model.params)
         cells: dict[float, Floats] = dict(zip(knobs, np.eye(count), strict=True))

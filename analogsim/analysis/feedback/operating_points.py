@@ -1,27 +1,89 @@
-"""Finding a point at which nothing moves, stable or not."""
+"""The points at which a model is linearized: a moment of its run, or an equilibrium."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
+from os import PathLike
 
 import numpy as np
 
-from analogsim.analysis.feedback.network import EquationKind, Network
-from analogsim.analysis.feedback.observing import Observer
-from analogsim.analysis.feedback.points import Formulas, Point
-from analogsim.model.errors import Problem
+from analogsim.analysis.feedback.links import EquationKind, Evaluator, LinkGraph, OperatingPoint
+from analogsim.io import files
+from analogsim.model.errors import InputError, Problem, out_of_range, shorten
 from analogsim.model.flags import Flag
+from analogsim.model.model import Model
 from analogsim.model.primitive import Role
 from analogsim.model.system import Floats
-from analogsim.solver.computer import compiled_of
+from analogsim.patch.netlist import Patch
+from analogsim.solver.computer import Computer, compiled_of
+from analogsim.solver.console import Console
 from analogsim.solver.session import Progress
 from analogsim.solver.trace import RunError
+from analogsim.textfiles import StrPath
+
+MOST_SIGNALS = 3000
+"""The matrices are dense."""
+
+Subject = Model | Patch | Computer | StrPath | LinkGraph
+
+
+def links_of(subject: Subject) -> LinkGraph:
+    if isinstance(subject, LinkGraph):
+        return subject
+    if not isinstance(subject, Model | Patch | Computer | str | PathLike):
+        wanted = "a Model, a Patch, a Computer or a path"
+        raise TypeError(f"model must be {wanted}, not {shorten(subject)}")
+    model = subject.model if isinstance(subject, Computer) else files.read(subject)
+    if len(model.variables) > MOST_SIGNALS:
+        raise model.error(
+            f"{len(model.variables):,} signals are more than the {MOST_SIGNALS:,} that can be "
+            "linearized; cut out a part with analogsim sector"
+        )
+    return LinkGraph(subject if isinstance(subject, Computer) else Computer(model))
+
+
+def checked_time(model: Model, at: float | None) -> float:
+    start, end = model.run.start, model.run.start + model.run.duration
+    if at is None:
+        return start
+    if not (isinstance(at, Real) and start <= at <= end + 1e-9 * model.run.duration):
+        raise InputError(
+            out_of_range("at", at, f"a time within the run, from {start:g} to {end:g}")
+        )
+    return float(at)
+
+
+class Observer:
+    """Gives the operating points of one run. It is quickest when the times rise."""
+
+    def __init__(self, network: LinkGraph, params: Mapping[str, float] | None = None) -> None:
+        self.network = network
+        self._console = Console(network.computer, params)
+
+    def at(self, time: float, progress: Progress | None = None) -> OperatingPoint:
+        console, model = self._console, self.network.model
+        if time < console.time:
+            console.ic()
+        if time > console.time:
+            console.operate(time - console.time, signals=[], samples=2, progress=progress)
+        trace, arrays = console.look(model.variables), console._space.arrays
+        outputs = {name: trace[name][0] / block.scale for name, block in model.variables.items()}
+        switches = zip(self.network.system.switches, arrays["chatter_at"], strict=True)
+        chattering = dict.fromkeys(switch.block for switch, when in switches if when < math.inf)
+        cells = arrays["cells"].copy()
+        return OperatingPoint(time, model.run.machine_time(time), outputs, cells, tuple(chattering))
+
 
 _STEPS, _ROUNDS, _LATER_STARTS = 120, 25, 8
 _CONVERGED, _ACCEPTED = 1e-13, 1e-9
 
 
-def find_equilibrium(observer: Observer, time: float, progress: Progress | None = None) -> Point:
+def find_equilibrium(
+    observer: Observer, time: float, progress: Progress | None = None
+) -> OperatingPoint:
     """Search from the run at this time, and then from later ones. Time itself stands still.
 
     A point with a negative stock, which the run never has, is taken only if there is no other.
@@ -32,9 +94,9 @@ def find_equilibrium(observer: Observer, time: float, progress: Progress | None 
     failure: tuple[str, str] | None = None
     stocks = [network.index[name] for name in network.system.rates]
     lowest = np.full(len(stocks), np.inf)  # among the starts so far
-    rests: list[Point] = []
+    rests: list[OperatingPoint] = []
 
-    def is_like_the_run(point: Point) -> bool:
+    def is_like_the_run(point: OperatingPoint) -> bool:
         return not ((network.values(point)[stocks] < 0) & (lowest >= 0)).any()
 
     for index, later in enumerate(
@@ -48,7 +110,7 @@ def find_equilibrium(observer: Observer, time: float, progress: Progress | None 
             break
         found = _search(network, switching, start)
         lowest = np.minimum(lowest, network.values(start)[stocks])
-        if isinstance(found, Point):
+        if isinstance(found, OperatingPoint):
             rests.append(replace(found, at_rest=True, chattering=()))
         else:
             failure = failure or found
@@ -65,7 +127,9 @@ def find_equilibrium(observer: Observer, time: float, progress: Progress | None 
     raise network.model.source.error(Problem(message, ("blocks", name)))
 
 
-def _search(network: Network, switching: _Switching, point: Point) -> Point | tuple[str, str]:
+def _search(
+    network: LinkGraph, switching: _Switching, point: OperatingPoint
+) -> OperatingPoint | tuple[str, str]:
     """The point, or else a block and what it does wrong."""
     point, _ = switching.follow(point)
     for _ in range(_ROUNDS):
@@ -82,7 +146,7 @@ def _search(network: Network, switching: _Switching, point: Point) -> Point | tu
     return switched[0], "keeps switching"
 
 
-def _newton(network: Network, point: Point) -> tuple[Point, Floats]:
+def _newton(network: LinkGraph, point: OperatingPoint) -> tuple[OperatingPoint, Floats]:
     """With the switches as they stand. Gives each equation's misfit, as a share of its terms."""
     kinds, first = network.kinds(point), abs(network.values(point))
     # A signal that starts at 0 and rests at 0 has no size of its own to be judged by.
@@ -93,11 +157,11 @@ def _newton(network: Network, point: Point) -> tuple[Point, Floats]:
         kinds >= EquationKind.STATE,
     )
 
-    def residuals(point: Point) -> Floats:
+    def residuals(point: OperatingPoint) -> Floats:
         wanted = network.equations.at(point) * network.scales
         return np.asarray(wanted - explicit * network.values(point))
 
-    def moved(values: Floats) -> Point:
+    def moved(values: Floats) -> OperatingPoint:
         outputs = dict(zip(network.names, values / network.scales, strict=True))
         return replace(point, outputs={**point.outputs, **outputs})
 
@@ -138,7 +202,7 @@ def _newton(network: Network, point: Point) -> tuple[Point, Floats]:
 class _Switching:
     """Lets limits, conditions, comparators and flip-flops follow the signals."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: LinkGraph) -> None:
         system, blocks, graph = network.system, network.model.variables, network.system.graph
         switches = [s for s in system.switches if blocks[s.block].role is not Role.LAG]
         cells = {switch.cell for switch in switches}
@@ -156,11 +220,13 @@ class _Switching:
             graph.node("state", i): graph.node("wire", n) for i, n in enumerate(system.rates)
         }
         values = graph.rebuild((update.value for update in self._updates), copies)
-        self._values = Formulas(network.settled(values))
+        self._values = Evaluator(network.settled(values))
         self._logic = compiled_of(network.computer).program.logic
-        self._outputs = Formulas(network.settled(system.outputs[name] for name in self._logic))
+        self._outputs = Evaluator(network.settled(system.outputs[name] for name in self._logic))
 
-    def follow(self, point: Point, latches: bool = False) -> tuple[Point, list[str]]:
+    def follow(
+        self, point: OperatingPoint, latches: bool = False
+    ) -> tuple[OperatingPoint, list[str]]:
         """The point after one round, and the blocks that have switched."""
         cells, outputs, switched = point.cells.copy(), dict(point.outputs), []
         for update, value in zip(self._updates, self._values.at(point), strict=True):

@@ -4,22 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
-from analogsim.hardware.scaling.rescale import rescale
-from analogsim.hardware.synthesis.patching import unscaled_patch
+from analogsim.hardware.machines.profile import Machine
+from analogsim.hardware.mapping.adapt import adapt
+from analogsim.hardware.synthesis.patching import mechanized
 from analogsim.language.reader import read_equations
 from analogsim.model.errors import shorten
 from analogsim.model.model import Model
-from analogsim.patch.conversion import as_patch, model_of
 from analogsim.patch.netlist import Patch
-from analogsim.solver.computer import Computer
 from analogsim.solver.session import Progress
-from analogsim.solver.trace import RunError
 from analogsim.textfiles import StrPath
-
-if TYPE_CHECKING:
-    from analogsim.hardware.machines.profile import Machine
 
 
 def mechanize(
@@ -45,23 +39,8 @@ def mechanize(
             f"equations are a path, a name, a text or a Model, not {shorten(equations)}"
         )
     model = equations if isinstance(equations, Model) else read_equations(equations)
-    patch = circuit_of(model.with_params(params) if params else model, progress, corners=corners)
+    patch = mechanized(model.with_params(params) if params else model, progress, corners=corners)
     if machine is None:
         return patch
-    from analogsim.hardware.mapping.adapt import adapt
 
     return adapt(patch, machine, progress=progress)
-
-
-def circuit_of(
-    subject: Model | Patch, progress: Progress | None = None, *, corners: bool = False
-) -> Patch:
-    """What goes on a machine: a patch as it is, and equations as scaled analog elements."""
-    if (model := model_of(subject)).lowered_from:
-        return as_patch(model)
-    try:
-        return rescale(unscaled_patch(model), corners=corners, progress=progress)
-    except RunError:
-        # If the equations themselves fail, say so in their own terms and not in a circuit's.
-        Computer(model).run(progress=progress)
-        raise

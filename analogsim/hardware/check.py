@@ -38,8 +38,10 @@ from analogsim.hardware.scaling.rules import (
     jacks,
     scale_for,
 )
+from analogsim.hardware.synthesis.patching import mechanized
 from analogsim.model.element import REFERENCES, Input
 from analogsim.model.errors import InputError, Problem
+from analogsim.model.model import Model
 from analogsim.model.primitive import JACKS
 from analogsim.model.system import Floats
 from analogsim.patch.netlist import Patch
@@ -372,7 +374,7 @@ def _short_lag(fine: Trace, name: str) -> Iterator[Finding]:
 
 
 def check(
-    patch: Patch,
+    patch: Patch | Model,
     machine: StrPath | Machine | None = None,
     *,
     corners: bool = False,
@@ -384,6 +386,7 @@ def check(
     corners: also run it over the travel of its knobs.
     progress: called with the part done while long work goes on. It may raise to stop it.
     """
+    patch = mechanized(patch, progress)
     profile = machine_of(patch, machine)
     settings = corners_of(patch) if corners else []
     computer, count = unbounded(patch), len(settings) + 2
