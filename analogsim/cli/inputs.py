@@ -150,6 +150,12 @@ def noise(options: Options) -> dict[str, Any]:
     return {key: by_name(getattr(options, key)) for key in NOISE}
 
 
+def estimation_names(options: Options) -> list[str]:
+    """The signals that --observe and the options for noise name. A word such as fit is not one."""
+    noises = (pair for key in NOISE for pair in getattr(options, key))
+    return [*(signal for signal, _ in options.observe), *(name for name, v in noises if v)]
+
+
 def by_name(pairs: list[tuple[str, str]]) -> Any:
     """A word that stands alone, or numbers by name. They are left for the library to check."""
     if len(pairs) == 1 and not pairs[0][1]:

@@ -1,8 +1,9 @@
-"""Matching a table's columns to a patch's signals, and the solver tolerance that the data need."""
+"""Matching a table's columns to a model's signals, and the solver tolerance that the data need."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +11,18 @@ import numpy as np
 from analogsim.estimation.setup import read_setup
 from analogsim.io.tables.table import Table, as_table
 from analogsim.model.errors import InputError, Problem, shorten, unknown
+from analogsim.model.model import Model
+from analogsim.model.primitive import Role
 from analogsim.model.system import Floats
-from analogsim.patch.netlist import Patch, require_patch
 from analogsim.textfiles import file_error
 
 # Data that begin after the run, and this many of their own spans after its start, keep another
-# calendar: years from 1900, say, against a patch that counts from 0.
+# calendar: years from 1900, say, against a model that counts from 0.
 _FAR_SPANS = 3
 
 
 class Observations(NamedTuple):
-    """The data, matched to the signals of a patch."""
+    """The data, matched to the signals of a model."""
 
     signals: tuple[str, ...]
     times: Floats
@@ -28,32 +30,31 @@ class Observations(NamedTuple):
     """A row for each time and a column for each signal, with nan for a gap."""
     columns: tuple[str, ...]
     """The heading of each signal's column."""
-    patch: Patch
-    """The patch to run: the one given, unless its start had to be moved to the data."""
+    model: Model
+    """The model to run: the one given, unless its start had to be moved to the data."""
     warnings: tuple[str, ...]
 
 
-def without_halting(patch: Patch) -> Patch:
+def without_halting(model: Model) -> Model:
     """A patch is scaled for its guess, so a run that follows the data may well overload."""
-    return patch.replace(run={"on_overload": "warn"}) if patch.run.on_overload == "halt" else patch
+    return model.with_run(on_overload="warn") if model.run.on_overload == "halt" else model
 
 
 def observations(
-    patch: Patch,
+    model: Model,
     data: object,
     observe: Mapping[str, str] | None = None,
     between: tuple[float, float] | None = None,
 ) -> Observations:
     """`observe` gives some signals their columns. Other columns go to the signals named like them.
 
-    Rows before the patch's start, or not `between` two times, are left out.
+    Rows before the model's start, or not `between` two times, are left out.
     """
-    require_patch(patch)
     if not isinstance(observe or {}, Mapping):
         raise InputError(f'observe = {shorten(observe)}: write it as {{"signal": "column"}}')
-    setup = read_setup(patch)
-    table = as_table(data, time=setup.time, time_unit=patch.run.time_unit)
-    pairs = _pairs(patch, table, observe or setup.observe)
+    setup = read_setup(model)
+    table = as_table(data, time=setup.time, time_unit=model.run.time_unit)
+    pairs = _pairs(model, table, observe or setup.observe)
     times, values = table.times, np.column_stack([table.columns[c] for c in pairs.values()])
     try:
         low, high = map(float, (-np.inf, np.inf) if between is None else between)
@@ -64,52 +65,52 @@ def observations(
         span = f"its times go from {times[0]:g} to {times[-1]:g}"
         raise file_error(table.path, f"it has no rows between {low:g} and {high:g}; {span}")
     times, values, warnings = times[wanted], values[wanted], []
-    start, end = patch.run.start, patch.run.start + patch.run.duration
+    start, end = model.run.start, model.run.start + model.run.duration
     # Dates and the start may be the same instant, and differ by rounding.
     times = np.where(abs(times - start) <= 4 * np.spacing(abs(start)), start, times)
     first, last = float(times[0]), float(times[-1])
-    spans = f"the data go from {first:g} to {last:g}, and the patch from {start:g} to {end:g}"
+    spans = f"the data go from {first:g} to {last:g}, and the model from {start:g} to {end:g}"
     if last < start:
-        raise file_error(table.path, f"{spans}; start the patch earlier, or check the time column")
+        raise file_error(table.path, f"{spans}; start the model earlier, or check the time column")
     if first > end and first - start > _FAR_SPANS * (last - first) > 0:
-        patch = patch.replace(run={"start": first}, expect=None)
+        model = replace(model.with_run(start=first), expectations=())
         advice = "if it should start earlier, make its run reach the data"
-        warnings.append(f"{spans}, so the patch was started at {first:g}; {advice}")
+        warnings.append(f"{spans}, so the model was started at {first:g}; {advice}")
     elif early := int((times < start).sum()):
         rows = "1 row is" if early == 1 else f"{early:,} rows are"
-        warnings.append(f"{rows} before the patch's start at {start:g}, and so left out")
+        warnings.append(f"{rows} before the model's start at {start:g}, and so left out")
         times, values = times[early:], values[early:]
     for column, series in zip(pairs.values(), values.T, strict=True):
         if np.isnan(series).all():
             message = f"the column {shorten(column)} has no values from {times[0]:g} on"
             raise file_error(table.path, f"{message}; fill it or remove it")
-    return Observations(tuple(pairs), times, values, tuple(pairs.values()), patch, tuple(warnings))
+    return Observations(tuple(pairs), times, values, tuple(pairs.values()), model, tuple(warnings))
 
 
-def signal_named(patch: Patch, name: str, among: Iterable[str] | None = None) -> str | None:
+def signal_named(model: Model, name: str, among: Iterable[str] | None = None) -> str | None:
     """By its name, else by its label; exactly, else spelled otherwise. It must be the only one."""
-    names = list(patch.blocks if among is None else among)
+    names = list(model.variables if among is None else among)
     if name in names:
         return name
     for matches in (
-        [n for n in names if patch.blocks[n].label == name],
+        [n for n in names if model.variables[n].label == name],
         [n for n in names if n.casefold() == name.casefold()],
     ):
         if len(matches) == 1:
             return matches[0]
-    return patch.model.labelled(name, names)
+    return model.labelled(name, names)
 
 
-def _pairs(patch: Patch, table: Table, observe: Mapping[str, str]) -> dict[str, str]:
+def _pairs(model: Model, table: Table, observe: Mapping[str, str]) -> dict[str, str]:
     pairs, problems = {}, []
     for name, heading in ((str(key), str(value)) for key, value in observe.items()):
-        signal = signal_named(patch, name)
+        signal = signal_named(model, name)
         alike = [c for c in table.columns if c.casefold() == heading.casefold()]
         if signal is None:
-            swapped = name in table.columns and signal_named(patch, heading)
+            swapped = name in table.columns and signal_named(model, heading)
             advice = f"the signal comes first: write {heading}={name}"
-            message = advice if swapped else unknown("signal", name, patch.blocks)
-            problems += patch.source.locate([Problem(f"cannot observe {name}: {message}")])
+            message = advice if swapped else unknown("signal", name, model.variables)
+            problems += model.source.locate([Problem(f"cannot observe {name}: {message}")])
         elif heading in table.columns or len(alike) == 1:
             pairs[signal] = heading if heading in table.columns else alike[0]
         else:
@@ -119,15 +120,16 @@ def _pairs(patch: Patch, table: Table, observe: Mapping[str, str]) -> dict[str, 
                 problems += error.problems
     if problems:
         raise InputError(*problems)
-    # A measured input would only be compared with itself.
-    outputs = [name for name, block in patch.blocks.items() if block.type not in ("data", "time")]
-    for column in sorted(table.columns, key=lambda column: column not in patch.blocks):
-        taken = column in pairs.values() or (column in patch.blocks and column not in outputs)
-        if not taken and (signal := signal_named(patch, column, outputs)):
+    # An input with no settings, such as a measured one, would only be compared with itself.
+    inputs = {name for name in model.having(Role.INPUT) if not model.knobs.settings(name, {})}
+    outputs = [name for name in model.variables if name not in inputs]
+    for column in sorted(table.columns, key=lambda column: column not in model.variables):
+        taken = column in pairs.values() or column in inputs
+        if not taken and (signal := signal_named(model, column, outputs)):
             pairs.setdefault(signal, column)
     if not pairs:
-        example = f"--observe {patch.shown[0]}={next(iter(table.columns), 'COLUMN')}"
-        names = f"{shorten(', '.join(table.columns))} against {shorten(', '.join(patch.shown))}"
+        example = f"--observe {model.shown[0]}={next(iter(table.columns), 'COLUMN')}"
+        names = f"{shorten(', '.join(table.columns))} against {shorten(', '.join(model.shown))}"
         message = f"no column is named like a signal ({names}); pair them, as in {example}"
         raise file_error(table.path, message)
     return pairs
@@ -150,10 +152,14 @@ def least_variances(values: Floats) -> Floats:
 
 
 def fineness_of(seen: Observations) -> float:
-    """Tightens tolerances, for a patch that is scaled for far larger values than the data's."""
-    scales = np.array([abs(seen.patch.blocks[name].scale) for name in seen.signals])
-    return min(1.0, 10 * float((sizes_of(seen.values) / scales).min()))
+    """Tightens tolerances where the data are far below a machine unit, or else a start value."""
+    model, least = seen.model, 1.0
+    for name, size in zip(seen.signals, sizes_of(seen.values), strict=True):
+        start = model.knobs.settings(name, {}).get("initial", 0.0)
+        if scale := abs(model.scales[name] * (model.has_machine_units or start)):
+            least = min(least, 10 * float(size / scale))
+    return least
 
 
-def tolerance(patch: Patch, wanted: float, fineness: float) -> float:
-    return max(min(wanted, patch.run.tol) * fineness, 1e-15)
+def tolerance(model: Model, wanted: float, fineness: float) -> float:
+    return max(min(wanted, model.run.tol) * fineness, 1e-15)

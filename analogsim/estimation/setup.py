@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from analogsim.model.equations import AUXILIARY, STATE
 from analogsim.model.errors import Problem, shorten, unknown
+from analogsim.model.model import Model
+from analogsim.model.primitive import Role
 from analogsim.model.system import Floats
 from analogsim.patch.documents import dotted
-from analogsim.patch.netlist import Patch
 
-_LINEAR = ("summer", "inverter", "pot")
-_STAGE = re.compile(r"(.+)_stage_(\d+)")
+_CONSTANT, _TIME = frozenset({"+1"}), frozenset({"t"})
 
 
 class StateRoles(NamedTuple):
@@ -27,7 +27,7 @@ class StateRoles(NamedTuple):
     stages: frozenset[str]
     """Inside an imported delay, whose last stage can carry the noise of them all."""
     hidden: frozenset[str]
-    """Those of both kinds that the patch does not ask to show."""
+    """Those of both kinds that the model does not ask to show."""
 
     @property
     def exact(self) -> frozenset[str]:
@@ -35,35 +35,63 @@ class StateRoles(NamedTuple):
         return self.generators | self.stages
 
 
-def integrators(patch: Patch) -> list[str]:
-    return [name for name, block in patch.blocks.items() if block.type == "integrator"]
-
-
-def roles_of(patch: Patch, observed: Collection[str]) -> StateRoles:
+def roles_of(model: Model, observed: Collection[str]) -> StateRoles:
     """What is measured belongs to the model, however simple its equation is."""
-    states, shown = integrators(patch), set(patch.run.show or ())
-    measured = {_uninverted(patch, name) for name in observed}
+    shown, terms = set(model.run.show or ()), linear_terms(model)
+    measured = {_uninverted(model, name) for name in observed}
+    feeds = {name: _sources(model, terms, terms.get(name)) for name in model.states}
+    simple = _generators(feeds)
     # In y = u + v, with nothing else in y, a u that is shown is what the data are about.
-    sources, simple = (_sources(patch, [name]) for name in observed), _generators(patch, set())
-    measured |= {
-        s for each in sources if each and each.states <= simple for s in each.states & shown
-    }
-    generators = _generators(patch, measured)
-    stages = {name for name in states if _is_inner_stage(patch, name)} - measured - shown
-    return StateRoles(
-        frozenset(generators), frozenset(stages), frozenset((generators | stages) - shown)
-    )
+    for sources in (_sources(model, terms, {name}) for name in observed):
+        measured |= sources.states & shown if sources and sources.states <= simple else set()
+    generators = _generators({name: feeds[name] for name in feeds.keys() - measured})
+    stages = frozenset(n for n in model.states if model.variables[n].stage) - measured - shown
+    return StateRoles(generators, stages, (generators | stages) - shown)
 
 
-def notes_on(roles: StateRoles, patch: Patch) -> list[str]:
+def notes_on(roles: StateRoles, model: Model) -> list[str]:
     """A generator that the user knows by name may be meant as part of the model."""
-    if not (names := [name for name in patch.shown if name in roles.generators]):
+    if not (names := [name for name in model.shown if name in roles.generators]):
         return []
     verb = "generates a function" if len(names) == 1 else "generate functions"
     return [
         f"no process noise is fitted for {', '.join(names)}, which only {verb} of time; "
-        f"to have some, name each integrator that needs it, as in --process {names[0]}=fit"
+        f"to have some, name each state that needs it, as in --process {names[0]}=fit"
     ]
+
+
+_Terms = Set[str] | None
+
+
+def linear_terms(model: Model) -> dict[str, _Terms]:
+    """The names in each variable, or state's derivative, that is a sum with fixed weights."""
+    fixed, terms = set(model.params), dict[str, _Terms]()
+    for name, variable in model.variables.items():
+        if variable.definition.linear or variable.role is Role.STATE:
+            terms[name] = {used for key, used in variable.mentions() if key == "in"} - {"0"}
+    equations = {n: v for n, v in model.variables.items() if v.definition in (STATE, AUXILIARY)}
+
+    def named(name: str) -> _Terms:
+        return _CONSTANT if name in fixed else {name}
+
+    while True:
+        for name, v in equations.items():
+            terms[name] = v.formulas[0].fold(lambda n: _CONSTANT if n else set(), named, _combined)
+        if not (more := {n for n in equations if terms[n] == _CONSTANT} - {*fixed, *model.states}):
+            return terms
+        fixed.update(more)  # an auxiliary that is made of parameters is a weight too
+
+
+def _combined(op: str, args: Sequence[_Terms]) -> _Terms:
+    varying = [arg for arg in args if arg is None or not arg <= _CONSTANT]
+    if None in varying:
+        return None
+    if op in ("add", "sub", "neg") or not varying:
+        return frozenset().union(*filter(None, args))
+    if op in ("sin", "cos") and varying[0] in (_TIME, _TIME | _CONSTANT):
+        return _TIME
+    is_scaled = len(varying) == 1 and (op == "mul" or (op == "div" and varying[0] is args[0]))
+    return varying[0] if is_scaled else None
 
 
 class _Sources(NamedTuple):
@@ -71,58 +99,36 @@ class _Sources(NamedTuple):
     references: bool
 
 
-def _sources(patch: Patch, names: list[str]) -> _Sources | None:
-    """What these signals are sums of; None if they are anything but sums."""
-    states, seen, references = set(), set(), False
-    while names:
-        if (name := names.pop()) in seen or name in patch.params:
-            continue
-        seen.add(name)
-        if (block := patch.blocks.get(name)) is None:
-            references |= name != "0"
-        elif block.type == "integrator":
-            states.add(name)
-        elif block.type in _LINEAR:
-            names += _inputs(patch, name)
-        else:
+def _sources(model: Model, terms: Mapping[str, _Terms], names: _Terms) -> _Sources | None:
+    """What a sum of these comes down to; None if anything but sums is on the way."""
+    pending, seen = [names], set[str]()
+    while pending:
+        if (more := pending.pop()) is None:
             return None
-    return _Sources(states, references)
+        inner = (name for name in more - seen if name in model.variables)
+        pending += [terms.get(n) for n in inner if model.variables[n].role is not Role.STATE]
+        seen |= more
+    return _Sources(seen.intersection(model.states), not all(map(model.has_signal, seen)))
 
 
-def _inputs(patch: Patch, name: str) -> list[str]:
-    return [source for key, source in patch.blocks[name].mentions() if key == "in"]
-
-
-def _generators(patch: Patch, measured: set[str]) -> set[str]:
-    feeds = {
-        name: sources
-        for name in integrators(patch)
-        if name not in measured and (sources := _sources(patch, _inputs(patch, name))) is not None
-    }
-    found = set()
+def _generators(sources: Mapping[str, _Sources | None]) -> frozenset[str]:
+    feeds, found = {name: each for name, each in sources.items() if each}, set()
     for name, (states, references) in feeds.items():
         # An exponential is a ring of one. With an inflow as well, it is a stock of the model.
         ring = not references and [feeds.get(other) for other in states] == [({name}, False)]
         if ring or (references and not states):
             found.add(name)
-    while (
-        integrals := {name for name, (states, _) in feeds.items() if states and states <= found}
-        - found
-    ):
-        found |= integrals
-    return found
+    while more := {n for n, (states, _) in feeds.items() if states and states <= found} - found:
+        found |= more
+    return frozenset(found)
 
 
-def _uninverted(patch: Patch, name: str) -> str:
-    inverts = name in patch.blocks and patch.blocks[name].type == "inverter"
-    return next(iter(_inputs(patch, name)), name) if inverts else name
-
-
-def _is_inner_stage(patch: Patch, name: str) -> bool:
-    if not (match := _STAGE.fullmatch(name)):
-        return False
-    followers = (patch.blocks.get(n) for n in (match[1], f"{match[1]}_stage_{int(match[2]) + 1}"))
-    return any(block is not None and block.type == "integrator" for block in followers)
+def _uninverted(model: Model, name: str) -> str:
+    """The one input of a sum that has no coefficient of its own."""
+    variable = model.variables[name]
+    inputs = [used for _, used in variable.mentions()]
+    is_plain = variable.definition.linear and not model.knobs.settings(name, {})
+    return inputs[0] if is_plain and len(inputs) == 1 else name
 
 
 Variances = Mapping[str, float | str]
@@ -160,19 +166,19 @@ class EstimationSetup:
 
 
 def read_setup(
-    patch: Patch,
+    model: Model,
     observed: Collection[str] = (),
     *,
     process: Variances | str | None = None,
     measurement: Variances | str | None = None,
     start_variance: Variances | str | None = None,
 ) -> EstimationSetup:
-    """The patch's table, with these in place of its keys. Raises InputError.
+    """The model's table, with these in place of its keys. Raises InputError.
 
     A word that stands for all the integrators leaves out the machinery, which depends on what
     is `observed`.
     """
-    table = patch.to_dict().get("estimation", {})
+    table = model.estimation
     given = {"process": process, "measurement": measurement, "start_variance": start_variance}
     problems: list[Problem] = []
 
@@ -190,28 +196,26 @@ def read_setup(
         complain("observe", 'write it as { signal = "column" }')
         observe = {}
     for name in observe:
-        if patch.model.resolve(name) not in patch.blocks:
-            complain("observe", unknown("signal", name, patch.blocks))
+        if model.resolve(name) not in model.variables:
+            complain("observe", unknown("signal", name, model.variables))
     noises: dict[str, Any] = {}
     for key, value in given.items():
         if (value := table.get(key) if value is None else value) is not None:
-            noises[key], faults = _variances(patch, key, value, observed)
+            noises[key], faults = _variances(model, key, value, observed)
             for fault in faults:
                 complain(key, fault)
     if problems:
-        raise patch.source.error(*problems)
+        raise model.source.error(*problems)
     return EstimationSetup(table.get("time"), observe, **noises)
 
 
-def with_setup(patch: Patch, setup: EstimationSetup) -> Patch:
-    """The patch with this as its `[estimation]` table."""
+def with_setup(model: Model, setup: EstimationSetup) -> Model:
+    """The model with this as its `[estimation]` table."""
     table: dict[str, Any] = {"time": setup.time, "observe": dict(setup.observe) or None}
     for key, word in _WORDS.items():
         if (values := getattr(setup, key)) is not None:
             table[key] = {n: float(v) if math.isfinite(v) else word for n, v in values.items()}
-    document = patch.to_dict()
-    document["estimation"] = {key: value for key, value in table.items() if value is not None}
-    return Patch(document, patch.source)
+    return replace(model, estimation={k: v for k, v in table.items() if v is not None})
 
 
 def _flat(value: Any) -> Any:
@@ -220,21 +224,21 @@ def _flat(value: Any) -> Any:
 
 
 def _variances(
-    patch: Patch, key: str, value: Any, observed: Collection[str]
+    model: Model, key: str, value: Any, observed: Collection[str]
 ) -> tuple[dict[str, float], list[str]]:
-    names = patch.blocks if key == "measurement" else integrators(patch)
-    word, kind = _WORDS[key], "signal" if key == "measurement" else "integrator"
+    names = model.variables if key == "measurement" else model.states
+    word, kind = _WORDS[key], "signal" if key == "measurement" else "state"
     if isinstance(value, str) and value == word:
         if key == "measurement":
             return {}, []
-        roles = roles_of(patch, observed)
+        roles = roles_of(model, observed)
         spared = roles.exact if key == "process" else roles.generators & roles.hidden
         return {name: _MEANINGS[word] for name in names if name not in spared}, []
     if not isinstance(value, Mapping):
         return {}, [f'give "{word}", or a variance for each {kind} by name, not {shorten(value)}']
     found, faults = {}, []
     for called, entry in _flat(value).items():
-        name = patch.model.resolve(called)
+        name = model.resolve(called)
         is_number = isinstance(entry, int | float | np.number) and not isinstance(entry, bool)
         if name not in names:
             faults.append(unknown(kind, name, names))

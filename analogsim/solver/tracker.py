@@ -16,10 +16,9 @@ from analogsim.model.errors import InputError
 from analogsim.model.model import Model
 from analogsim.model.settings import with_options
 from analogsim.model.system import Floats
-from analogsim.patch.conversion import model_of
-from analogsim.patch.netlist import Patch
 from analogsim.solver import loader
 from analogsim.solver.compiled import CompiledModel
+from analogsim.solver.diagnostics import flat_beyond
 from analogsim.solver.session import Progress, Session, TrialError
 
 
@@ -79,14 +78,13 @@ class Tracker:
 
     def __init__(
         self,
-        model: Model | Patch,
+        model: Model,
         signals: Sequence[str],
         times: ArrayLike,
         *,
         tol: float | None = None,
         filtering: bool = False,
     ) -> None:
-        model = model_of(model)
         self.model, self.signals, self.times = model, list(signals), np.array(times, float)
         self.most_steps: int | None = None
         self.progress: Progress | None = None
@@ -109,10 +107,15 @@ class Tracker:
         """How many the last run took."""
         return int(self._space.core.steps)
 
-    @property
-    def data_spans(self) -> Mapping[str, tuple[float, float]]:
-        """The first and last time of each `data` block."""
-        return self._program.system.data_spans
+    def short_inputs(self) -> dict[str, str]:
+        """A warning for each measured input whose data do not cover the run."""
+        start, end = self._run.start, self.times[-1]
+        margin = 1e-9 * (end - start) + (self._run.step or 0)
+        return {
+            name: flat_beyond(name, first, last)
+            for name, (first, last) in self._program.system.data_spans.items()
+            if start < first - margin or end > last + margin
+        }
 
     def set_tol(self, tol: float) -> None:
         if tol != self._run.tol:

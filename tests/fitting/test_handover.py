@@ -78,6 +78,10 @@ def test_a_variance_that_is_not_there_is_zero_and_makes_no_start_certain(tmp_pat
         ("y = 2 + 3*t", "y", {"elapsed"}),
         ("e' = -e; e(0) = 1; r' = 1; s' = r; x' = e + s - x", "x", {"e", "r", "s"}),
         ("x' = 2", "x", set()),
+        ("k = 2; c = 3*k; e' = -e/c; e(0) = 1; x' = e - x", "x", {"e"}),
+        ("u'' = -4*u; u(0) = 1; x' = u - x", "x", {"u", "u_dot"}),
+        ("u' = 2*t; x' = u - x", "x", {"u", "elapsed"}),
+        ("u' = 1/u; u(0) = 1; x' = u - x", "x", set()),
         ("x'' = -x; x(0) = 1; y = 3*x", "y", set()),
         ("u' = -u; v' = -2*v; u(0) = 1; v(0) = 1; y = u + v", "y", set()),
         ("u' = 9 - u; x' = u - x", "x", set()),
@@ -86,14 +90,17 @@ def test_a_variance_that_is_not_there_is_zero_and_makes_no_start_certain(tmp_pat
     ],
 )
 def test_what_only_generates_time(tmp_path, text, observed, generators):
-    assert roles_of(equations(tmp_path, text), [observed]).generators == generators
+    assert roles_of(equations(tmp_path, text).model, [observed]).generators == generators
+    model = analogsim.read(tmp_path / "model.eq")
+    assert roles_of(model, [observed]).generators == generators & set(model.states)
 
 
 def test_the_inner_stages_of_an_imported_delay():
     names = ["d_stage_1", "d_stage_2", "s_stage_1", "s"]
     blocks = {name: {"type": "integrator"} for name in names}
-    patch = analogsim.Patch({"run": {"show": ["s"]}, "blocks": blocks})
-    assert roles_of(patch, ["s"]).exact == {"d_stage_1", "s_stage_1"}
+    blocks["s"]["label"] = "S"
+    patch = analogsim.Patch({"run": {"show": ["s"], "on_overload": "ignore"}, "blocks": blocks})
+    assert roles_of(patch.model, ["s"]).exact == {"d_stage_1", "s_stage_1"}
 
 
 def test_time_is_not_a_random_walk(tmp_path):

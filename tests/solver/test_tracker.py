@@ -25,7 +25,7 @@ OBSERVED[[2, 5, 5], [0, 0, 1]] = np.nan
 
 def tracker(filtering=True, **run_table):
     spring = patch(SPRING, time_scale=2, start=5, **run_table)
-    return Tracker(spring, ["x", "mix"], TIMES, filtering=filtering)
+    return Tracker(spring.model, ["x", "mix"], TIMES, filtering=filtering)
 
 
 def discrete(h):
@@ -84,14 +84,14 @@ def test_predictions_for_a_filter_in_python():
 
 def test_under_euler_the_covariance_is_that_of_the_steps():
     spring = patch(SPRING, time_scale=2, method="euler", step=0.25)
-    [step] = Tracker(spring, ["x"], [0.5], filtering=True).predictions({}, PROCESS)
+    [step] = Tracker(spring.model, ["x"], [0.5], filtering=True).predictions({}, PROCESS)
     f, q = np.eye(2) + 0.25 * A, 0.25 * np.diag(PROCESS)
     np.testing.assert_allclose([step.transition, step.noise], [f @ f, f @ q @ f.T + q], atol=1e-14)
 
 
 def test_a_lag_sees_each_correction():
     blocks = {"x": block("integrator", "0"), "late": block("delay", "x", time=1.5)}
-    machine = Tracker(patch(blocks), ["x", "late"], [1, 2, 3, 4])
+    machine = Tracker(patch(blocks).model, ["x", "late"], [1, 2, 3, 4])
     track = machine.correct({}, [[0.1, 0], [0.2, 0], [0.3, 0], [0.4, 0]], np.array([[1.0, 0]]))
     assert track.predicted[:, 1] == pytest.approx([0, 0, 0.1, 0.2])
 
@@ -106,12 +106,12 @@ def test_a_lag_sees_each_correction():
 )
 def test_what_the_filter_cannot_follow(more, reason):
     with pytest.raises(NotFilterableError, match=reason):
-        Tracker(patch(SPRING | {"y": more}), ["x"], [1], filtering=True)
+        Tracker(patch(SPRING | {"y": more}).model, ["x"], [1], filtering=True)
 
 
 def test_a_bad_trial_says_why_and_spoils_nothing():
     machine = Tracker(
-        patch({"x": block("integrator", "x", rate="k", initial=1)}, {"k": 1}), ["x"], [0, 2]
+        patch({"x": block("integrator", "x", rate="k", initial=1)}, {"k": 1}).model, ["x"], [0, 2]
     )
     with pytest.raises(TrialError, match="grows without bound"):
         machine.simulate({"k": -500})

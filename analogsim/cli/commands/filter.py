@@ -43,7 +43,7 @@ def _bounds(text: str) -> list[tuple[str, values.Span]]:
 @option(
     "--bound",
     "STATE=LOW:HIGH",
-    "hold an integrator's estimate within these; may be repeated",
+    "hold a state's estimate within these; may be repeated",
     _bounds,
     repeats=True,
 )
@@ -59,11 +59,12 @@ def _bounds(text: str) -> list[tuple[str, values.Span]]:
 @shared.reading_options
 def filter_states(options: Options, outcome: Outcome) -> int:
     """estimate every state from measurements, and forecast"""
-    patch, level = inputs.load_patch(options, outcome), inputs.level(options)
-    table = inputs.load_data(options, outcome, patch.model)
+    named = [*inputs.estimation_names(options), *dict(options.bound)]
+    model, level = inputs.load_model(options, outcome, naming=named), inputs.level(options)
+    table = inputs.load_data(options, outcome, model)
     with progress_bar("filtering") as progress:
         found = analogsim.filter_states(
-            patch,
+            model,
             table,
             observe=inputs.observed(options),
             bounds=dict(options.bound),
@@ -75,7 +76,7 @@ def filter_states(options: Options, outcome: Outcome) -> int:
     outcome.save_text(lambda: _csv(found, level))
     outcome.plot(found, level=level)
     outcome.report(
-        lambda: _content(found, level), lambda: _show(patch.title or options.file, found, level)
+        lambda: _content(found, level), lambda: _show(model.title or options.file, found, level)
     )
     return DONE
 
@@ -111,7 +112,7 @@ def _content(found: States, level: float) -> dict[str, Any]:
 
     kinds = ("filtered", "smoothed", "forecast", "expected")
     return {
-        "title": found.patch.title,
+        "title": found.model.title,
         "t": found.t.tolist(),
         "forecast_t": found.forecast_t.tolist(),
         **{kind: listed(getattr(found, kind)) for kind in kinds},
@@ -137,12 +138,17 @@ def _show(title: str, found: States, level: float) -> None:
             if numbers[1] < _EXACT * abs(numbers[0]):
                 numbers = [numbers[0], 0.0, numbers[0], numbers[0]]
             shown = ["unknown", "", "", ""] if math.isnan(numbers[0]) else numbers
-            unit = found.patch.blocks[name].unit
-            rows.append([name if row == 0 else "", kind, times[row], *shown, unit])
+            unit = found.model.variables[name].unit
+            rows.append(
+                [found.model.called(name) if row == 0 else "", kind, times[row], *shown, unit]
+            )
     band = [f"{100 * level:g}% from", "to"]
     print_table(["signal", "estimate", "at", "value", "std", *band, "unit"], rows)
     terminal.say()
     print_table(
         ["signal", "process noise", "measurement noise"],
-        [[n, found.process.get(n, ""), found.measurement.get(n, "")] for n in found.filtered],
+        [
+            [found.model.called(n), found.process.get(n, ""), found.measurement.get(n, "")]
+            for n in found.filtered
+        ],
     )

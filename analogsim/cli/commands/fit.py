@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import analogsim
@@ -13,10 +14,11 @@ from analogsim.cli.command import Options, command, flag, option, section
 from analogsim.cli.outcome import DONE, Outcome
 from analogsim.cli.tables import print_table
 from analogsim.cli.terminal import progress_bar
+from analogsim.model.errors import AnalogsimError
 from analogsim.solver.trace import RunError
 
 if TYPE_CHECKING:
-    from analogsim import Patch
+    from analogsim import Model, Patch
     from analogsim.estimation.fitting.result import Estimated, Fit
 
 
@@ -66,11 +68,11 @@ if TYPE_CHECKING:
 @shared.reading_options
 def fit(options: Options, outcome: Outcome) -> int:
     """estimate parameters and start values from measurements"""
-    patch = inputs.load_patch(options, outcome)
-    table = inputs.load_data(options, outcome, patch.model)
+    model = inputs.load_model(options, outcome, naming=_named(options))
+    table = inputs.load_data(options, outcome, model)
     with progress_bar("fitting") as progress:
         found = analogsim.fit(
-            patch,
+            model,
             table,
             dict(options.free),
             observe=inputs.observed(options),
@@ -84,16 +86,33 @@ def fit(options: Options, outcome: Outcome) -> int:
     outcome.note(*found.notes)
     outcome.warn(*found.warnings)
     if options.output:
-        timing = options.given("time")
-        fitted = found.patch.replace(estimation=timing) if timing else found.patch
-        outcome.save_patch(fitted)
-        outcome.warn(*_doubts(fitted))
+        estimation = {**found.model.estimation, **options.given("time")}
+        _save(replace(found.model, estimation=estimation), outcome)
     outcome.plot(found)
     outcome.report(
-        lambda: {"title": patch.title, **_content(found)},
-        lambda: _show(found, patch.title or options.file),
+        lambda: {"title": model.title, **_content(found)},
+        lambda: _show(found, model.title or options.file),
     )
     return DONE
+
+
+def _named(options: Options) -> Iterator[str]:
+    yield from inputs.estimation_names(options)
+    yield from (name.partition("(")[0].strip() for name, _ in options.free)
+    yield from (name for pair, _ in options.gain for name in pair.split(":"))
+    yield from (name for name, weight in options.weights if weight)
+
+
+def _save(model: Model, outcome: Outcome) -> None:
+    from analogsim.patch.conversion import as_patch
+
+    try:
+        fitted = inputs.circuit(model)
+    except AnalogsimError as error:  # which must not cost the user the fit
+        fitted = as_patch(model)
+        outcome.warn(f"the fitted equations were saved unscaled, and not mechanized: {error}")
+    outcome.save_patch(fitted)
+    outcome.warn(*_doubts(fitted))
 
 
 def _gain(pairs: list[tuple[str, str]]) -> dict[str, Any] | None:
@@ -143,8 +162,9 @@ def _show(found: Fit, title: str) -> None:
     values = terminal.count(sum(series.values for series in found.residuals.values()), "value")
     trials = terminal.count(found.trials, "trial")
     terminal.heading(title, f"fitted to {values} by {found.method}, in {trials}")
-    units = {name: param.unit for name, param in found.patch.params.items()}
-    units |= {f"{name}(0)": block.unit for name, block in found.patch.blocks.items()}
+    model, called = found.model, found.model.called
+    units = {name: param.unit for name, param in model.params.items()}
+    units |= {f"{called(name)}(0)": each.unit for name, each in model.variables.items()}
     figures = ["value", "std error", "95% from", "to"]
     _table(
         ["parameter", *figures, "unit"],
@@ -154,13 +174,15 @@ def _show(found: Fit, title: str) -> None:
     _table(
         ["noise", "of", "variance", *figures[1:]],
         (
-            [kind, name, *_figures(each)]
+            [kind, called(name), *_figures(each)]
             for kind, noise in noises.items()
             for name, each in noise.items()
             if each.value or each.stderr
         ),
     )
-    _table(["gain on", *found.residuals], ([s, *row.values()] for s, row in found.gain.items()))
+    _table(
+        ["gain on", *found.residuals], ([called(s), *row.values()] for s, row in found.gain.items())
+    )
     names = list(found.params)
     if 1 < len(names) <= _MOST_COLUMNS:
         _table(

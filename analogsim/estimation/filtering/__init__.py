@@ -1,1 +1,1 @@
-"""The Kalman filter and smoother, for matrices and for patches."""
+"""The Kalman filter and smoother, for matrices and for models."""

@@ -1,4 +1,4 @@
-"""`filter_states`: the states of a patch, filtered, smoothed and forecast from measurements."""
+"""`filter_states`: the states of a model, filtered, smoothed and forecast from measurements."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,17 +25,16 @@ from analogsim.estimation.observations import (
 from analogsim.estimation.setup import (
     EstimationSetup,
     Variances,
-    integrators,
     read_setup,
     roles_of,
     with_setup,
 )
 from analogsim.io.tables.table import Table
 from analogsim.model.errors import InputError, Problem, check_whole, out_of_range, unknown
+from analogsim.model.model import Model
 from analogsim.model.system import Floats
-from analogsim.patch.conversion import as_patch
+from analogsim.patch.conversion import as_patch, model_of
 from analogsim.patch.netlist import Patch
-from analogsim.solver.diagnostics import flat_beyond
 from analogsim.solver.session import Progress, TrialError
 from analogsim.solver.tracker import Tracker
 
@@ -44,13 +44,13 @@ _MOST_FORECASTS = 1000
 _MOST_CELLS = 5e7  # of times × states², of which about six arrays are kept
 
 
-def limits_of(patch: Patch, bounds: Limits) -> dict[str, tuple[float, float]]:
-    limits, states = {}, integrators(patch)
+def limits_of(model: Model, bounds: Limits) -> dict[str, tuple[float, float]]:
+    limits, states = {}, model.states
     if not isinstance(bounds, Mapping):
-        raise InputError('bounds: give them by integrator, as in {"x": (0, None)}')
+        raise InputError('bounds: give them by state, as in {"x": (0, None)}')
     for called, ends in bounds.items():
-        if (name := patch.model.resolve(called)) not in states:
-            raise patch.source.error(Problem(f"bounds: {unknown('integrator', name, states)}"))
+        if (name := model.resolve(called)) not in states:
+            raise model.source.error(Problem(f"bounds: {unknown('state', name, states)}"))
         try:
             low, high = ends
             low, high = (
@@ -71,11 +71,11 @@ def times_of(seen: Observations, forecast: float, samples: int) -> tuple[Floats,
         raise InputError(out_of_range("forecast", forecast, "a length of time, 0 or more"))
     check_whole("samples", samples, 0)
     times, last = seen.times, seen.times[-1]
-    rows, states = len(times) + samples, len(integrators(seen.patch))
+    rows, states = len(times) + samples, len(seen.model.states)
     if rows * (states + 2) ** 2 > _MOST_CELLS:
         most = int(_MOST_CELLS / (states + 2) ** 2)
-        raise InputError(f"{rows:,} times are more than the limit of {most:,} for this patch")
-    grid = np.linspace(seen.patch.run.start, last, samples)
+        raise InputError(f"{rows:,} times are more than the limit of {most:,} for this model")
+    grid = np.linspace(seen.model.run.start, last, samples)
     if samples > 1:  # leave out what differs from a time of the data by rounding alone
         hair = 1e-6 * (grid[1] - grid[0])
         grid = grid[np.searchsorted(times, grid - hair) == np.searchsorted(times, grid + hair)]
@@ -101,9 +101,10 @@ def complete_noise(
     if not any(missing.values()):
         return setup, []
     from analogsim.estimation.fitting.fit import fit
+    from analogsim.estimation.fitting.likelihood import NOISE_FOUND
 
     found = fit(
-        with_setup(seen.patch, setup),
+        with_setup(seen.model, setup),
         Table("the data", seen.times, dict(zip(seen.columns, seen.values.T, strict=True))),
         observe=dict(zip(seen.signals, seen.columns, strict=True)),
         method="likelihood",
@@ -115,10 +116,10 @@ def complete_noise(
     if not (setup.process and np.isnan([*setup.process.values()]).any()):
         options = " and ".join(f"--{kind}" for kind in kinds)
         note += f", since it was not given; to choose it, use {options}"
-    notes = [note, *(each for each in found.notes if "--method" not in each)]
+    notes = [note, *(each for each in found.notes if each != NOISE_FOUND)]
     if not found.converged:
         notes.append("the fit of the noise did not converge, so the bands are in doubt")
-    return read_setup(found.patch, seen.signals), notes
+    return read_setup(found.model, seen.signals), notes
 
 
 def noise_warnings(run: FilterPass, signals: Sequence[str]) -> Iterator[str]:
@@ -167,8 +168,12 @@ class States:
     measurement: Mapping[str, float]
     loglik: float
     warnings: tuple[str, ...]
-    patch: Patch
+    model: Model
     """With the noise that was used in its `[estimation]` table."""
+
+    @cached_property
+    def patch(self) -> Patch:
+        return as_patch(self.model)
 
     def __repr__(self) -> str:
         ahead = f", forecast to {self.forecast_t[-1]:g}" if len(self.forecast_t) else ""
@@ -177,7 +182,7 @@ class States:
 
 
 def filter_states(
-    patch: Patch,
+    patch: Model | Patch,
     data: object,
     *,
     observe: Mapping[str, str] | None = None,
@@ -189,31 +194,32 @@ def filter_states(
     samples: int = 0,
     progress: Progress | None = None,
 ) -> States:
-    """Follow a patch through data with the extended Kalman filter, and then smooth.
+    """Follow a model through data with the extended Kalman filter, and then smooth.
 
     data: a file, a mapping of arrays or a DataFrame.
     observe, process, measurement, start_variance: in place of those keys of `[estimation]`.
         Noise that neither gives is fitted.
     bounds: the lowest and highest value of some integrators; None leaves a side open.
     forecast: how long to go on after the data, in problem time.
-    samples: this many evenly spaced times as well as the data's, from the patch's start on.
+    samples: this many evenly spaced times as well as the data's, from the model's start on.
     """
-    seen = observations(patch, data, observe)
+    model = model_of(patch)
+    seen = observations(model, data, observe)
     setup = read_setup(
-        patch, seen.signals, process=process, measurement=measurement, start_variance=start_variance
+        model, seen.signals, process=process, measurement=measurement, start_variance=start_variance
     )
-    patch, limits = seen.patch, limits_of(seen.patch, bounds or {})
+    model, limits = seen.model, limits_of(model, bounds or {})
     now, later = times_of(seen, forecast, samples)
     # The first row is the start, which `[estimation]` describes, even if nothing is seen there.
-    times = np.unique([patch.run.start, *now, *later])
+    times = np.unique([model.run.start, *now, *later])
     values = np.full((len(times), len(seen.signals)), np.nan)
     values[np.searchsorted(times, seen.times)] = seen.values
-    tracker = _tracker(patch, seen, times)
+    tracker = _tracker(seen, times)
     setup, notes = complete_noise(seen, setup, progress)
     run = _follow(tracker, setup, values, limits, progress)
     past = slice(len(times) - len(later) - len(now), len(times) - len(later))
     asked = {*limits, *(n for n, noise in (setup.process or {}).items() if noise)}
-    roles = roles_of(patch, seen.signals)
+    roles = roles_of(model, seen.signals)
     asked |= roles.generators & {n for n, v in (setup.start_variance or {}).items() if v}
     hidden = roles.hidden - asked
     filtered, smoothed = (
@@ -222,11 +228,13 @@ def filter_states(
     )
     spreads = np.sqrt(np.einsum("tii->it", run.record.expected_covariance).clip(0))
     expected = dict(zip(seen.signals, map(Band, run.record.expected.T, spreads), strict=True))
-    notes += [*noise_warnings(run, seen.signals), *_short_inputs(tracker)]
+    used = {name for variable in model.variables.values() for _, name in variable.mentions()}
+    notes += noise_warnings(run, seen.signals)
+    notes += [f"the input {gap}" for name, gap in tracker.short_inputs().items() if name in used]
     if lost := [name for name, band in _cut(smoothed, past).items() if np.isinf(band.std).any()]:
         notes.append(
-            f"the data do not determine {', '.join(lost)}; give a starting variance in place of "
-            "a diffuse start, or observe more"
+            f"the data do not determine {', '.join(map(model.called, lost))}; give a starting "
+            "variance in place of a diffuse start, or observe more"
         )
     return States(
         now,
@@ -240,31 +248,20 @@ def filter_states(
         dict(zip(seen.signals, setup.measurement_of(seen.signals).tolist(), strict=True)),
         run.loglik,
         (*seen.warnings, *notes),
-        with_setup(patch, setup),
+        with_setup(model, setup),
     )
 
 
-def _tracker(patch: Patch, seen: Observations, times: Floats) -> Tracker:
-    if not integrators(patch):
-        raise patch.source.error(Problem("it has no integrators, so there is no state to filter"))
+def _tracker(seen: Observations, times: Floats) -> Tracker:
+    if not (model := seen.model).states:
+        raise model.source.error(Problem("it has no state to filter"))
     try:
         # As finely as a fit, or noise that it found to be slight would be swamped by the solver's.
-        tol = tolerance(patch, FINE, fineness_of(seen))
-        return Tracker(without_halting(patch), seen.signals, times, tol=tol, filtering=True)
+        tol = tolerance(model, FINE, fineness_of(seen))
+        return Tracker(without_halting(model), seen.signals, times, tol=tol, filtering=True)
     except NotFilterableError as error:
         advice = "`analogsim fit --method free-gain` can still correct it at each observation"
-        raise patch.source.error(Problem(f"{error}; {advice}")) from None
-
-
-def _short_inputs(tracker: Tracker) -> list[str]:
-    times, blocks = tracker.times, as_patch(tracker.model).blocks.values()
-    used = {name for block in blocks for _, name in block.mentions()}
-    margin = 1e-9 * (times[-1] - times[0])
-    return [
-        f"the input {flat_beyond(name, first, last)}"
-        for name, (first, last) in tracker.data_spans.items()
-        if name in used and (times[0] < first - margin or times[-1] > last + margin)
-    ]
+        raise model.source.error(Problem(f"{error}; {advice}")) from None
 
 
 def _follow(
@@ -282,13 +279,13 @@ def _follow(
         np.zeros((steps, *shape)) for shape in [(n, n), (n,), (n, n), (p, n), (p,)]
     )
     noise = np.diag(setup.measurement_of(tracker.signals))[None]
-    model = SystemMatrices(transition, drift, process, observation, offset, noise)
+    matrices = SystemMatrices(transition, drift, process, observation, offset, noise)
     ends = np.array([limits.get(name, (-np.inf, np.inf)) for name in states])
     state, region = (
         FilterState.of(np.zeros(n), setup.start_of(states)),
         FeasibleRegion(Bounds(*ends.T), n, n),
     )
-    run = FilterPass(model, state, values, region, place=lambda step: f"t = {times[step]:g}")
+    run = FilterPass(matrices, state, values, region, place=lambda step: f"t = {times[step]:g}")
     try:
         for t, stretch in enumerate(tracker.predictions({}, setup.process_of(states))):
             if t:

@@ -1,1 +1,1 @@
-"""Estimating a patch's parameters."""
+"""Estimating a model's parameters."""

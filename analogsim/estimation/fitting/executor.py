@@ -15,9 +15,8 @@ from numpy.typing import NDArray
 
 from analogsim.estimation.observations import tolerance
 from analogsim.estimation.setup import StateRoles, roles_of
+from analogsim.model.model import Model
 from analogsim.model.system import Floats
-from analogsim.patch.conversion import as_patch
-from analogsim.patch.netlist import Patch
 from analogsim.solver.session import Progress
 from analogsim.solver.tracker import Tracker
 
@@ -34,7 +33,7 @@ _THREADED_TRIAL_SECONDS = 4e-4
 
 @dataclass(frozen=True)
 class TrialSpec:
-    """What a worker needs, beside the patch, to run trials."""
+    """What a worker needs, beside the model, to run trials."""
 
     signals: tuple[str, ...]
     times: Floats
@@ -45,8 +44,8 @@ class TrialSpec:
 class TrialRunner:
     """Runs the trials of one thread, and keeps their compiled trackers."""
 
-    def __init__(self, patch: Patch, spec: TrialSpec, heartbeat: Callable[[], object]) -> None:
-        self.patch, self.spec, self.heartbeat = patch, spec, heartbeat
+    def __init__(self, model: Model, spec: TrialSpec, heartbeat: Callable[[], None]) -> None:
+        self.model, self.spec, self.heartbeat = model, spec, heartbeat
         self.trials = 0
         self.watch: Callable[[Floats], None] | None = None
         """Told of each better point that a search finds."""
@@ -58,7 +57,7 @@ class TrialRunner:
 
     @cached_property
     def roles(self) -> StateRoles:
-        return roles_of(self.patch, self.spec.signals)
+        return roles_of(self.model, self.spec.signals)
 
     @cached_property
     def correctable(self) -> NDArray[np.bool_]:
@@ -71,18 +70,15 @@ class TrialRunner:
         self.trials += 1
         spec, tracker = self.spec, self._tracker(filtering)
         tracker.most_steps = spec.most_steps
-        tracker.set_tol(tolerance(self.patch, tol, spec.fineness))
+        tracker.set_tol(tolerance(self.model, tol, spec.fineness))
         return tracker
 
     def _tracker(self, filtering: bool) -> Tracker:
         if filtering not in self._trackers:
-            tracker = Tracker(self.patch, self.spec.signals, self.spec.times, filtering=filtering)
-            tracker.progress = self._beat
+            tracker = Tracker(self.model, self.spec.signals, self.spec.times, filtering=filtering)
+            tracker.progress = lambda _: self.heartbeat()
             self._trackers[filtering] = tracker
         return self._trackers[filtering]
-
-    def _beat(self, _: float) -> None:
-        self.heartbeat()
 
 
 class WorkerPool:
@@ -90,13 +86,13 @@ class WorkerPool:
 
     def __init__(
         self,
-        patch: Patch,
+        model: Model,
         spec: TrialSpec,
         workers: int,
         cluster: Cluster | None,
         progress: Progress | None,
     ) -> None:
-        self.runner = TrialRunner(patch, spec, self._heartbeat)
+        self.runner = TrialRunner(model, spec, self._heartbeat)
         self._workers, self._cluster, self._progress = workers, cluster, progress
         self._done, self._goal, self._due = 0.0, 0.0, 0.0
 
@@ -143,8 +139,8 @@ class WorkerPool:
                 raise CancelledError
 
         def do(job: Callable[[TrialRunner], Result]) -> tuple[Result, int]:
-            if not hasattr(own, "bench"):
-                own.runner = TrialRunner(self.runner.patch, self.runner.spec, heed)
+            if not hasattr(own, "runner"):
+                own.runner = TrialRunner(self.runner.model, self.runner.spec, heed)
             own.runner.trials = 0
             return job(own.runner), own.runner.trials
 
@@ -170,5 +166,5 @@ def _on_worker(
     job: tuple[int, Callable[[TrialRunner], Result]],
     progress: Progress,
 ) -> tuple[Result, int]:
-    runner = TrialRunner(as_patch(compiled.model), spec, partial(progress, 0.0))
+    runner = TrialRunner(compiled.model, spec, partial(progress, 0.0))
     return job[1](runner), runner.trials

@@ -1,4 +1,4 @@
-"""`fit`: checking its arguments, choosing a method, and fitting a patch to data."""
+"""`fit`: checking its arguments, choosing a method, and fitting a model to data."""
 
 from __future__ import annotations
 
@@ -28,7 +28,9 @@ from analogsim.estimation.observations import (
 )
 from analogsim.estimation.setup import Variances, read_setup
 from analogsim.model.errors import InputError, shorten, unknown
+from analogsim.model.model import Model
 from analogsim.model.system import Floats
+from analogsim.patch.conversion import model_of
 from analogsim.patch.netlist import Patch
 from analogsim.solver.cluster import Cluster, connected
 from analogsim.solver.session import Progress, TrialError
@@ -89,11 +91,11 @@ def gain_of(gain: Gain | None, states: Sequence[str], seen: Observations) -> Flo
     if gain is None:
         return None
     if not isinstance(gain, Mapping):
-        raise InputError(f"give the gain for each integrator by name, as in {states[0]}=0.5")
+        raise InputError(f"give the gain for each state by name, as in {states[0]}=0.5")
     matrix = np.zeros((len(states), len(seen.signals)))
     for called, row in gain.items():
-        if (state := seen.patch.model.resolve(called)) not in states:
-            raise InputError(f"in the gain: {unknown('integrator', state, states)}")
+        if (state := seen.model.resolve(called)) not in states:
+            raise InputError(f"in the gain: {unknown('state', state, states)}")
         if not isinstance(row, Mapping) and len(seen.signals) > 1:
             example = f"{state}:{seen.signals[0]}={shorten(row)}"
             raise InputError(f"several signals are observed, so say whose gain it is: {example}")
@@ -105,7 +107,7 @@ def gain_of(gain: Gain | None, states: Sequence[str], seen: Observations) -> Flo
 
 
 def _series(name: str, seen: Observations) -> int:
-    meant = seen.patch.model.resolve(name)
+    meant = seen.model.resolve(name)
     for wanted, names in ((name, seen.signals), (name, seen.columns), (meant, seen.signals)):
         if wanted in names:
             return names.index(wanted)
@@ -122,7 +124,7 @@ _VALUES_A_GAIN = 5
 
 
 def fit(
-    patch: Patch,
+    patch: Model | Patch,
     data: object,
     free: Free = (),
     *,
@@ -163,27 +165,21 @@ def fit(
     for name, listener in {"progress": progress, "on_improvement": on_improvement}.items():
         if listener is not None and not callable(listener):
             raise TypeError(f"{name} must be a function, not {shorten(listener)}")
-    seen = observations(patch, data, observe, between)
+    model = model_of(patch)
+    seen = observations(model, data, observe, between)
     setup = read_setup(
-        patch, seen.signals, process=process, measurement=measurement, start_variance=start_variance
+        model, seen.signals, process=process, measurement=measurement, start_variance=start_variance
     )
-    freed = unknowns(patch, free)
+    freed = unknowns(model, free, seen)
     method = implied_method(method, gain, (process, measurement, start_variance))
     plain = LeastSquares(freed, seen.values, weights_of(weights, seen))
-    running = without_halting(seen.patch)
+    running = without_halting(seen.model)
     with ExitStack() as stack, np.errstate(all="ignore"):
         cluster = None
         if client is not None:
-            cluster = stack.enter_context(
-                Cluster(stack.enter_context(connected(client)), running.model)
-            )
-        pool = WorkerPool(
-            running,
-            TrialSpec(seen.signals, seen.times, fineness_of(seen)),
-            workers or cores(),
-            cluster,
-            progress,
-        )
+            cluster = stack.enter_context(Cluster(stack.enter_context(connected(client)), running))
+        spec = TrialSpec(seen.signals, seen.times, fineness_of(seen))
+        pool = WorkerPool(running, spec, workers or cores(), cluster, progress)
         _limit_steps(pool.runner, plain)
         chosen, reasons = _chosen(method, pool.runner, plain, setup.process is not None)
         if not len(freed) and chosen != "likelihood" and method is None:
@@ -231,18 +227,14 @@ def _chosen(
     states = int(runner.correctable.sum())
     if method in ("feedback", "free-gain") and not states:
         none = "only generators of time" if runner.states else "none"
-        raise InputError(
-            f"{method} corrects integrators, and this patch has {none}; use simulation"
-        )
+        raise InputError(f"{method} corrects states, and this model has {none}; use simulation")
     if method not in (None, "likelihood"):
         return str(method), []
     entries = states * len(runner.spec.signals)
     affordable = entries <= min(_MOST_FREE_GAINS, math.floor(plain.count / _VALUES_A_GAIN))
     other = "simulation" if not states else "free-gain" if affordable else "feedback"
     if method is None and states > _MOST_NOISY_STATES and not noise_given:
-        return other, [
-            f"fitting the noise of {states} integrators is slow, so the method is {other}"
-        ]
+        return other, [f"fitting the noise of {states} states is slow, so the method is {other}"]
     try:
         runner.tracker(ROUGH, filtering=True)
     except NotFilterableError as error:

@@ -11,7 +11,7 @@ from analogsim.estimation.fitting.executor import TrialRunner
 from analogsim.estimation.fitting.local_search import EXPLORING, descend, try_terms
 from analogsim.estimation.fitting.multistart import Estimate, Multistart, is_significant
 from analogsim.estimation.fitting.objectives import LeastSquares, Objective, variances_of
-from analogsim.estimation.observations import ROUGH
+from analogsim.estimation.observations import ROUGH, sizes_of
 from analogsim.model.system import Floats
 from analogsim.solver.session import TrialError
 from analogsim.solver.tracker import Track
@@ -29,13 +29,17 @@ def free_run(
 
 
 def state_variances(objective: Objective, run: Track, runner: TrialRunner) -> Floats:
-    """Over the run. A state at rest is given the data's variance, in its own units."""
-    tracker, blocks = runner.tracker(ROUGH), runner.patch.blocks
-    of_data = dict(zip(tracker.signals, variances_of(objective.observed), strict=True))
-    in_machine_units = np.mean([v / blocks[name].scale ** 2 for name, v in of_data.items()])
-    spare = [of_data.get(s, in_machine_units * blocks[s].scale ** 2) for s in tracker.states]
+    """Over the run. A state at rest is given the data's variance, in proportion to its size."""
+    model, signals, states = runner.model, runner.spec.signals, runner.states
+    sizes, of_data = model.scales, dict(zip(signals, variances_of(objective.observed), strict=True))
+    if not model.has_machine_units:
+        seen, peaks = sizes_of(objective.observed), abs(run.before).max(axis=0)
+        found = [*np.where(peaks > 0, peaks, np.median(seen)), *seen]
+        sizes = dict(zip((*states, *signals), found, strict=True))
+    relative = np.mean([variance / sizes[name] ** 2 for name, variance in of_data.items()])
+    spare = np.array([of_data.get(name, relative * sizes[name] ** 2) for name in states])
     variances = run.before.var(axis=0)
-    return np.where(variances > 1e-6 * np.array(spare), variances, spare)
+    return np.where(variances > 1e-6 * spare, variances, spare)
 
 
 def heuristic_gain(

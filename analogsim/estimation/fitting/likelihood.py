@@ -19,25 +19,26 @@ from analogsim.estimation.fitting.least_squares import (
     free_run,
     state_variances,
 )
-from analogsim.estimation.fitting.local_search import cost_at, try_terms
+from analogsim.estimation.fitting.local_search import SETTLING, cost_at, slopes_at, try_terms
 from analogsim.estimation.fitting.multistart import Estimate, Multistart, is_significant
 from analogsim.estimation.fitting.objectives import LeastSquares, Likelihood, Mask, variances_of
 from analogsim.estimation.observations import FINE, ROUGH, least_variances
-from analogsim.estimation.setup import EstimationSetup, notes_on
+from analogsim.estimation.setup import EstimationSetup, linear_terms, notes_on
 from analogsim.model.system import Floats
 
+NOISE_FOUND = (
+    "the data show process noise, so the run is corrected at each row; "
+    "for plain least squares, use --method simulation"
+)
 _FAR = 3.0  # deviations
+_PROBING = SETTLING._replace(step=1e-3, lost=1e-10)
 
 
 def random_walks(runner: TrialRunner) -> list[str]:
-    """The integrators with no input that the data follow: random walks."""
-    blocks, states = runner.patch.blocks, runner.states
-    return [
-        name
-        for name in states
-        if (name in runner.spec.signals or len(states) == 1 + len(runner.roles.generators))
-        and not any(key == "in" and used != "0" for key, used in blocks[name].mentions())
-    ]
+    """The states with no derivative that the data follow."""
+    states, terms = runner.states, linear_terms(runner.model)
+    followed = states if len(states) == 1 + len(runner.roles.generators) else runner.spec.signals
+    return [name for name in states if name in followed and terms[name] == set()]
 
 
 def without_first_values(
@@ -45,7 +46,7 @@ def without_first_values(
 ) -> Likelihood:
     """Those at an exact start, of the series whose noise is fitted."""
     signals, observed = runner.spec.signals, objective.observed.copy()
-    if runner.spec.times[0] == runner.patch.run.start and not np.diag(objective.start).all():
+    if runner.spec.times[0] == runner.model.run.start and not np.diag(objective.start).all():
         exact = [not (setup.start_variance or {}).get(name) for name in signals]
         spared = objective.seen[1:].sum(axis=0) > 1
         observed[0, np.isnan(setup.measurement_of(signals)) & exact & spared] = np.nan
@@ -72,7 +73,7 @@ def with_first_values(
     objective = replace(objective, start=objective.start + np.diag(added))
     estimate = search.polished(replace(rough, objective=objective))
     for index in np.flatnonzero(unsaid & (misses**2 > _FAR**2 * usual)):
-        name = runner.states[index]
+        name = runner.model.called(runner.states[index])
         estimate.notes.append(
             f"the first values put the start of {name} {abs(misses[index]):.3g} "
             f'{"higher" if misses[index] > 0 else "lower"}; to fit it, free "{name}(0)"'
@@ -96,17 +97,18 @@ def _start_errors(objective: Likelihood, x: Floats, runner: TrialRunner) -> tupl
 
 def identifiable(objective: Likelihood, x: Floats, runner: TrialRunner) -> Mask:
     """All the coordinates but those that only set a start which is diffuse."""
-    moving = np.ones(len(x), bool)
+    freed = np.arange(len(x)) < len(objective.free)
+    if not (freed.any() and np.isinf(objective.start).any()):
+        return np.ones(len(x), bool)
 
-    def changes(judge: Likelihood, index: int) -> bool:
-        moved = x.copy()
-        moved[index] += 1e-3 * max(abs(x[index]), objective.limits[2, index])
-        before, after = (try_terms(judge, point, FINE, runner) for point in (x, moved))
-        return before is None or after is None or abs((after - before) / judge.levels).max() > 1e-10
+    def idle(judge: Likelihood, among: Mask) -> Mask:
+        found = np.zeros(len(x), bool)
+        if among.any() and (terms := try_terms(judge, x, FINE, runner)) is not None:
+            found[among] = ~slopes_at(judge, x, terms, among, _PROBING, runner).any(axis=0)
+        return found
 
-    for index in range(len(objective.free) if np.isinf(objective.start).any() else 0):
-        moving[index] = changes(objective, index) or not changes(_exactly_started(objective), index)
-    return moving
+    unseen = idle(objective, freed)
+    return ~unseen | idle(_exactly_started(objective), unseen)
 
 
 def fit_diffuse_starts(estimate: Estimate, search: Multistart) -> Estimate | None:
@@ -173,7 +175,7 @@ class _NoiseGuess:
         quarters = [np.mean(step**2) / 4 if len(step) else np.inf for step in steps]
         jitter = np.clip(quarters, 1e-6 * whole, whole)
         spreads = state_variances(plain, free_run(plain, x, runner), runner)
-        interval = (times[-1] - runner.patch.run.start) / len(times) or 1.0
+        interval = (times[-1] - runner.model.run.start) / len(times) or 1.0
         process = spreads * np.mean(jitter / variances_of(plain.observed)) / interval
         return cls(plain, runner, setup, tied, whole, jitter, process)
 
@@ -212,7 +214,7 @@ def _weigh_noise(noise: _NoiseGuess, unfiltered: Estimate, search: Multistart) -
     objective, first = noise.objective(np.zeros(len(runner.states)), noise.whole)
     first = np.append(x, first)
     quiet = noise.sought(search, objective, [first])
-    notes = notes_on(runner.roles, runner.patch)
+    notes = notes_on(runner.roles, runner.model)
     is_exact = (noise.whole <= 1e4 * least_variances(objective.observed)).all()
     if runner.correctable.any() and not is_exact:
         noisy = _with_process(noise, np.where(runner.correctable, np.nan, 0), x, search)
@@ -222,11 +224,7 @@ def _weigh_noise(noise: _NoiseGuess, unfiltered: Estimate, search: Multistart) -
             rival = noise.sought(search, fewer, [quiet.point.x])
         if is_significant(rival, noisy):
             noisy = with_first_values(noisy, objective.observed, setup, search)
-            noisy.notes += [
-                "the data show process noise, so the run is corrected at each row; "
-                "for plain least squares, use --method simulation",
-                *notes,
-            ]
+            noisy.notes += [NOISE_FOUND, *notes]
             return noisy
     quiet = search.polished(replace(quiet, others=unfiltered.others))
     quiet.notes += ["the data show no process noise, so it is 0"] * bool(runner.correctable.any())

@@ -37,12 +37,14 @@ class Accuracy(NamedTuple):
     settled: float
     """The search ends when the deviance falls by less than this."""
     rounds: int
+    lost: float = 1e-14
+    """A relative change in the terms that is no larger is the solver's own."""
 
 
 EXPLORING = Accuracy(ROUGH, 1e-6, False, 1e-3, 60)
 PROFILING = Accuracy(FINE, 1e-6, False, 1e-2, 40)
 SETTLING = Accuracy(FINE, 1e-7, False, 1e-9, 300)
-POLISHING = Accuracy(FINE, 2e-5, True, 1e-10, 300)
+POLISHING = Accuracy(FINE, 2e-5, True, 1e-10, 300, FINE)
 
 
 def try_terms(objective: Objective, x: Floats, tol: float, runner: TrialRunner) -> Floats | None:
@@ -92,7 +94,7 @@ def slopes_at(
             change, width = difference(index, step)
             if (effect := abs(change / objective.levels).max()) > 1e-3 * accuracy.step:
                 break
-        if effect > (FINE if accuracy.central else 1e-14):
+        if effect > accuracy.lost:
             slopes[row] = change / width
     return slopes.T
 
@@ -137,12 +139,8 @@ class _Descent:
         accuracy: Accuracy,
         runner: TrialRunner,
     ) -> None:
-        self.objective, self.moving, self.accuracy, self.runner = (
-            objective,
-            moving,
-            accuracy,
-            runner,
-        )
+        self.objective, self.moving = objective, moving
+        self.accuracy, self.runner = accuracy, runner
         self.start = self.best = start
         usual, own = objective.limits[2], np.arange(len(moving)) < len(objective.free)
         self.units = np.where(own & (start.x != 0), abs(start.x), usual)[moving]

@@ -35,7 +35,7 @@ _DECADES = (0.3, 0.6, 1.0, 2.0, 4.0)
 
 
 class FitError(AnalogsimError):
-    """No values could be found with which the patch runs through the data."""
+    """No values could be found with which the model runs through the data."""
 
 
 @dataclass

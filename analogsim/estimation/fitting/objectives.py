@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from scipy.special import chdtri, stdtrit
 
 from analogsim.estimation.fitting.executor import TrialRunner
-from analogsim.estimation.observations import FINE, RESOLVED, signal_named, sizes_of
-from analogsim.estimation.setup import integrators, roles_of
+from analogsim.estimation.observations import FINE, RESOLVED, Observations, signal_named, sizes_of
+from analogsim.estimation.setup import roles_of
 from analogsim.model.errors import InputError, Problem, shorten, unknown
+from analogsim.model.model import Model
 from analogsim.model.system import Floats
-from analogsim.patch.netlist import Patch
 from analogsim.solver.session import TrialError
 from analogsim.solver.tracker import Track
 
@@ -40,6 +40,8 @@ class Unknowns:
     guess: Floats
     low: Floats
     high: Floats
+    usual: Floats
+    """The size of each, even if its guess is 0."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -49,55 +51,58 @@ class Unknowns:
         return dict(zip(self.knobs, (x[: len(self.knobs)] / self.factors).tolist(), strict=True))
 
 
-def unknowns(patch: Patch, free: Free) -> Unknowns:
+def unknowns(model: Model, free: Free, seen: Observations) -> Unknowns:
     if isinstance(free, str):
         free = [name.strip() for name in free.split(",") if name.strip()]
     if not isinstance(free, Iterable):
         raise InputError(f'free = {shorten(free)}: give names, as in ["a", "x(0)"]')
     wanted = dict(free) if isinstance(free, Mapping) else dict.fromkeys(free)
     found: dict[str, tuple[str, list[float]]] = {}
-    problems = []
+    problems, sizes = [], dict(zip(seen.signals, sizes_of(seen.values), strict=True))
     for name, bounds in wanted.items():
         try:
-            knob, factor = _knob(patch, patch.model.resolve(str(name)))
-            low, high = _bounds(patch, knob, bounds)
+            knob, factor = _knob(model, model.resolve(str(name)))
+            low, high = _bounds(model, knob, bounds)
             if knob in found:
                 raise InputError(f"it is the same as {found[knob][0]}; keep one")
         except InputError as error:
             problems.append(Problem(f"cannot free {name}: {error}"))
             continue
-        guess = min(max(patch.knobs.value(knob, {}) * factor, low), high)
-        found[knob] = knob if knob in patch.params else name, [factor, guess, low, high]
+        guess = min(max(model.knobs.value(knob, {}) * factor, low), high)
+        size, owner = 1.0, knob.rpartition(".")[0]
+        if owner in model.states and not model.has_machine_units:
+            size = sizes.get(owner, np.median([*sizes.values()]))
+        row = [factor, guess, low, high, abs(guess) or min(size, high - low)]
+        found[knob] = knob if knob in model.params else name, row
     if problems:
-        raise patch.source.error(*problems)
-    factors, guesses, lows, highs = np.reshape([row for _, row in found.values()], (-1, 4)).T
-    names = tuple(name for name, _ in found.values())
-    return Unknowns(names, tuple(found), factors, guesses, lows, highs)
+        raise model.source.error(*problems)
+    columns = np.reshape([row for _, row in found.values()], (-1, 5)).T
+    return Unknowns(tuple(name for name, _ in found.values()), tuple(found), *columns)
 
 
-def _knob(patch: Patch, name: str) -> tuple[str, float]:
-    if name in patch.params:
+def _knob(model: Model, name: str) -> tuple[str, float]:
+    if name in model.params:
         return name, 1.0
-    states, stem = integrators(patch), name.partition("(")[0].strip()
-    if stem != name and name.replace(" ", "") not in (f"{stem}(0)", f"{stem}({patch.run.start:g})"):
+    states, stem = model.states, name.partition("(")[0].strip()
+    if stem != name and name.replace(" ", "") not in (f"{stem}(0)", f"{stem}({model.run.start:g})"):
         raise InputError(f"only a start value can be freed; write {stem}(0)")
-    state = signal_named(patch, stem, states) if stem != name or name in states else None
+    state = signal_named(model, stem, states) if stem != name or name in states else None
     knob = f"{state}.initial" if state else name
     block, _, key = knob.rpartition(".")
-    if key == "initial" and block in states and patch.blocks[block].values.get("ic"):
+    if key == "initial" and block in states and model.variables[block].values.get("ic"):
         raise InputError(f"{block} starts from its input ic; free what sets that, as BLOCK.k")
-    if knob in patch.knobs.names:
-        return knob, patch.blocks[state].scale if state else 1.0
+    if knob in model.knobs.names:
+        return knob, model.variables[state].scale if state else 1.0
     if stem != name:
-        raise InputError(unknown("integrator", stem, states))
-    hidden = roles_of(patch, ()).hidden
-    pool = [*patch.params, *(f"{state}(0)" for state in states if state not in hidden)]
-    settings = "." in name or name in patch.blocks
-    raise InputError(unknown("parameter", name, patch.knobs.names if settings else pool))
+        raise InputError(unknown("state", stem, states))
+    hidden = roles_of(model, ()).hidden
+    pool = [*model.params, *(f"{model.called(s)}(0)" for s in states if s not in hidden)]
+    settings = "." in name or name in model.variables
+    raise InputError(unknown("parameter", name, model.knobs.names if settings else pool))
 
 
-def _bounds(patch: Patch, name: str, given: _Bounds | None) -> _Bounds:
-    own = patch.params[name].bounds if name in patch.params else None
+def _bounds(model: Model, name: str, given: _Bounds | None) -> _Bounds:
+    own = model.params[name].bounds if name in model.params else None
     try:
         low, high = map(float, given or own or (-math.inf, math.inf))
     except (TypeError, ValueError):
@@ -137,8 +142,7 @@ class Objective(ABC):
     def limits(self) -> Floats:
         """Three rows: each coordinate's lower and upper bounds, and its usual size."""
         free = self.free
-        usual = np.where(free.guess != 0, abs(free.guess), np.minimum(1, free.high - free.low))
-        return np.hstack([[free.low, free.high, usual], self._extra_limits()])
+        return np.hstack([[free.low, free.high, free.usual], self._extra_limits()])
 
     def for_each_value(self, for_each_series: Floats) -> Floats:
         return np.broadcast_to(for_each_series, self.observed.shape)[self.seen]

@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from analogsim.estimation.fitting.executor import TrialRunner, WorkerPool
+from analogsim.estimation.fitting.executor import WorkerPool
 from analogsim.estimation.fitting.least_squares import free_run
 from analogsim.estimation.fitting.local_search import polish
 from analogsim.estimation.fitting.multistart import Estimate
@@ -24,9 +24,8 @@ from analogsim.estimation.fitting.result import (
 )
 from analogsim.estimation.fitting.uncertainty import Uncertainty, assess
 from analogsim.estimation.observations import FINE, RESOLVED, Observations, sizes_of
-from analogsim.estimation.setup import EstimationSetup
+from analogsim.estimation.setup import EstimationSetup, with_setup
 from analogsim.model.system import Floats
-from analogsim.solver.diagnostics import flat_beyond
 from analogsim.solver.session import TrialError
 from analogsim.solver.tracker import Track
 from analogsim.wording import listed
@@ -164,21 +163,24 @@ def report(
         _assess_start(estimate.start_fit, found, pool, profiled)
     runner, objective, x = pool.runner, estimate.objective, estimate.point.x
     free, signals, tracker = objective.free, data.signals, runner.tracker(FINE)
-    states, warnings = tracker.states, [*data.warnings, *_short_inputs(runner)]
+    states, warnings = tracker.states, [*data.warnings]
+    for gap in tracker.short_inputs().values():
+        warnings.append(f"{gap}; keep the fit within them with --between")
     try:
         simulated = tracker.simulate(free.settings(x))
     except TrialError as error:
         simulated = np.full(data.values.shape, np.nan)
         warnings.append(
-            f"without corrections the fitted patch cannot run through the data: {error}"
+            f"without corrections the fitted model cannot run through the data: {error}"
         )
     process, measurement, gain = {}, {}, {}
     setup = replace(setup, observe=dict(zip(signals, data.columns, strict=True)))
     if isinstance(objective, Likelihood):
         track = objective.track(runner, x, FINE)
+        called, seen = ([*map(data.model.called, names)] for names in (states, signals))
         with suppress(TrialError):
             plain = free_run(objective, x, runner).before
-            warnings += correction_warnings(states, signals, plain, track.after)
+            warnings += correction_warnings(called, seen, plain, track.after)
         # Nothing foresees a value that settles a diffuse start.
         predicted, loglik = np.where(track.variances < 0, np.nan, track.predicted), track.loglik
         standardized = track.innovations / np.sqrt(
@@ -243,9 +245,7 @@ def report(
         runner.trials,
         data.times,
         *(dict(zip(signals, each.T, strict=True)) for each in (data.values, predicted, simulated)),
-        _original=data.patch,
-        _settings=free.settings(x),
-        _setup=setup,
+        model=with_setup(data.model.with_params(free.settings(x)), setup),
     )
 
 
@@ -291,13 +291,3 @@ def _noise(objective: Likelihood, x: Floats, found: Uncertainty, track: Track) -
         stderr = unit * math.exp(x[index]) * found.stderr[index]
         noise.append(_estimated(value, stderr if np.isfinite(interval[1]) else math.inf, interval))
     return noise
-
-
-def _short_inputs(runner: TrialRunner) -> list[str]:
-    start, end = runner.patch.run.start, runner.spec.times[-1]
-    margin = 1e-9 * (end - start) + (runner.patch.run.step or 0)
-    return [
-        f"{flat_beyond(name, first, last)}; keep the fit within them with --between"
-        for name, (first, last) in runner.tracker(FINE).data_spans.items()
-        if start < first - margin or end > last + margin
-    ]

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, stdtr
 
-from analogsim.estimation.setup import EstimationSetup, with_setup
+from analogsim.model.model import Model
 from analogsim.model.system import Floats
+from analogsim.patch.conversion import as_patch
 from analogsim.patch.netlist import Patch
 
 
@@ -66,15 +67,13 @@ class Fit:
     predicted: Mapping[str, Floats]
     """Each value as the method foresaw it from those before."""
     simulated: Mapping[str, Floats]
-    """The fitted patch with no correction; nan if it cannot run so."""
-    _original: Patch = field(kw_only=True)
-    _settings: Mapping[str, float] = field(kw_only=True)
-    _setup: EstimationSetup = field(kw_only=True)
+    """The fitted model with no correction; nan if it cannot run so."""
+    model: Model = field(kw_only=True)
+    """With the fitted values, and an `[estimation]` table from which `filter` can go on."""
 
     @cached_property
     def patch(self) -> Patch:
-        """With the fitted values, and an `[estimation]` table from which `filter` can go on."""
-        return with_setup(self._original.with_params(self._settings), self._setup)
+        return as_patch(self.model)
 
     @property
     def corrects(self) -> bool:

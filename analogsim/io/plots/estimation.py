@@ -35,12 +35,12 @@ _SAMPLES = 1500
 
 def plot_fit(fit: Fit, path: StrPath | None = None) -> Figure:
     """Draw what `fit` found. Saves to `path` if it is given."""
-    names, patch = list(fit.observed)[:_MOST_SERIES], fit.patch
+    names, model = list(fit.observed)[:_MOST_SERIES], fit.model
     filtered = fit.corrects
     times, run = _free_run(fit, names)
     dense, (plain, corrected) = len(fit.t) > _MOST_MARKED, COLOURS[:2]
     values = ", ".join(f"{name} = {each.value:.4g}" for name, each in fit.params.items())
-    title = f"{patch.title or 'A patch'}, fitted by {fit.method}{': ' * bool(values)}{values}"
+    title = f"{model.title or 'A model'}, fitted by {fit.method}{': ' * bool(values)}{values}"
     with figure(title, 9, 1.0 + max(4.8, 2.9 * len(names)), path) as drawing:
         rows = drawing.subplots(2 * len(names), sharex=True, height_ratios=[2.2, 1] * len(names))
         for name, curve, above, below in zip(names, run.T, rows[::2], rows[1::2], strict=True):
@@ -63,9 +63,9 @@ def plot_fit(fit: Fit, path: StrPath | None = None) -> Figure:
             low, high, (bottom, top) = data[seen].min(), data[seen].max(), above.get_ylim()
             if high > low:
                 above.set_ylim(max(bottom, 3 * low - 2 * high), min(top, 3 * high - 2 * low))
-            above.set_ylabel(axis_label(patch.model, name, 26))
+            above.set_ylabel(axis_label(model, name, 26))
             below.set_ylabel("error")
-        unit = patch.run.time_unit
+        unit = model.run.time_unit
         rows[-1].set_xlabel(fitted(f"time ({unit})" if unit else "time", 60))
         rows[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0.2)
         drawing.align_ylabels()
@@ -74,9 +74,9 @@ def plot_fit(fit: Fit, path: StrPath | None = None) -> Figure:
 
 def _free_run(fit: Fit, names: list[str]) -> tuple[Floats, Floats]:
     """Between the observations too, if it can be run."""
-    times = np.unique(np.linspace(fit.patch.run.start, fit.t[-1], _SAMPLES))
+    times = np.unique(np.linspace(fit.model.run.start, fit.t[-1], _SAMPLES))
     try:
-        return times, Tracker(fit.patch, names, times).simulate({})
+        return times, Tracker(fit.model, names, times).simulate({})
     except TrialError:
         return fit.t, np.column_stack([fit.simulated[name] for name in names])
 
@@ -88,7 +88,7 @@ _SMOOTHED, _FILTERED, _FORECAST = COLOURS[:3]
 def plot_states(found: States, path: StrPath | None = None, *, level: float = 0.95) -> Figure:
     """Draw what `filter_states` found, the observed signals first. Saves to `path` if given."""
     every = list(dict.fromkeys([*found.observed, *found.smoothed]))
-    names, title = every[:_MOST_STATES], found.patch.title
+    names, title = every[:_MOST_STATES], found.model.title
     if names != every:
         title = f"{title} (the first {len(names)} of {len(every)} signals)".strip()
     columns = 1 if len(names) <= _ONE_COLUMN else 2
@@ -100,7 +100,7 @@ def plot_states(found: States, path: StrPath | None = None, *, level: float = 0.
         for axes in panels[len(names) :]:
             axes.remove()
         for axes in panels[len(names) - columns : len(names)]:
-            axes.set_xlabel(label(found.patch.model, "t"))
+            axes.set_xlabel(label(found.model, "t"))
             axes.tick_params(labelbottom=True)
         drawing.align_ylabels()
         drawing.legend(
@@ -130,7 +130,7 @@ def _draw_state(axes: Axes, found: States, name: str, level: float) -> None:
         message = "the data do not determine it"
         axes.text(0.5, 0.5, message, ha="center", va="center", transform=axes.transAxes)
         axes.set_yticks([])
-    axes.set_ylabel(label(found.patch.model, name, 24))
+    axes.set_ylabel(label(found.model, name, 24))
 
 
 def _draw_forecast(axes: Axes, found: States, name: str, level: float) -> None:
