@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 
 Place = tuple[str | int, ...]
 """The keys that lead to a value in a patch, such as ("blocks", "x", "rate")."""
+Answer = tuple[str, str]
+"""An option, and a value for it."""
 
 _SUBJECTS = {"blocks": "block", "params": "parameter"}
 
@@ -21,6 +23,8 @@ class Problem:
     place: Place = ()
     file: str | None = None
     line: int | None = None
+    answers: tuple[Answer, ...] = field(default=(), kw_only=True)
+    """Any one of these may settle it."""
 
     @property
     def block(self) -> str | None:

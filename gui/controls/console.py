@@ -42,9 +42,9 @@ def meter_reading(machine: MachineController, name: str) -> MeterReading:
             return MeterReading(meaning="point at a pot")
         k = knobs.evaluate(block.get("k"), knobs.param_values(document))
         return MeterReading(name, k, "coefficient")
-    if not trace or name not in trace.patch.blocks:
+    if not trace or name not in trace.model.variables:
         return MeterReading(name)
-    part = trace.patch.blocks[name]
+    part = trace.model.variables[name]
     value = without_dust(trace.final(name), trace.extremes(name))
     meaning = f"= {theme.figure(value, 5)} {part.unit}" if part.scale != 1 or part.unit else ""
     return MeterReading(name, value / part.scale, meaning.strip())
@@ -88,7 +88,7 @@ class Voltmeter(QWidget):
         overloaded = bool(trace and trace.overloads)
         clock = ""
         if outcome and trace and outcome.time is not None:
-            clock = f"t = {theme.figure(outcome.time, 5)} {trace.patch.run.time_unit}"
+            clock = f"t = {theme.figure(outcome.time, 5)} {trace.model.run.time_unit}"
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.setPen(pen(theme.PLATE))

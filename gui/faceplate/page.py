@@ -19,7 +19,7 @@ from PySide6.QtWidgets import (
 
 from analogsim import AnalogsimError, InputError, Patch
 from analogsim.hardware.faceplate.that import JACKS, JackRole, elements_of, kind_of
-from analogsim.hardware.mapping.adapt import adapt
+from analogsim.hardware.mapping.adapt import DoesNotFitError, adapt
 from analogsim.hardware.repatching import blank, wiring_of
 from analogsim.hardware.wiring import with_wiring
 from analogsim.patch.documents import Document
@@ -131,9 +131,11 @@ def _fitted(document: Document, source: Source, progress: Progress) -> Document 
     try:
         adapted = adapt(Patch(document, source), "that", progress=progress).to_dict()
         return with_wiring(adapted, wiring_of(adapted))
+    except DoesNotFitError as error:  # a finding about a block begins with its name
+        said = zip(error.findings, (problem.message for problem in error.problems), strict=True)
+        return [text if finding.block else capitalized(text) for finding, text in said]
     except InputError as error:
-        said = (f"{p.block}: {p.message}" if p.block else p.message for p in error.problems)
-        return [capitalized(text) if text.startswith("needs") else text for text in said]
+        return [f"{p.block}: {p.message}" if p.block else p.message for p in error.problems]
     except AnalogsimError as error:
         return [str(error)]
 

@@ -59,7 +59,7 @@ class ExpectationRunner(QObject):
         if path is None or path != self._file_manager.own_path:
             return
         # The parameters go with it, so that the test holds wherever the knobs are left.
-        knobs = {name: param.value for name, param in trace.patch.params.items()}
+        knobs = {name: param.value for name, param in trace.model.params.items()}
         tests = {
             "expect": [plain(table(each)) for each in listed(self._editor.document.get("expect"))]
         }

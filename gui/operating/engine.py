@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from analogsim import Computer, Console, InputError, Patch, Problem, RunError, Trace
+from analogsim import Computer, Console, InputError, Model, Patch, Problem, RunError, Trace
 from analogsim.io.plots.traces import logic_edges
 from analogsim.patch.documents import Document, same
 from analogsim.patch.netlist import Source
@@ -41,7 +41,7 @@ class CompiledDocument:
             self.computer, self._opening = None, opening
         before, self._document = self._document, document
         turned = None
-        if self.computer and (path == self._path or not _reads_files(self.computer.patch)):
+        if self.computer and (path == self._path or not _reads_files(self.computer.model)):
             turned = _turned(before, document, self.computer.patch)
         moved, self._path = path != self._path, path
         if turned is None:
@@ -71,8 +71,8 @@ class CompiledDocument:
         return Patch(put(essentials, ("run", "show"), None), source)
 
 
-def _reads_files(patch: Patch) -> bool:
-    return any("file" in block.values for block in patch.blocks.values())
+def _reads_files(model: Model) -> bool:
+    return any("file" in variable.values for variable in model.variables.values())
 
 
 def _differ(before: Document, after: Document, *keys: str) -> bool:
@@ -113,18 +113,18 @@ def samples_needed(trace: Trace) -> int:
     """Enough that neither a fast wave nor a train of jumps is aliased."""
     effort = trace.effort
     wanted = 5 * (effort.steps - effort.instants) + effort.instants
-    return min(MOST_SAMPLES, max(FEWEST_SAMPLES, wanted, trace.patch.run.samples))
+    return min(MOST_SAMPLES, max(FEWEST_SAMPLES, wanted, trace.model.run.samples))
 
 
 def whole_run(trace: Trace) -> Frame:
-    run = trace.patch.run
+    run = trace.model.run
     channels = {name: _channel(trace, name) for name in trace.signals}
     return Frame(channels, (run.start, run.start + run.duration), run)
 
 
 def rolled(earlier: Frame | None, trace: Trace) -> Frame:
     """The frame with a stretch added on its right, and what has left the screen dropped."""
-    run = trace.patch.run
+    run = trace.model.run
     right = max(run.start + run.duration, *trace.t[-1:])
     left = right - run.duration
     channels = {}
@@ -144,9 +144,9 @@ def rolled(earlier: Frame | None, trace: Trace) -> Frame:
 
 
 def _channel(trace: Trace, name: str) -> Channel:
-    block = trace.patch.blocks.get(name)
+    block = trace.model.variables.get(name)
     if block is None:
-        param = trace.patch.params[name]
+        param = trace.model.params[name]
         return Channel(name, trace.t, trace[name], unit=param.unit, label=param.label)
     t, values = logic_edges(trace, name) if block.is_logic else (trace.t, trace[name])
     return Channel(name, t, values, block.is_logic, block.scale, block.unit, block.label)
@@ -182,11 +182,9 @@ class Driver:
         if compiled.computer is None:
             return replace(outcome, stopped=True)
         if compiled.computer is not last:
-            self._samples = min(MOST_SAMPLES, compiled.computer.patch.run.samples)
-        patch = compiled.computer.patch  # a macro may not have the block that is probed within it
-        known = tuple(
-            name for name in request.signals if name in patch.blocks or name in patch.params
-        )
+            self._samples = min(MOST_SAMPLES, compiled.computer.model.run.samples)
+        # A macro may not have the block that is probed within it.
+        known = tuple(filter(compiled.computer.model.has_signal, request.signals))
         request, repeating = replace(request, signals=known), request.mode is OperatingMode.REP_OP
         try:
             run = self._repeat if repeating else self._go_on
@@ -208,7 +206,7 @@ class Driver:
 
     def _repeat(self, computer: Computer, request: RunRequest, progress: Progress) -> Trace:
         self._console = None
-        run, knobs = computer.patch.run, self._compiled.knobs
+        run, knobs = computer.model.run, self._compiled.knobs
         first, last = np.clip(
             request.zoom or (-np.inf, np.inf), run.start, run.start + run.duration
         )
@@ -225,7 +223,7 @@ class Driver:
         return trace
 
     def _go_on(self, computer: Computer, request: RunRequest, progress: Progress) -> Trace:
-        knobs, run = self._compiled.knobs, computer.patch.run
+        knobs, run = self._compiled.knobs, computer.model.run
         resting = request.mode in (OperatingMode.IC, OperatingMode.POT_SET)
         if self._console is None or resting or self._console_for != (computer, request.starts):
             is_under_way = self._console is not None and self._console_for[1] == request.starts
@@ -255,7 +253,7 @@ class Driver:
 
 
 def _end(trace: Trace, repeating: bool) -> float:
-    return trace.patch.run.start + trace.patch.run.duration if repeating else float(trace.t[-1])
+    return trace.model.run.start + trace.model.run.duration if repeating else float(trace.t[-1])
 
 
 def _newest(frame: Frame) -> float:
@@ -266,7 +264,7 @@ def _warning(text: str, trace: Trace) -> Problem:
     """Warnings about a block begin with its name."""
     name, _, rest = text.partition(" ")
     name = name.removesuffix(":")
-    return Problem(rest, ("blocks", name)) if name in trace.patch.blocks else Problem(text)
+    return Problem(rest, ("blocks", name)) if name in trace.model.variables else Problem(text)
 
 
 _FRAME_SECONDS = 1 / 60

@@ -74,7 +74,7 @@ class ValueTip(QObject):
         if (
             self._machine.mode is OperatingMode.REP_OP
             and trace
-            and target.signal in trace.patch.blocks
+            and target.signal in trace.model.variables
         ):
             extremes = trace.extremes(target.signal)
             low, high = (theme.figure(without_dust(end, extremes)) for end in extremes)

@@ -126,7 +126,7 @@ def is_at_rest(outcome: RunResult) -> bool:
         or outcome.request.mode is not OperatingMode.REP_OP
     ):
         return False
-    blocks = trace.patch.blocks
+    blocks = trace.model.variables
     fed = (bool(block.values.get("in")) for block in blocks.values() if block.type == "integrator")
     return {*fed} == {True} and all(trace.extremes(name) == (0, 0) for name in blocks)
 

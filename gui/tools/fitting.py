@@ -226,6 +226,8 @@ class FitTool(QObject):
         """The signal of each column that has one."""
         self.fit: Fit | None = None
         self._path, self._fault, self._fitted = Path(), "", fit_inputs({})
+        self._answers: list[tuple[str, str]] = []
+        """Those that may mend a file which could not be read."""
         self._reading: dict[str, Any] = {}
         self._listed: object = None
 
@@ -271,10 +273,14 @@ class FitTool(QObject):
     def _read(self, **answers: str) -> None:
         unit = str(table(self._editor.document, "run").get("time_unit", ""))
         reading, self.fit, self._fault = self._reading | answers | {"time_unit": unit}, None, ""
+        self._answers = []
         try:
             self.data = data = read_table(self._path, **reading)
         except InputError as error:
-            self._fault = str(error).replace(str(self._path), self._path.name)
+            self._fault = "\n".join(
+                str(replace(p, file=p.file and self._path.name)) for p in error.problems
+            )
+            self._answers = [answer for p in error.problems for answer in p.answers]
             if self.data is None or "time" not in answers:  # else the last time column stays
                 self.data, self._reading = None, reading
                 self.form.summary.setText("The file could not be read.")
@@ -292,9 +298,9 @@ class FitTool(QObject):
         if not table(self._editor.document, "blocks"):
             return {}
         with suppress(InputError):
-            patch = Patch(self._editor.document, self._editor.source)
+            model = Patch(self._editor.document, self._editor.source).model
             # Only the names count here, wherever the times lie.
-            found = observations(patch, replace(data, times=data.times * 0 + patch.run.start))
+            found = observations(model, replace(data, times=data.times * 0 + model.run.start))
             return dict(zip(found.columns, found.signals, strict=True))
         return {}
 
@@ -344,8 +350,9 @@ class FitTool(QObject):
     def _advise(self, fit: Fit | None) -> None:
         warnings = [*filter(None, [self._fault]), *(self.data.notes if self.data else ())]
         offers: dict[str, Callable[[], object]] = {}
+        offered = [*self._answers * bool(self._fault), *(self.data.answers if self.data else ())]
         for (key, answer), text in ANSWERS.items():
-            if any(f"--{key} {answer}" in warning for warning in warnings):
+            if (key, answer) in offered:
                 offers[text] = partial(self._read, **{key: answer})
         if self.data and not self._run_covers(self.data):
             warnings.append("some of the data lie outside the run")
@@ -387,7 +394,7 @@ class FitTool(QObject):
             return self._ended(str(error))
         # Without the other columns, which the fit would match by their names.
         used = replace(self.data, columns={c: self.data.columns[c] for c in self.pairs})
-        self.fit, self._fault = None, ""
+        self.fit, self._fault, self._answers = None, "", []
         self._follow()
         observe = {signal: column for column, signal in self.pairs.items()}
         self.turning.start(patch, used, self.form.free, observe, self.form.method)

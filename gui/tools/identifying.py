@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,7 @@ from PySide6.QtWidgets import (
 
 import analogsim
 from analogsim import InputError, Patch, limits
+from analogsim.model.errors import Answer
 
 from .. import theme
 from ..inspector.forms import hbox, help_label, vbox
@@ -75,9 +77,9 @@ class IdentifyForm(QDialog):
         self.forecast = _counter(1, limits.IDENTIFIED_FORECASTS)
         self.holdout = _counter(0, limits.DATA_ROWS, "none")
         self.forecast.setValue(12)
-        self.offers: dict[str, QPushButton] = {}
+        self.offers: dict[Answer, QPushButton] = {}
         for (key, answer), text in ANSWERS.items():
-            button = self.offers[f"--{key} {answer}"] = QPushButton(text)
+            button = self.offers[key, answer] = QPushButton(text)
             button.setAutoDefault(False)
             button.clicked.connect(lambda _=False, k=key, a=answer: self._read({k: a}))
         self.opener = QPushButton("Open as a patch")
@@ -139,7 +141,7 @@ class IdentifyForm(QDialog):
         except InputError as error:
             self._table = None
             self.summary.setText("The file could not be read.")
-            return self._say("", [str(error)])
+            return self._refuse(error)
         span = " to ".join(table.show_time(time) for time in table.times[[0, -1]])
         self.summary.setText(f"{len(table.times):,} rows, from {span}")
         names = usable(table)
@@ -149,23 +151,27 @@ class IdentifyForm(QDialog):
             QListWidgetItem(name, self.columns).setCheckState(state)
         rows = min(len(names), _MOST_LISTED + 0.5)  # half a row shows that there are more
         self.columns.setFixedHeight(round(rows * self.columns.sizeHintForRow(0)) + 4)
-        return self._say("", [*table.notes])
+        return self._say("", [*table.notes], table.answers)
 
     def _ticked(self) -> list[str]:
         items = map(self.columns.item, range(self.columns.count()))
         return [item.text() for item in items if item.checkState() == Qt.CheckState.Checked]
 
-    def _say(self, outcome: str, warnings: list[str]) -> None:
+    def _say(self, outcome: str, warnings: list[str], answers: Sequence[Answer] = ()) -> None:
         text = "\n\n".join(f"⚠ {warning}" for warning in warnings)
         for label, words in ((self.outcome, outcome), (self.warnings, text)):
             label.setText(words.replace(str(self._path), self._path.name))
             label.setVisible(bool(words))
-        for option, button in self.offers.items():
-            button.setVisible(option in text)
+        for answer, button in self.offers.items():
+            button.setVisible(answer in answers)
         self.opener.setEnabled(self._table is not None)
         if layout := self.layout():
             layout.activate()
             self.resize(self.width(), layout.totalHeightForWidth(self.width()))
+
+    def _refuse(self, error: InputError) -> None:
+        answers = [answer for problem in error.problems for answer in problem.answers]
+        self._say("", [*map(str, error.problems)], answers)
 
     def _start(self) -> None:
         if not (columns := self._ticked()):
@@ -197,10 +203,10 @@ class IdentifyForm(QDialog):
         if self._closed:
             return
         if isinstance(outcome, InputError):
-            self._say("", [*map(str, outcome.problems)])
+            self._refuse(outcome)
             return
         (found, patch), window = outcome, self._window
-        self._say(_described(found), [*found.warnings])
+        self._say(_described(found), [*found.warnings], self._table.answers if self._table else ())
         window.inspector.commit()
         # An earlier try that has not been touched is not worth a question.
         if window.editor.document is self._opened or window.file_manager.may_leave():

@@ -106,7 +106,7 @@ class LevelList(_BlockList):
 
 def _levels(trace: Trace, held: dict[str, SignalRange]) -> list[SignalRange]:
     lit, levels = {overload.block for overload in trace.overloads}, []
-    for name, block in trace.patch.blocks.items():
+    for name, block in trace.model.variables.items():
         if is_amplifier(block) or name in lit:
             ends = [value / block.scale for value in trace.extremes(name)]
             ends += held[name][1:] if name in held else ()
@@ -303,7 +303,7 @@ class ScalingPage(QWidget):
         self._run = (
             None
             if request.mode is OperatingMode.REP_OP
-            else (request.starts, id(outcome.trace.patch))
+            else (request.starts, id(outcome.trace.model))
         )
         self.levels.show_trace(outcome.trace, hold=last is not None and last == self._run)
         if not self._settling.isActive():

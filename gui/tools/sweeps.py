@@ -90,12 +90,12 @@ class SweepRunner:
 def _swept(
     computer: Computer, others: dict[str, float], order: SweepRequest, progress: Progress
 ) -> Runs:
-    (request, span, samples), patch = order, computer.patch
-    start, end = patch.run.start, patch.run.start + patch.run.duration
+    (request, span, samples), model = order, computer.model
+    start, end = model.run.start, model.run.start + model.run.duration
     first, last = np.clip(request.zoom or (start, end), start, end)
     return computer.sweep(
         {**others, span.knob: span.values()},
-        signals=[name for name in request.signals if name in patch.blocks or name in patch.params],
+        signals=[name for name in request.signals if model.has_signal(name)],
         times=np.linspace(first, last, min(samples, _MOST_SAMPLES // span.curves)),
         workers=max(1, cores() - 1),  # one is left for the live trace
         progress=progress,

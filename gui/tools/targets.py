@@ -374,11 +374,10 @@ class TargetBar(QWidget):
             self._turn(search, dict(ending.params))
             for index, target in enumerate(search.targets):
                 target.is_missed = not (ending.conditions and ending.conditions[index].met)
-            reasons = (r.message.removesuffix("; widen its bounds") for r in ending.reasons)
             if ending.reached:
                 self._say("Reached.", theme.GOOD)
             else:
-                self._refuse("; ".join(reasons))
+                self._refuse("; ".join(reason.message for reason in ending.reasons))
             self.marks.changed.emit()
         if self._is_due:
             self._seek()

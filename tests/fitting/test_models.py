@@ -10,7 +10,7 @@ from scipy.optimize import curve_fit
 
 import analogsim
 from analogsim.estimation.setup import roles_of
-from analogsim.hardware.synthesis import mechanize
+from analogsim.hardware.synthesis import patching
 from tests.fitting.models import decay
 
 QUICK = {"starts": 1, "profile": False}
@@ -36,8 +36,8 @@ def falling(t, k, first):
 
 @pytest.fixture
 def mechanized(monkeypatch):
-    calls, original = [], mechanize.unscaled_patch
-    monkeypatch.setattr(mechanize, "unscaled_patch", lambda m: calls.append(m) or original(m))
+    calls, original = [], patching.unscaled_patch
+    monkeypatch.setattr(patching, "unscaled_patch", lambda m: calls.append(m) or original(m))
     return calls
 
 

@@ -69,11 +69,9 @@ def evenly(table: Table) -> tuple[Table, TimeGrid]:
         waits = np.diff(times)
         odd = int(abs(np.log(waits / np.median(waits))).argmax())
         pair = " to ".join(table.show_time(time) for time in times[odd : odd + 2])
-        raise file_error(
-            table.path,
-            f"its rows are not evenly spaced, as from {pair}; resample them, "
-            f"or take each row for one step with --time {ROWS}",
-        )
+        advice = f"resample them, or take each row for one step with --time {ROWS}"
+        message = f"its rows are not evenly spaced, as from {pair}; {advice}"
+        raise InputError(Problem(message, file=table.path, answers=(("time", ROWS),)))
     length = (times[-1] - times[0]) / numbers[-1] if numbers[-1] and weekday is None else 1
     steps = TimeGrid(float(times[0]), float(length), weekday)
     values = np.full((len(table.columns), numbers[-1] + 1), np.nan)

@@ -113,7 +113,7 @@ class Columns:
         try:
             axis.times[rows], axis.calendar = self._timed([cells[row] for row in rows], time_unit)
         except DateError as error:
-            raise self.grid.error(str(error), rows[error.row]) from None
+            raise self.grid.error(str(error), rows[error.row], *error.answers) from None
         return axis
 
     def _counted(self) -> Floats:
@@ -124,7 +124,7 @@ class Columns:
             message = f"the rows are counted without line {line}"
             self.grid.notes.append(f"{message}; if it is a gap, write NA in its cells")
         with suppress(InputError):
-            own = replace(self, grid=replace(self.grid, notes=[])).axis(None, "")
+            own = replace(self, grid=replace(self.grid, notes=[], answers=[])).axis(None, "")
             times = own.times[~np.isnan(own.times)]
             is_time = own.calendar or names_time(self.grid.headings[own.used[0]])
             if is_time and len(np.unique(times)) > 2 and (times[1:] <= times[:-1]).all():
@@ -137,7 +137,8 @@ class Columns:
             return self._clock(cells, time_unit), None
         if not any(map(is_value, cells[:50])):
             advice = f"name the time column with --time, or count the rows with --time {ROWS}"
-            raise DateError(f"{shorten(cells[0])} is not a time or a date; {advice}", 0)
+            message = f"{shorten(cells[0])} is not a time or a date; {advice}"
+            raise DateError(message, 0, ("time", ROWS))
         found = parsing.moments(cells, self.order, self.grid.notes)
         calendar = Calendar.of(found, time_unit)
         return calendar.times(found), calendar
@@ -246,6 +247,8 @@ class Columns:
         whole, part = sorted((parsing.number(cell, mark) for mark in ".,"), key=abs, reverse=True)
         if delimiter == "," and not shown:
             self.grid.notes.append(f"{cell} is read as {whole:g}; if not, give --decimal comma")
+            self.grid.answers.append(("decimal", "comma"))
             return "."
         advice = "save it with no thousands separators, or give --decimal point or --decimal comma"
-        raise self.grid.error(f"{shorten(cell)} may be {whole:g} or {part:g}; {advice}", row)
+        message = f"{shorten(cell)} may be {whole:g} or {part:g}; {advice}"
+        raise self.grid.error(message, row, ("decimal", "point"), ("decimal", "comma"))

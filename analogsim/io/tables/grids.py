@@ -25,7 +25,7 @@ from analogsim.io.tables.parsing import (
     seconds,
     unit_of,
 )
-from analogsim.model.errors import InputError, shorten, unknown
+from analogsim.model.errors import Answer, InputError, Problem, shorten, unknown
 from analogsim.textfiles import StrPath, file_error, read_text, unix_newlines
 
 Row = tuple[int, tuple[str, ...]]
@@ -178,11 +178,13 @@ class Grid:
     lines: Sequence[int] = ()
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
+    answers: list[Answer] = field(default_factory=list)
 
-    def error(self, message: str, row: int | None = None) -> InputError:
+    def error(self, message: str, row: int | None = None, *answers: Answer) -> InputError:
         if row is not None and not self.lines:
-            return file_error(self.path, f"row {row + 1}: {message}")
-        return file_error(self.path, message, None if row is None else self.lines[row])
+            message, row = f"row {row + 1}: {message}", None
+        line = None if row is None else self.lines[row]
+        return InputError(Problem(message, file=self.path, line=line, answers=answers))
 
 
 def names_time(heading: str) -> bool:

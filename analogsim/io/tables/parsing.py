@@ -131,9 +131,9 @@ _FULL_YEAR = re.compile(r"\d{4}")
 
 
 class DateError(ValueError):
-    def __init__(self, message: str, row: int) -> None:
+    def __init__(self, message: str, row: int, *answers: tuple[str, str]) -> None:
         super().__init__(message)
-        self.row = row
+        self.row, self.answers = row, answers
 
 
 def seconds(cell: str) -> float | None:
@@ -224,7 +224,8 @@ def _settled(readings: list[Moments], cells: Sequence[str]) -> Moments:
     row = int(np.argmax(readings[0] != readings[1]))
     one, other = (f"{days[row].item():%d %B}".lstrip("0") for days in readings)
     advice = "write dates like 2024-12-31, or give --dates day-first or --dates month-first"
-    raise DateError(f"{shorten(cells[row])} may be {one} or {other}; {advice}", row)
+    message = f"{shorten(cells[row])} may be {one} or {other}; {advice}"
+    raise DateError(message, row, ("dates", "day-first"), ("dates", "month-first"))
 
 
 def _is_even(days: Moments) -> bool:

@@ -20,7 +20,7 @@ from analogsim.io.tables.grids import (
     read_grid,
 )
 from analogsim.io.tables.parsing import Calendar, Floats, is_date
-from analogsim.model.errors import InputError, shorten, unknown
+from analogsim.model.errors import Answer, InputError, shorten, unknown
 from analogsim.textfiles import StrPath, file_error
 
 __all__ = ["ROWS", "Floats", "ReadOptions", "Table", "as_table", "read_table", "write_csv"]
@@ -64,6 +64,8 @@ class Table:
     """The columns that were left out because they hold text, each with a cell of it."""
     notes: tuple[str, ...] = ()
     """What the reader assumed or left out, for the user to see."""
+    answers: tuple[Answer, ...] = ()
+    """Those that the notes offer."""
 
     def heading(self, name: str) -> str | None:
         """The column that goes by a name, whatever its case, spaces or unit in brackets."""
@@ -188,12 +190,13 @@ def _table(grid: Grid, time: str | None, time_unit: str, reading: ReadOptions) -
     ]
     if not columns:
         advice = f"if it has no time column, count its rows with --time {ROWS}"
-        raise grid.error(f"it has no column of numbers beside the time; {advice}")
+        message = f"it has no column of numbers beside the time; {advice}"
+        raise grid.error(message, None, ("time", ROWS))
     times, rows = _in_order(grid, axis, np.array([*columns.values()]), reading.get("repeats"))
     named = grid.headings[axis.used[0]] if axis.used else ROWS
     series = dict(zip(columns, rows, strict=True))
     notes = tuple(dict.fromkeys(grid.notes))
-    return Table(grid.path, times, series, named, axis.calendar, texts, notes)
+    return Table(grid.path, times, series, named, axis.calendar, texts, notes, tuple(grid.answers))
 
 
 def _in_order(
@@ -219,7 +222,7 @@ def _in_order(
         shown = axis.calendar.show(time) if axis.calendar else f"{time:.10g}"
         advice = "keep one, average them with --repeats mean, or name another column with --time"
         message = f"the time {shown} has two rows that differ; {advice}"
-        raise grid.error(message, int(order[clashes[0] + 1]))
+        raise grid.error(message, int(order[clashes[0] + 1]), ("repeats", "mean"))
     return times[starts], low
 
 
@@ -263,7 +266,8 @@ def as_sequence(
             return table
         if _is_in_order(first) and (suits is None or suits(table.times)):
             advice = f"if it is a series, give --time {ROWS}"
-            return _noted(table, f"the column {shorten(table.time)} is taken for time; {advice}")
+            note = f"the column {shorten(table.time)} is taken for time; {advice}"
+            return _noted(table, note, ("time", ROWS))
     return _noted(counted, "no column looks like time, so each row is taken for one step")
 
 
@@ -273,8 +277,8 @@ def usable(table: Table) -> list[str]:
     return [name for name in filled if table.time != ROWS or not names_time(name)]
 
 
-def _noted(table: Table, note: str) -> Table:
-    return replace(table, notes=(*table.notes, note))
+def _noted(table: Table, note: str, *answers: Answer) -> Table:
+    return replace(table, notes=(*table.notes, note), answers=(*table.answers, *answers))
 
 
 def _is_even(times: Floats) -> bool:
