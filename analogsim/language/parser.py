@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from analogsim.language.rearranging import lag_of
 from analogsim.language.tokens import bracketed, with_products
-from analogsim.model.errors import shorten, suggestion
+from analogsim.model.errors import did_you_mean, shorten
 from analogsim.model.expression import Expression, Parser
 from analogsim.model.operations import FUNCTIONS
 from analogsim.model.syntax import ExpressionError, Token
@@ -82,7 +82,7 @@ class Scope:
             return "time is t"
         if len(self.excused) < _MOST_SUGGESTIONS:
             known = [*sorted(self.parameters), *self.variables]
-            if (near := suggestion(name, known, most_listed=0)).startswith("did"):
+            if near := did_you_mean(name, known):
                 return near
         return "give it a value or an equation"
 

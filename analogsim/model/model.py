@@ -97,10 +97,19 @@ class Model:
     def having(self, role: Role) -> tuple[str, ...]:
         return tuple(name for name, variable in self.variables.items() if variable.role is role)
 
+    def checked(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Values for knobs, as floats. Raises InputError if they cannot be run."""
+        try:
+            return self.knobs.checked(values)
+        except InputError as error:
+            if not any(problem.place for problem in error.problems):
+                raise
+            raise self.source.error(*error.problems) from None
+
     def with_params(self, values: Mapping[str, float]) -> Model:
         """A model with these parameters, and settings named NAME.KEY, set for good."""
         params, variables = dict(self.params), dict(self.variables)
-        for knob, value in self.knobs.checked(values).items():
+        for knob, value in self.checked(values).items():
             if knob in params:
                 params[knob] = replace(params[knob], value=value)
             else:

@@ -55,7 +55,7 @@ class Computer:
 
         Raises InputError for a bad value, and RunError if the run cannot reach its end.
         """
-        knobs = self.model.knobs.checked(params) if params is not None else {}
+        knobs = self.model.checked(params) if params is not None else {}
         plan = self._compiled.plan(signals, duration, samples, times, tol)
         trace = self._compiled.run(plan, knobs, progress)
         trace._repeat = lambda name: self._compiled.run(plan._replace(signals=[name]), knobs, None)

@@ -20,7 +20,8 @@ DOCS = Path(__file__).parents[2] / "docs"
 BUILT_BY_USERS = ("Computer", "Console", "Patch")
 PROTOCOLS = ("__getitem__", "__iter__", "__len__")
 # Members that are no promise, though the manual uses their names for other things.
-NAMESAKES = ("Patch.source", "Patch.knobs", "Patch.tables", "Sheet.machine.errors")
+NAMESAKES = ("Patch.source", "Patch.knobs", "Patch.tables", "Sheet.machine.errors", ".role")
+NAMESAKES += ("Model.source", "Model.scales", "Model.signals", "Model.estimation")
 BY_NAME = (".params", ".elements", ".composition", ".draws")
 KINDS = {
     "POSITIONAL_ONLY": "argument {place}, by place only",
