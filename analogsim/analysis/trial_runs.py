@@ -1,65 +1,74 @@
-"""Trial runs for searches: adding blocks to a patch, running it, and the sizes of its knobs."""
+"""Trial runs for searches: adding variables to a model, and running it many times."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from numbers import Real
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from analogsim.analysis.names import name_meant, texts_of
-from analogsim.model.errors import InputError, Problem, shorten
+from analogsim.model.element import Input
+from analogsim.model.equations import auxiliary
+from analogsim.model.errors import InputError
 from analogsim.model.expression import Expression
+from analogsim.model.model import Model
 from analogsim.model.names import fresh
+from analogsim.model.variables import Param, Variable
 from analogsim.patch.block_reader import spell_input
-from analogsim.patch.netlist import Document, Patch
 from analogsim.solver.computer import Computer, compiled_of
-from analogsim.solver.session import Progress, Session, TrialError
+from analogsim.solver.session import Progress, TrialError
 from analogsim.solver.trace import RunError, Trace
 
 
-def add_block(document: Document, wanted: str, **table: Any) -> str:
-    name = fresh(wanted, {*document["blocks"], *document.get("params", ())}, joint="")
-    document["blocks"][name] = table
-    return name
+class ModelBuilder:
+    """A model, and the variables and parameters that an analysis adds to it."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.variables, self.params = model, dict(model.variables), dict(model.params)
+
+    def add(self, wanted: str, variable: Variable) -> str:
+        self.variables[name := self._fresh(wanted)] = variable
+        return name
+
+    def add_param(self, wanted: str, value: float) -> str:
+        self.params[name := self._fresh(wanted)] = Param(value)
+        return name
+
+    def feed(self, name: str, flow: Expression) -> None:
+        """Add a flow, in problem units for each unit of problem time, to a state's derivative."""
+        stock, model = self.variables[name], self.model
+        if not takes_flow(model, name):
+            message = "its rate is 0, so nothing can flow into it; choose another"
+            raise model.error(message, name, "rate")
+        if stock.definition.problem_units:
+            self.variables[name] = stock.with_values(derivative=stock.values["derivative"] + flow)
+            return
+        gain = -stock.scale * model.run.time_scale * stock.values["rate"]
+        inlet = Input(self.add(f"{name}_inlet", auxiliary(flow / gain)))
+        self.variables[name] = stock.with_values(**{"in": (*stock.values.get("in", ()), inlet)})
+
+    def built(self, **settings: Any) -> Model:
+        """With these settings for its run, and without the expectations of the model as it was."""
+        model = self.model.with_run(**settings)
+        return replace(model, variables=self.variables, params=self.params, expectations=())
+
+    def _fresh(self, wanted: str) -> str:
+        return fresh(wanted, {*self.variables, *self.params}, joint="")
 
 
-def add_param(document: Document, wanted: str, value: float) -> str:
-    name = fresh(wanted, {*document["blocks"], *document.setdefault("params", {})}, joint="")
-    document["params"][name] = value
-    return name
+def takes_flow(model: Model, state: str) -> bool:
+    """An integrator whose rate is 0 does not."""
+    return bool(model.knobs.settings(state, {}).get("rate", 1))
 
 
-def add_formula(document: Document, patch: Patch, wanted: str, value: Expression) -> str:
-    """A block that works out an expression of problem time and of signals in problem units."""
-    blocks, run = patch.blocks, patch.run
-    meanings = {name: f"{blocks[name].scale!r} * {name}" for name in value.names if name in blocks}
-    meanings["t"] = f"{run.start!r} + t / {run.time_scale!r}"
-    written = value.substituted({name: Expression.parse(text) for name, text in meanings.items()})
-    return add_block(document, wanted, type="formula", value=written.text)
+def weighted_sum(block: Variable) -> Expression:
+    """A block's Σ, in machine units."""
+    return Expression.parse(" + ".join(map(spell_input, block.values.get("in", ()))) or "0")
 
 
-def feed(document: Document, patch: Patch, integrator: str, flow: str) -> None:
-    """Add a formula, in problem units for each unit of problem time, to an integrator's rate."""
-    block = patch.blocks[integrator]
-    if patch.knobs.value(f"{integrator}.rate", {}) == 0:
-        message = "its rate is 0, so nothing can flow into it; choose another"
-        raise patch.source.error(Problem(message, ("blocks", integrator, "rate")))
-    table = document["blocks"][integrator]
-    value = f"{flow} / ({-block.scale * patch.run.time_scale!r} * ({table.get('rate', 1)}))"
-    inlet = add_block(document, f"{integrator}_inlet", type="formula", value=value)
-    inputs = table.get("in", [])
-    table["in"] = [*(inputs if isinstance(inputs, list) else [inputs]), inlet]
-
-
-def weighted_sum(cords: Any) -> str:
-    """A block's Σ as a formula."""
-    return " + ".join(map(spell_input, cords)) or "0"
-
-
-# Work is steps and events, times blocks. Unlike time, it is the same on every machine.
+# Work is steps and events, times variables. Unlike time, it is the same on every machine.
 _ALWAYS_ALLOWED, _FIRST_RUNS_ALLOWED = 2_000_000, 30
 _LONG_RUN = 500_000
 
@@ -77,16 +86,17 @@ class ProgressMeter:
 
 
 class Runner:
-    """Runs trials of one patch, and abandons any that is far more work than the first."""
+    """Runs trials of one model, and abandons any that is far more work than the first."""
 
-    def __init__(self, patch: Patch, pulse: Callable[[], None]) -> None:
-        """`pulse` is called often, and may raise to stop the search."""
-        self.patch, self.computer, self.pulse = patch, Computer(patch), pulse
-        self.runs = 0
-        self._compiled = compiled_of(self.computer)
-        self._space = self._compiled.new_workspace()
+    def __init__(
+        self, model: Model, pulse: Callable[[], None], added: Mapping[str, str] | None = None
+    ) -> None:
+        """`pulse` is called often, and may raise to stop the search. `added` has what messages
+        call the variables that the user did not write."""
+        self.model, self.computer, self.pulse = model, Computer(model), pulse
+        self.runs, self._added = 0, added or {}
         self._usual = math.inf
-        """The first run's work, for each duration of the patch."""
+        """The first run's work, for each duration of the model."""
 
     @property
     def has_long_runs(self) -> bool:
@@ -105,104 +115,52 @@ class Runner:
         """The run as far as it got, and what stopped it. Raises TrialError if there is none."""
         self.pulse()
         self.runs += 1
-        stretch = max(1.0, (duration or 0) / self.patch.run.duration)
+        model, compiled = self.model, compiled_of(self.computer)
+        stretch = max(1.0, (duration or 0) / model.run.duration)
         allowed = max(
             _ALWAYS_ALLOWED * min(stretch, 10), _FIRST_RUNS_ALLOWED * self._usual * stretch
         )
 
+        def work() -> int:
+            return (session.effort.steps + session.effort.instants) * len(model.variables)
+
         def check(_: float = 1.0) -> None:
             self.pulse()
-            if self._work > allowed:
-                raise TrialError("the run takes far more steps than the patch does as it stands")
+            if work() > allowed:
+                raise TrialError("the run takes far more steps than the model does as it stands")
 
         failure = None
         try:
-            knobs = self.patch.knobs.checked(knobs)
-            run, names, at, machine_times = self._compiled.plan(
-                signals, duration, samples, times, tol
-            )
-            forecast = self._compiled.forecast(run, run.duration, knobs)
-            session = Session(self.patch.model, self._space, run, knobs, forecast)
-            trace = session.operate(
-                names, at.copy(), machine_times, run.duration * run.time_scale, check
-            )
-        except RunError as error:
-            trace = error.trace
-            failure = ": ".join(filter(None, (*error.blocks[:1], error.problem.message)))
+            knobs = model.knobs.checked(knobs)
+            plan = compiled.plan(signals, duration, samples, times, tol)
+            with compiled.running(plan.run, knobs) as session:
+                try:
+                    trace = session.follow(plan, check)
+                except RunError as error:
+                    culprits = (model.called(self._added.get(n, n)) for n in error.blocks[:1])
+                    trace, failure = error.trace, ": ".join((*culprits, error.problem.message))
+                check()  # again, since it is the clock that decides when a run is looked in on
+                self._usual = work() / stretch if self.runs == 1 else self._usual
         except InputError as error:
             if self.runs == 1:
                 raise
             raise TrialError(error.problems[0].message) from None
-        finally:
-            self._space.release()
-        check()  # again, since it is the clock that decides when a run is looked in on
-        if self.runs == 1:
-            self._usual = self._work / stretch
         return trace, failure
 
-    @property
-    def _work(self) -> int:
-        core = self._space.core
-        return int(core.steps + core.instants) * len(self.patch.blocks)
 
-
-def run_through(patch: Patch, signals: Iterable[str]) -> tuple[Trace, RunError | None]:
-    """A patch's run as far as it gets, and what stopped it."""
+def run_through(model: Model, signals: Iterable[str]) -> tuple[Trace, RunError | None]:
+    """A model's run as far as it gets, and what stopped it."""
     try:
-        return Computer(patch).run(signals=signals), None
+        return Computer(model).run(signals=signals), None
     except RunError as error:
         return error.trace, error
 
 
-Limits = tuple[float, float]
-Named = str | Iterable[str] | Mapping[str, Limits | None]
-
-
-def has_scales(patch: Patch) -> bool:
-    """A model in its own units, as an imported one is, has scales that tell nothing."""
-    return patch.run.on_overload != "ignore"
-
-
-def full_scales(patch: Patch, usual: Trace | None = None) -> dict[str, float]:
-    """Each block's scale, or else its peak in the `usual` run, which is made if it is needed."""
-    scales = {name: abs(block.scale) for name, block in patch.blocks.items()}
-    if has_scales(patch):
+def full_scales(model: Model, usual: Trace | None = None) -> dict[str, float]:
+    """Each variable's scale, or else its peak in the `usual` run, which is made if it is needed."""
+    scales = {name: abs(scale) for name, scale in model.scales.items()}
+    if model.has_machine_units:
         return scales
-    trace = run_through(patch, [])[0] if usual is None else usual
+    trace = run_through(model, [])[0] if usual is None else usual
     peaks = {name: max(map(abs, trace.extremes(name))) for name in scales}
     return scales | {name: peak for name, peak in peaks.items() if 1e-100 < peak < 1e100}
-
-
-def bounds_of(patch: Patch, knob: str) -> Limits:
-    param = patch.params.get(knob)
-    return (param and param.bounds) or (-math.inf, math.inf)
-
-
-def unit_of(patch: Patch, knob: str) -> float:
-    """What a large change of a knob is, as far as the file tells."""
-    param = patch.params.get(knob)
-    hints = (param.min, param.max, *(param.bounds or ())) if param else ()
-    sizes = (abs(hint) for hint in (patch.knobs.value(knob, {}), *hints) if hint)
-    return next((size for size in sizes if size < math.inf), 1.0)
-
-
-def with_limits(patch: Patch, argument: str, named: Named) -> dict[str, Limits | None]:
-    """By the patch's own names."""
-    spans = named if isinstance(named, Mapping) else {}
-    return {
-        name_meant(name, patch): _checked(name, spans.get(name))
-        for name in texts_of(argument, named)
-    }
-
-
-def _checked(name: str, span: Iterable[float] | None) -> Limits | None:
-    if span is None:
-        return None
-    ends = list(span) if isinstance(span, Iterable) else []
-    if len(ends) != 2 or not all(isinstance(end, Real) for end in ends):
-        raise TypeError(f"the limits of {name} must be (low, high) or None, not {shorten(span)}")
-    low, high = map(float, ends)
-    if not (low <= high and low < math.inf and high > -math.inf):
-        advice = "put the lower first" if low > high else "give a range that has numbers in it"
-        raise InputError(f"{name} is held from {low:g} to {high:g}; {advice}")
-    return low, high

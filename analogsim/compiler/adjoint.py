@@ -166,8 +166,8 @@ def _cords(model: Model) -> nx.DiGraph:
 def _between(
     model: Model, controls: Iterable[str], read: Iterable[str]
 ) -> tuple[list[str], list[str]]:
-    """The blocks on the way from the controls to what is read; and, in the order of the
-    signal's flow, those of them that are not integrators."""
+    """The variables on the way from the controls to what is read; and, in the order of the
+    signal's flow, those of them that are not states."""
     if model.run.method != "adaptive":
         raise NoAdjointError("the model runs in fixed steps")
     if model.run.on_overload == "saturate":
@@ -178,12 +178,14 @@ def _between(
     between = sorted(moved & seen)
     for name in between:
         if obstacle := _obstacle(model.variables[name], moved | {*controls}):
-            raise NoAdjointError(f"{name} {obstacle}")
+            raise NoAdjointError(f"{model.called(name)} {obstacle}")
     instant = nx.DiGraph(
         links.subgraph(n for n in between if model.variables[n].role is not Role.STATE)
     )
     if not nx.is_directed_acyclic_graph(instant):
-        raise NoAdjointError(f"{nx.find_cycle(instant)[0][0]} is in an algebraic loop")
+        raise NoAdjointError(
+            f"{model.called(nx.find_cycle(instant)[0][0])} is in an algebraic loop"
+        )
     return between, list(nx.lexicographical_topological_sort(instant))
 
 

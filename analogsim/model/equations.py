@@ -25,6 +25,7 @@ _ZERO = Expression.of(0)
     Key("derivative", Kind.FORMULA, "its rate of change", deferred=True),
     Key("initial", Kind.SETTING, "the start value", start_only=True),
     name="state",
+    problem_units=True,
     role=Role.STATE,
     overloads=False,
     undefined=f"its derivative {_UNDEFINED}",
@@ -52,6 +53,7 @@ def _is_polynomial(value: Node) -> bool:
 @primitive(
     Key("value", Kind.FORMULA, "its equation's right side"),
     name="auxiliary",
+    problem_units=True,
     overloads=False,
     undefined=f"it {_UNDEFINED}",
 )
@@ -66,6 +68,7 @@ def AUXILIARY(e: Element) -> Node:  # noqa: N802
     Key("varying_time", Kind.FORMULA, "the lag, if it is not"),
     Key("history", Kind.HISTORY, "what it was before the start", start_only=True),
     name="lag",
+    problem_units=True,
     role=Role.LAG,
     overloads=False,
     undefined="its lag has gone below zero, or its history has no finite value",

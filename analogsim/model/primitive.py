@@ -117,6 +117,8 @@ class Primitive:
     """Whether its value is whatever makes the sum of its inputs 0."""
     latches: bool = False
     """Whether the levels of its inputs, and not their edges, set it for good."""
+    problem_units: bool = False
+    """Whether its expressions are in problem units and problem time, as an equation's are."""
     logic: bool = False
     overloads: bool = True
     undefined: str = ""

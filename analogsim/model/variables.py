@@ -65,6 +65,10 @@ class Variable:
         keys = self.definition.keys
         return [value for key, value in self.values.items() if keys[key].kind is Kind.FORMULA]
 
+    def only_starts_from(self, key: str) -> bool:
+        """Whether this key is never read again once the run has started."""
+        return self.definition.keys[key].start_only and not self.values.get("reset")
+
     def with_values(self, **values: Any) -> Variable:
         return replace(self, values={**self.values, **values})
 

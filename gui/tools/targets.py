@@ -29,7 +29,7 @@ from ..window import MainWindow
 
 if TYPE_CHECKING:
     from analogsim.analysis.goals.goal import Goal
-    from analogsim.analysis.trial_runs import Limits
+    from analogsim.analysis.names import Limits
 
 
 _RADIUS, _GRASP = 7, 12
@@ -321,7 +321,7 @@ class TargetBar(QWidget):
     ) -> None:
         """On a thread of its own."""
         from analogsim.analysis.goals.goal import goal
-        from analogsim.analysis.trial_runs import bounds_of
+        from analogsim.analysis.names import bounds_of
 
         best: dict[str, float] = {}
         shown: dict[str, float] = {}
@@ -340,7 +340,7 @@ class TargetBar(QWidget):
             ending: Goal | str | None = None
             try:
                 patch = Patch(document, source)
-                free = {n: _within(span, bounds_of(patch, n)) for n, span in travels.items()}
+                free = {n: _within(span, bounds_of(patch.model, n)) for n, span in travels.items()}
                 ending = goal(
                     patch, free, conditions, progress=progress, on_improvement=best.update
                 )

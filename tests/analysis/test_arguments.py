@@ -18,9 +18,9 @@ SPRING = analogsim.load("spring")
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda: analogsim.goal("spring", "damping", "x(2)=1"), "load"),
-        (lambda: analogsim.optimize_path("spring", "v", "x(2)=1"), "load"),
-        (lambda: analogsim.stress("spring", overload=True), "load"),
+        (lambda: analogsim.goal("spring", "damping", "x(2)=1"), "read"),
+        (lambda: analogsim.optimize_path("spring", "v", "x(2)=1"), "read"),
+        (lambda: analogsim.stress("spring", overload=True), "read"),
         (lambda: analogsim.goal(SPRING, 3, "x(2)=1"), "free must be"),
         (lambda: analogsim.goal(SPRING, {"damping": 2}, "x(2)=1"), "limits of damping"),
         (lambda: analogsim.goal(SPRING, "damping", [1]), "reach must be"),
@@ -55,14 +55,14 @@ def test_any_condition_or_cost_is_read_or_refused(count=600):
     pieces = "x v t ( ) , = < ≥ - / ^ ' \" # . 0 1e999 end max min sqrt if else and not"
     pieces += " integral energy damping pi x.rate 9**9**9 \0 ² #0 !="
     for text in texts(1, samples, pieces, count):
-        notation = ConditionReader(SPRING)
+        notation = ConditionReader(SPRING.model)
         with suppress(InputError):
-            notation.state(text)
+            notation.predicate(text)
         with suppress(InputError):
             notation.cost(text, ["energy"])
         with suppress(InputError):
             notation.conditions([text])
-            with_meters(SPRING, notation.readings)
+            with_meters(SPRING.model, notation.readings)
 
 
 def test_any_values_to_vary_are_finite_or_refused(count=600):
@@ -77,7 +77,7 @@ def test_any_values_to_vary_are_finite_or_refused(count=600):
 def test_a_trial_is_dropped_by_its_steps_and_not_by_the_clock(seconds, monkeypatch):
     monkeypatch.setattr(session, "_STRETCH_SECONDS", seconds)
     monkeypatch.setattr("analogsim.analysis.trial_runs._ALWAYS_ALLOWED", 0)
-    runner = Runner(SPRING, lambda: None)
+    runner = Runner(SPRING.model, lambda: None)
 
     def cost(trace):
         return trace.effort.steps + trace.effort.instants

@@ -127,7 +127,7 @@ def test_the_gradients_against_finite_differences(rates, error, seed):
     points = [[2 * (t - 1), name] for t, name in zip(knots, knobs, strict=True)]
     blocks = PARTS | {"u": {"type": "dfg", "in": "clock", "points": points}}
     model = system(rates, {"x": 0.5}, knobs, blocks, start=1, duration=2, time_scale=2, tol=1e-13)
-    model = model.replace(blocks={"x": {"scale": -3}})
+    model = model.replace(blocks={"x": {"scale": -3}}).model
     notation = ConditionReader(model)
     texts = ["x(3) = 0", "v_rate(2.1) = 0", "integral(x * u + v^2) = 0", "x(1) = 0"]
     evaluator = GoalEvaluator(model, notation.readings, notation.conditions(texts), lambda: None)

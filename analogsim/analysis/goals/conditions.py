@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -12,14 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from analogsim.analysis.names import name_meant
-from analogsim.analysis.trial_runs import Runner, add_block, add_formula, full_scales
+from analogsim.analysis.trial_runs import ModelBuilder, Runner, full_scales
+from analogsim.model.equations import auxiliary, state
 from analogsim.model.errors import InputError, shorten, unknown
 from analogsim.model.expression import Expression, Parser
+from analogsim.model.model import Model
 from analogsim.model.operations import FUNCTIONS
 from analogsim.model.settings import DEFAULT_TOL
 from analogsim.model.syntax import KEYWORDS, ExpressionError, Token, tokens_of
 from analogsim.model.system import Floats
-from analogsim.patch.netlist import Patch
 from analogsim.solver.session import TrialError
 from analogsim.solver.trace import Trace
 
@@ -58,12 +60,12 @@ class Condition:
 
 
 class ConditionReader:
-    """Parses conditions and costs for a patch. Each measurement in them gets a name, such as #0."""
+    """Parses conditions and costs for a model. Each measurement in them gets a name, such as #0."""
 
-    def __init__(self, patch: Patch) -> None:
-        self.patch = patch
+    def __init__(self, model: Model) -> None:
+        self.model = model
         self.readings: dict[str, Measurement] = {}
-        self.end = Expression.of(patch.run.start + patch.run.duration)
+        self.end = Expression.of(model.run.start + model.run.duration)
 
     def conditions(self, texts: Iterable[str]) -> list[Condition]:
         found, mistakes = [], []
@@ -83,17 +85,17 @@ class ConditionReader:
         except ExpressionError as error:
             raise InputError(f"the cost {shorten(text)}: {error}") from None
 
-    def state(self, text: str) -> Expression:
+    def predicate(self, text: str) -> Expression:
         """A condition on the signals at any one moment, such as x > 2."""
         try:
-            state = _of_signals(self.patch, Parser(self._tokens(text)).whole().written_as(text))
-            if not state.is_condition or not any(n in self.patch.blocks for n in state.names):
+            test = _of_signals(self.model, Parser(self._tokens(text)).whole().written_as(text))
+            if not test.is_condition or not any(n in self.model.variables for n in test.names):
                 raise ExpressionError("it must compare a signal, as in x > 2", 0)
-            if any(node.op in ("eq", "ne") for node in state.walk()):
+            if any(node.op in ("eq", "ne") for node in test.walk()):
                 raise ExpressionError("a signal is equal for no time at all; use < or >", 0)
         except ExpressionError as error:
             raise InputError(f"the condition {shorten(text)}: {error}") from None
-        return state
+        return test
 
     def name_of(self, reading: Measurement) -> str:
         known = (name for name, other in self.readings.items() if other == reading)
@@ -103,18 +105,18 @@ class ConditionReader:
 
     def _tokens(self, text: str) -> list[Token]:
         """With a name for each label, which may have spaces or be in double quotes."""
-        patch, tokens, first = self.patch, tokens_of(text), 0
+        model, tokens, first = self.model, tokens_of(text), 0
         while (token := tokens[first]).kind != "end":
             for stop in _label_ends(tokens, first):
                 words = text[token.column : tokens[stop].column].strip()
-                name = words if words in _WORDS else name_meant(words, patch)
-                if name in patch.blocks or name in patch.params:
+                name = words if words in _WORDS else name_meant(words, model)
+                if model.has_signal(name):
                     tokens[first:stop] = [Token("name", name, token.column)]
                     break
             else:
                 if token.text == '"':
                     quoted = text[token.column + 1 :].partition('"')[0]
-                    raise ExpressionError(unknown("signal", quoted, patch.blocks), token.column)
+                    raise ExpressionError(unknown("signal", quoted, model.variables), token.column)
                 if token.kind == "name" and token.text not in _WORDS:
                     break  # the parser will refuse it
             first += 1
@@ -144,13 +146,22 @@ class ConditionReader:
 
     def _side(self, tokens: Sequence[Token], words: Iterable[str] = ()) -> Expression:
         side = _ConditionParser([*tokens, Token("end", "", 0)], self).whole()
-        known = {*self.readings, *words, *self.patch.params}
+        known = {*self.readings, *words, *self.model.params}
         for name in (name for name in side.names if name not in known):
-            if name in self.patch.blocks:
+            if name in self.model.variables:
                 ways = f"{name}({self.end.text.removesuffix('.0')}), max({name}), integral({name})"
                 raise ExpressionError(f"say when to read {name}; write one of {ways}", 0)
-            raise ExpressionError(unknown("parameter", name, [*self.patch.params, *words]), 0)
+            raise ExpressionError(unknown("parameter", name, [*self.model.params, *words]), 0)
         return side
+
+
+def names_in(*texts: str) -> list[str]:
+    """The signals and parameters that some conditions or costs seem to name."""
+    tokens: list[Token] = []
+    for text in texts:
+        with suppress(ExpressionError):  # it is refused when it is read
+            tokens += tokens_of(text)
+    return [token.text for token in tokens if token.kind == "name" and token.text not in _WORDS]
 
 
 def _label_ends(tokens: Sequence[Token], first: int) -> Sequence[int]:
@@ -163,44 +174,46 @@ def _label_ends(tokens: Sequence[Token], first: int) -> Sequence[int]:
     return range(stop, first, -1) if tokens[first].kind == "name" else ()
 
 
-def _of_signals(patch: Patch, expression: Expression) -> Expression:
+def _of_signals(model: Model, expression: Expression) -> Expression:
     for name in expression.names:
         if name.startswith("#"):
             raise ExpressionError("max, min and integral take signals with no time", 0)
-        if name != "t" and name not in patch.blocks and name not in patch.params:
-            raise ExpressionError(unknown("signal", name, [*patch.blocks, *patch.params]), 0)
+        if name != "t" and not model.has_signal(name):
+            raise ExpressionError(unknown("signal", name, model.signals), 0)
     return expression
 
 
 class _ConditionParser(Parser):
     def __init__(self, tokens: Sequence[Token], notation: ConditionReader) -> None:
         super().__init__(tokens)
-        self._notation, self._patch = notation, notation.patch
+        self._notation, self._model = notation, notation.model
 
     def _call(self, function: Token) -> Expression:
         name = function.text
-        if name not in self._patch.blocks and name not in _OVER_THE_RUN:
+        if name not in self._model.variables and name not in _OVER_THE_RUN:
             if name not in FUNCTIONS:
-                raise ExpressionError(unknown("signal", name, self._patch.blocks), function.column)
+                raise ExpressionError(
+                    unknown("signal", name, self._model.variables), function.column
+                )
             return super()._call(function)
         argument, *more = self._arguments()
         if more and name in ("max", "min"):
             return self._applied(function, [argument, *more])
         if more:
             raise ExpressionError(f"{name} takes 1 argument, not {1 + len(more)}", function.column)
-        if name in self._patch.blocks:
+        if name in self._model.variables:
             reading = Measurement("at", Expression.named(name), self._time(argument))
         else:
-            reading = Measurement(name, _of_signals(self._patch, argument), self._notation.end)
+            reading = Measurement(name, _of_signals(self._model, argument), self._notation.end)
         return Expression.named(self._notation.name_of(reading))
 
     def _time(self, time: Expression) -> Expression:
-        patch, run = self._patch, self._patch.run
+        model, run = self._model, self._model.run
         words = {"start": Expression.of(run.start), "end": self._notation.end}
-        time = time.substituted({w: e for w, e in words.items() if w not in patch.params})
-        if any(name not in patch.params for name in time.names):
+        time = time.substituted({w: e for w, e in words.items() if w not in model.params})
+        if any(name not in model.params for name in time.names):
             raise ExpressionError("a time is made of numbers, parameters, start and end", 0)
-        when = time.evaluate(patch.knobs.defaults)
+        when = time.evaluate(model.knobs.defaults)
         if not -1e-9 <= (when - run.start) / run.duration <= 1 + 1e-9:
             span = f"from {run.start:g} to {run.start + run.duration:g}"
             advice = "choose another time, or set the duration"
@@ -208,21 +221,16 @@ class _ConditionParser(Parser):
         return time
 
 
-def with_meters(patch: Patch, readings: Mapping[str, Measurement]) -> tuple[Patch, dict[str, str]]:
-    """The patch with blocks that work out what is to be read, and the block for each reading."""
-    document, run, blocks = patch.to_dict(), patch.run, {}
+def with_meters(model: Model, readings: Mapping[str, Measurement]) -> tuple[Model, dict[str, str]]:
+    """The model with variables that work out what is to be read, and each reading's variable."""
+    builder, span, signals = ModelBuilder(model), model.run.duration, {}
     for name, (kind, of, _) in readings.items():
-        if of.text in patch.blocks and kind != "integral":
-            blocks[name] = of.text
-            continue
-        blocks[name] = add_formula(document, patch, "meter", of)
         if kind == "integral":
-            # Where an overload would change the run, the total is kept far below one.
-            scale = run.duration * (1 if run.on_overload in ("warn", "ignore") else 2.0**80)
-            table = {"in": blocks[name], "rate": -1 / (scale * run.time_scale), "scale": scale}
-            blocks[name] = add_block(document, "meter", type="integrator", **table)
-    is_same = len(document["blocks"]) == len(patch.to_dict()["blocks"])
-    return patch if is_same else Patch(document, patch.source), blocks
+            signals[name] = builder.add("meter", state(of / span, scale=span))
+        else:
+            is_plain = of.text in model.variables
+            signals[name] = of.text if is_plain else builder.add("meter", auxiliary(of))
+    return builder.built(), signals
 
 
 @dataclass(frozen=True)
@@ -243,18 +251,20 @@ class GoalTrial(NamedTuple):
 
 
 class GoalEvaluator:
-    """Runs the patch, takes the measurements, and compares them with the conditions."""
+    """Runs the model, takes the measurements, and compares them with the conditions."""
 
     def __init__(
         self,
-        patch: Patch,
+        model: Model,
         readings: Mapping[str, Measurement],
         conditions: Sequence[Condition],
         pulse: Callable[[], None],
     ) -> None:
-        metered, self.blocks = with_meters(patch, readings)
-        self.runner, self.readings, self.conditions = Runner(metered, pulse), readings, conditions
-        self.tol = min(patch.run.tol, DEFAULT_TOL)
+        metered, self.signals = with_meters(model, readings)
+        added = {self.signals[name]: reading.of.text for name, reading in readings.items()}
+        self.runner = Runner(metered, pulse, added)
+        self.readings, self.conditions = readings, conditions
+        self.tol = min(model.run.tol, DEFAULT_TOL)
         self.one_sided = np.array([condition.sense != 0 for condition in conditions], bool)
         self._strict = np.array([condition.strict for condition in conditions], bool)
         self._scales: dict[str, float] = {}
@@ -265,15 +275,15 @@ class GoalEvaluator:
 
     def trial(self, knobs: Mapping[str, float]) -> GoalTrial:
         """Raises TrialError, unless the run gets as far as its last reading."""
-        values = self.runner.patch.knobs.defaults | dict(knobs)
+        values = self.runner.model.knobs.defaults | dict(knobs)
         times = self.times(values)
         asked = sorted(set(times.values()))
-        signals = [self.blocks[name] for name in times]
+        signals = [self.signals[name] for name in times]
         trace, failure = self.runner.run(knobs, signals=signals, times=asked, tol=self.tol)
         if failure and (len(trace.t) < len(asked) or len(times) < len(self.readings)):
             raise TrialError(failure)
-        self._scales = self._scales or full_scales(self.runner.patch, trace)
-        for name, block in self.blocks.items():
+        self._scales = self._scales or full_scales(self.runner.model, trace)
+        for name, block in self.signals.items():
             if name in times:
                 values[name] = float(trace[block][asked.index(times[name])])
             else:
@@ -290,7 +300,7 @@ class GoalEvaluator:
     def measures(self, trial: GoalTrial) -> tuple[Floats, Floats]:
         """For each condition, the size against which its miss is weighed, and the miss allowed."""
         spans = np.zeros(len(self.conditions))
-        for name, block in self.blocks.items():
+        for name, block in self.signals.items():
             size = min(self._scales[block], max(map(abs, trial.trace.extremes(block))) or 1.0)
             with np.errstate(all="ignore"):
                 moved = self.misses(trial.values | {name: trial.values[name] + 1e-4 * size})
@@ -320,7 +330,11 @@ class GoalEvaluator:
         for condition in conditions or self.conditions:
             side = condition.left if self._reads(condition.left) else condition.right
             reading = self.readings.get(side.text)
-            if reading and self._is_number(condition) and self.blocks[side.text] == reading.of.text:
+            if (
+                reading
+                and self._is_number(condition)
+                and self.signals[side.text] == reading.of.text
+            ):
                 when = times.get(side.text, math.nan)
                 found.append((reading.of.text, when, self._sides(condition, trial)[1]))
         return tuple(found)

@@ -30,10 +30,10 @@ class Adjoint:
 
     def __init__(self, evaluator: GoalEvaluator, controls: Sequence[str], knots: Floats) -> None:
         self._evaluator, self._knots, self._controls = evaluator, knots, len(controls)
-        patch = evaluator.runner.patch
-        self._times = evaluator.times(patch.knobs.defaults)
-        self._read = list(dict.fromkeys(evaluator.blocks.values()))
-        self._program = program = AdjointProgram(patch.model, controls, self._read)
+        model = evaluator.runner.model
+        self._times = evaluator.times(model.knobs.defaults)
+        self._read = list(dict.fromkeys(evaluator.signals.values()))
+        self._program = program = AdjointProgram(model, controls, self._read)
         self._code = code = MachineCode(program.ir, 1)
         self._kick = _ROUTINE(code.address("kick"))
         self._backward = _BACKWARD(code.address("backward"))
@@ -66,7 +66,7 @@ class Adjoint:
             if parts.sum() > most:
                 break
             grid = _divided(grid, parts.astype(int))
-        raise NoAdjointError("the patch is too stiff or too steep for the backward run")
+        raise NoAdjointError("the model is too stiff or too steep for the backward run")
 
     def _record(self, knobs: Mapping[str, float], grid: Floats) -> Floats:
         runner, names = self._evaluator.runner, self._program.recorded
@@ -75,15 +75,15 @@ class Adjoint:
         trace, failure = runner.run(knobs, signals=names, times=times, tol=self._evaluator.tol)
         if len(trace.t) < len(times):
             raise TrialError(failure)
-        outputs = [trace[name] / runner.patch.blocks[name].scale for name in names]
-        return np.column_stack([runner.patch.run.machine_time(times), *outputs])[::-1].copy()
+        outputs = [trace[name] / runner.model.scales[name] for name in names]
+        return np.column_stack([runner.model.run.machine_time(times), *outputs])[::-1].copy()
 
     def _run_back(self, name: str, record: Floats, grid: Floats) -> tuple[Floats, Floats]:
         """A reading's gradient, and each step's error as a part of what is allowed."""
         program, cells, controls = self._program, self._cells, self._controls
-        block, steps, states = self._evaluator.blocks[name], len(grid) - 1, len(program.states)
+        block, steps, states = self._evaluator.signals[name], len(grid) - 1, len(program.states)
         record = record[len(record) - 2 * steps - 1 :]
-        scale = self._evaluator.runner.patch.blocks[block].scale
+        scale = self._evaluator.runner.model.scales[block]
         cells[states : states + len(self._read)] = [scale * (n == block) for n in self._read]
         results = np.zeros((steps + 1, program.width))
         self._kick(None, 0, record.ctypes.data, cells.ctypes.data, results.ctypes.data)
@@ -137,12 +137,12 @@ def differences(
 ) -> dict[str, Floats]:
     """The same gradients from two runs for each point, which is true of lags and switches too."""
     runner, count = evaluator.runner, len(knobs)
-    times = evaluator.times(runner.patch.knobs.defaults)
+    times = evaluator.times(runner.model.knobs.defaults)
     asked = sorted(set(times.values()))
     rows = np.array([*knobs.values()]) + np.vstack([np.diag(steps), -np.diag(steps), 0 * steps])
     runs = runner.computer.sweep(
         dict(zip(knobs, rows.T, strict=True)),
-        signals=evaluator.blocks.values(),
+        signals=evaluator.signals.values(),
         times=asked,
         tol=evaluator.tol / 100,
         progress=lambda _: runner.pulse(),
@@ -150,7 +150,7 @@ def differences(
     runner.runs += len(rows)
     found = {}
     for name, time in times.items():
-        values = runs[evaluator.blocks[name]][:, asked.index(time)]
+        values = runs[evaluator.signals[name]][:, asked.index(time)]
         up, down = (values[:count] - values[-1]) / steps, (values[-1] - values[count:-1]) / steps
         found[name] = np.where(np.isnan(up), down, np.where(np.isnan(down), up, (up + down) / 2))
         if not np.isfinite(found[name]).all():

@@ -1,24 +1,27 @@
-"""Putting function generators into a patch, as its controls."""
+"""Putting function generators into a model, as its controls."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from analogsim.analysis.trial_runs import (
-    Limits,
-    add_block,
-    bounds_of,
-    feed,
-    has_scales,
-    unit_of,
-    weighted_sum,
-)
+from analogsim.analysis.names import Limits, bounds_of, unit_of
+from analogsim.analysis.trial_runs import ModelBuilder, weighted_sum
+from analogsim.hardware.scaling.rescale import rescale
+from analogsim.hardware.synthesis.mechanize import unscaled_patch
+from analogsim.model.element import Input
+from analogsim.model.equations import state
 from analogsim.model.errors import InputError, Problem, unknown
 from analogsim.model.expression import Expression
+from analogsim.model.model import Model
 from analogsim.model.names import fresh
-from analogsim.patch.netlist import Document, Patch
+from analogsim.model.primitive import Role
+from analogsim.model.system import Floats
+from analogsim.patch.blocks import new_block
+from analogsim.patch.conversion import as_patch
+from analogsim.patch.netlist import Patch
+from analogsim.solver.session import Progress
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class ControlInput:
     """A control, which becomes a function generator. Its figures are in problem units."""
 
     target: str
-    """The parameter or block whose place it takes, or the integrator that it feeds."""
+    """The parameter or variable whose place it takes, or the state that it feeds."""
     name: str
     low: float
     high: float
@@ -38,23 +41,23 @@ class ControlInput:
 
 
 def control_of(
-    patch: Patch, scales: Mapping[str, float], target: str, limits: Limits | None
+    model: Model, scales: Mapping[str, float], target: str, limits: Limits | None
 ) -> ControlInput:
-    name, block, rest = target, patch.blocks.get(target), 0.0
-    if target in patch.params:
-        usual, rest = bounds_of(patch, target), patch.params[target].value
-        size = scale = unit_of(patch, target)
-    elif block is None:
-        raise InputError(unknown("control", target, [*patch.params, *patch.blocks]))
-    elif block.is_logic:
-        raise InputError(f"the control {target} is logic; choose an analog block or a parameter")
-    elif block.type == "integrator":
-        name = fresh(f"{target}_flow", {*patch.blocks, *patch.params}, joint="")
-        usual, size = (-math.inf, math.inf), scales[target] / patch.run.duration
+    name, variable, rest = target, model.variables.get(target), 0.0
+    if target in model.params:
+        usual, rest = bounds_of(model, target), model.params[target].value
+        size = scale = unit_of(model, target)
+    elif variable is None:
+        raise InputError(unknown("control", target, [*model.params, *model.variables]))
+    elif variable.is_logic:
+        raise InputError(f"the control {target} is logic; choose an analog signal or a parameter")
+    elif variable.role is Role.STATE:
+        name = fresh(f"{target}_flow", model.signals, joint="")
+        usual, size = (-math.inf, math.inf), scales[target] / model.run.duration
         scale = size
     else:
-        size, scale = scales[target], block.scale
-        usual = (-size, size) if has_scales(patch) else (-math.inf, math.inf)
+        size, scale = scales[target], variable.scale
+        usual = (-size, size) if model.has_machine_units else (-math.inf, math.inf)
     low, high = limits or usual
     if not low < high:
         raise InputError(
@@ -66,63 +69,83 @@ def control_of(
 
 
 def with_controls(
-    patch: Patch, document: Document, curves: Mapping[ControlInput, Sequence[Sequence[float | str]]]
-) -> Patch:
-    """`document`, which is the patch's, with a generator for each curve of machine units."""
-    clock = add_block(document, "time_base", type="time", label="time base")
-    document.pop("expect", None)  # they are of the patch without its controls
-    params = {c.name: c for c in curves if c.target in patch.params}
-    _vary(document, patch, params)
-    for control, points in curves.items():
-        part = patch.params.get(control.name) or patch.blocks.get(control.name)
-        words = {"unit": part.unit, "label": part.label} if part else {}
-        table = {"type": "dfg", "in": clock, "points": points, "scale": control.scale}
-        document["blocks"][control.name] = table | {k: text for k, text in words.items() if text}
+    builder: ModelBuilder, knots: Floats, curves: Mapping[ControlInput, Sequence[Expression]]
+) -> Model:
+    """With a generator for each curve of machine units. After the last knot it drops to rest."""
+    model, run = builder.model, builder.model.run
+    clock = Input(builder.add("time_base", replace(new_block("time"), label="time base")))
+    _vary(builder, {c.name: c for c in curves if c.target in model.params})
+    times = [Expression.of(float(time)) for time in run.machine_time(knots)]
+    for control, heights in curves.items():
+        points = [*zip(times, heights, strict=True)]
+        if knots[-1] < run.start + run.duration * (1 - 1e-6):
+            points.append((times[-1] * (1 + 1e-6), Expression.of(control.rest / control.scale)))
+        old = model.signal(control.name) if model.has_signal(control.name) else None
+        builder.variables[control.name] = replace(
+            new_block("dfg", points=tuple(points), **{"in": (clock,)}),
+            scale=control.scale,
+            unit=old.unit if old else "",
+            label=old.label if old else "",
+            unbounded=not model.has_machine_units,
+        )
         if control.name != control.target:
-            feed(document, patch, control.target, f"{control.scale!r} * {control.name}")
-    show = [*patch.shown, *(control.name for control in curves)]
-    document.setdefault("run", {})["show"] = list(dict.fromkeys(show))
-    return Patch(document, patch.source)
+            builder.feed(control.target, Expression.named(control.name))
+    return builder.built(show=tuple(dict.fromkeys([*model.shown, *(c.name for c in curves)])))
 
 
-def _only_for_starts(patch: Patch) -> set[str]:
-    """The blocks that do nothing but work out the start values of integrators."""
-    reads = {name: list(block.mentions()) for name, block in patch.blocks.items()}
+def _only_for_starts(model: Model) -> set[str]:
+    """The variables that do nothing but work out the start values of states."""
+    reads = {name: list(variable.mentions()) for name, variable in model.variables.items()}
     read = {source for pairs in reads.values() for _, source in pairs}
-    live = [name for name in reads if name not in read or name in patch.shown]
-    live += [name for name, block in patch.blocks.items() if block.type == "integrator"]
+    live = [*model.states, *(name for name in reads if name not in read or name in model.shown)]
     unseen = reads.keys() - set(live)
     for name in live:
         for key, source in reads[name]:
-            if source in unseen and (key != "ic" or patch.blocks[name].values.get("reset")):
+            if source in unseen and not model.variables[name].only_starts_from(key):
                 unseen.remove(source)
                 live.append(source)
     return unseen
 
 
-def _vary(document: Document, patch: Patch, controls: Mapping[str, ControlInput]) -> None:
-    """Make signals of some parameters, and formulas of the blocks that they set."""
-    signals = {name: Expression.parse(f"{c.scale!r} * {name}") for name, c in controls.items()}
-    fixed = {name: Expression.of(patch.params[name].value) for name in controls}
-    problems, starts = [], _only_for_starts(patch)
-    for name, block in patch.blocks.items():
-        table = document["blocks"][name]
-        for key in dict.fromkeys(key for key, used in block.mentions() if used in controls):
-            setting, total = block.values[key], weighted_sum(block.values.get("in", ()))
-            if key in ("initial", "history") or (name in starts and key in ("value", "k")):
-                table[key] = setting.substituted(fixed).text
+def _vary(builder: ModelBuilder, controls: Mapping[str, ControlInput]) -> None:
+    """Make signals of some parameters. Start values keep the values that those had."""
+    model, problems, starts = builder.model, [], _only_for_starts(builder.model)
+    signals = {name: c.scale * Expression.named(name) for name, c in controls.items()}
+    fixed = {name: Expression.of(builder.params.pop(name).value) for name in controls}
+    for name, variable in model.variables.items():
+        values, definition = dict(variable.values), variable.definition
+        for key, used in {k: n for k, n in variable.mentions() if n in controls}.items():
+            setting, is_start = values[key], key == "initial" or definition.keys[key].start_only
+            if is_start or (name in starts and key in ("value", "k")):
+                values[key] = setting.substituted(fixed)
+            elif definition.problem_units:
+                if key == "time":  # an equation reads a signal as it read the parameter
+                    values["varying_time"] = values.pop(key)
             elif key == "value":
-                table[key] = setting.substituted(signals).text
+                values[key] = setting.substituted(signals)
             elif key in ("k", "rate"):
-                value = (setting.substituted(signals) * Expression.parse(total)).text
+                value = setting.substituted(signals) * weighted_sum(variable)
                 # The pot stays, at 1, since it can overload and a formula cannot.
-                source = add_block(document, f"{name}_product", type="formula", value=value)
-                table |= {"in": source, key: 1}
+                product = builder.add(f"{name}_product", new_block("formula", value=value))
+                values |= {"in": (Input(product),), key: Expression.of(1)}
             else:
-                used = next(n for k, n in block.mentions() if k == key and n in controls)
                 message = f"{used} sets its {key}, which cannot vary; choose another control"
                 problems.append(Problem(message, ("blocks", name, key)))
+            builder.variables[name] = replace(variable, values=dict(values))
     if problems:
-        raise patch.source.error(*problems)
-    for name in controls:
-        del document["params"][name]
+        raise model.source.error(*problems)
+
+
+def controlled_circuit(model: Model, progress: Progress | None = None) -> Patch:
+    """The scaled analog patch of equations that have generators in them."""
+    blocks = {n: v for n, v in model.variables.items() if not v.definition.problem_units}
+    # Synthesis takes only equations. A state keeps its own block, whose place can then be taken.
+    stand_ins = {name: state(Expression.named(name)) for name in blocks}
+    cords = unscaled_patch(replace(model, variables={**model.variables, **stand_ins})).model
+    for name, block in blocks.items():
+        if points := block.values.get("points"):
+            gain = block.scale / cords.scales[name]
+            block = block.with_values(points=tuple((x, gain * y) for x, y in points))
+        blocks[name] = replace(block, scale=cords.scales[name])
+    patch = as_patch(replace(cords, variables={**cords.variables, **blocks}))
+    return rescale(patch, progress=progress)

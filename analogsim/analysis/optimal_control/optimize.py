@@ -18,21 +18,17 @@ from analogsim.analysis.goals.conditions import (
 )
 from analogsim.analysis.goals.goal import Goal, signals_read
 from analogsim.analysis.goals.shooting import Reason
-from analogsim.analysis.names import texts_of
+from analogsim.analysis.names import Limits, Named, texts_of, with_limits
 from analogsim.analysis.optimal_control.controls import ControlInput, control_of, with_controls
 from analogsim.analysis.optimal_control.sqp import PathOptimizer
-from analogsim.analysis.trial_runs import (
-    Limits,
-    Named,
-    ProgressMeter,
-    add_param,
-    full_scales,
-    with_limits,
-)
+from analogsim.analysis.trial_runs import ModelBuilder, ProgressMeter, full_scales
 from analogsim.model.errors import InputError, check_all, check_whole, shorten
 from analogsim.model.expression import Expression
+from analogsim.model.model import Model
 from analogsim.model.system import Floats
-from analogsim.patch.netlist import Patch, require_patch
+from analogsim.model.variables import Expectation
+from analogsim.patch.conversion import model_of, without_macros
+from analogsim.patch.netlist import Patch
 from analogsim.rounding import round_up
 from analogsim.solver.session import Progress
 from analogsim.wording import listed
@@ -45,7 +41,7 @@ _TOO_SENSITIVE = Reason(
 
 @dataclass(frozen=True, eq=False)
 class OptimizedPath(Goal):
-    """The result of `optimize_path`. `patch` has each control as a function generator, and `params`
+    """The result of `optimize_path`. `model` has each control as a function generator, and `params`
     is empty."""
 
     t: Floats
@@ -64,7 +60,7 @@ class OptimizedPath(Goal):
 
 
 def optimize_path(
-    patch: Patch,
+    patch: Model | Patch,
     controls: Named,
     reach: str | Iterable[str] = (),
     *,
@@ -75,14 +71,14 @@ def optimize_path(
 ) -> OptimizedPath:
     """Find the course of some controls that meets the conditions in `reach` at the least cost.
 
-    controls: parameters or blocks to replace, or integrators to feed; as a mapping, with limits.
+    controls: parameters or variables to replace, or states to feed; as a mapping, with limits.
     cost: an expression of `energy` and of readings, such as "integral(x^2)" or "-x(end)".
     points: how many each function generator has.
     """
-    require_patch(patch)
+    flat = without_macros(model_of(patch))
     if not isinstance(cost, str):
         raise TypeError(f'cost must be a string such as "integral(x^2)", not {shorten(cost)}')
-    flat, meter, texts = patch.flattened(), ProgressMeter(progress), texts_of("reach", reach)
+    meter, texts = ProgressMeter(progress), texts_of("reach", reach)
     asked, scales = with_limits(flat, "controls", controls), full_scales(flat)
     check_all(
         *(partial(control_of, flat, scales, name, span) for name, span in asked.items()),
@@ -90,16 +86,17 @@ def optimize_path(
         lambda: check_whole("seed", seed, 0),
     )
     chosen = [control_of(flat, scales, name, span) for name, span in asked.items()]
-    # The texts may read the controls, so they are read against a patch that has them.
-    resting = with_controls(flat, flat.to_dict(), {c: [[0, 0], [1, 0]] for c in chosen})
+    # The texts may read the controls, so they are read against a model that has them.
+    ends, zero = flat.run.start + np.array([0, flat.run.duration]), Expression.of(0)
+    resting = with_controls(ModelBuilder(flat), ends, dict.fromkeys(chosen, (zero, zero)))
     notation = ConditionReader(resting)
     conditions, price, knots = _read(notation, chosen, texts, cost, points)
 
-    document = flat.to_dict()
-    knobs = [[add_param(document, f"{c.name}_{i}_", 0.0) for i in range(points)] for c in chosen]
-    curves = {c: _curve(flat, c, knots, row) for c, row in zip(chosen, knobs, strict=True)}
+    builder = ModelBuilder(flat)
+    knobs = [[builder.add_param(f"{c.name}_{i}_", 0.0) for i in range(points)] for c in chosen]
+    curves = {c: [*map(Expression.named, row)] for c, row in zip(chosen, knobs, strict=True)}
     evaluator = GoalEvaluator(
-        with_controls(flat, document, curves), notation.readings, conditions, meter
+        with_controls(builder, knots, curves), notation.readings, conditions, meter
     )
     optimizer = PathOptimizer(
         evaluator, chosen, knots, [name for row in knobs for name in row], price
@@ -111,11 +108,12 @@ def optimize_path(
         for c, row in zip(chosen, heights.reshape(len(chosen), -1), strict=True)
     }
     final = [_rescaled(flat, control, values[control.name]) for control in chosen]
-    steered = _written(flat, final, knots, [list(values[c.name] / c.scale) for c in final])
+    curves = {c: [*map(Expression.of, (values[c.name] / c.scale).tolist())] for c in final}
+    steered = with_controls(ModelBuilder(flat), knots, curves)
     reasons = list(_reasons(optimizer, chosen, values, trial))
     runs = evaluator.runner.runs + 1
     if trial:
-        # What is reported is the run of the patch that is handed over, and not of the search's.
+        # What is reported is the run of the model that is handed over, and not of the search's.
         evaluator = GoalEvaluator(steered, notation.readings, conditions, meter)
         trial = evaluator.trial({})
     if (reached := trial is not None and all(evaluator.met(trial))) and trial:
@@ -141,7 +139,7 @@ def optimize_path(
 
 def _check_counts(controls: int, points: object) -> None:
     if not controls:
-        raise InputError("name a control: a parameter, a block or an integrator")
+        raise InputError("name a control: a parameter, a signal or a state")
     check_whole("points", points, 2, _MOST_POINTS // controls)
 
 
@@ -153,15 +151,15 @@ def _read(
     points: int,
 ) -> tuple[list[Condition], Expression, Floats]:
     """The conditions, the cost, and the times of the points, which end at the last reading."""
-    patch, price = notation.patch, notation.cost(cost, ["energy"])
+    model, price = notation.model, notation.cost(cost, ["energy"])
     conditions = notation.conditions(texts) if texts or cost == "energy" else []
     if any(reading.kind in ("max", "min") for reading in notation.readings.values()):
         raise InputError(
             "a path cannot be held to the max or min of a run; give conditions at some times, "
             'as in "x(3) <= 1", or add a penalty to the cost, as in "integral(max(x - 1, 0)^2)"'
         )
-    times = [float(r.time.evaluate(patch.knobs.defaults)) for r in notation.readings.values()]
-    if (horizon := max(times, default=patch.run.start)) <= patch.run.start:
+    times = [float(r.time.evaluate(model.knobs.defaults)) for r in notation.readings.values()]
+    if (horizon := max(times, default=model.run.start)) <= model.run.start:
         raise InputError("nothing is read after the start, so a control has no time to act")
     if "energy" in price.names:
         squares = Expression.parse(" + ".join(f"{control.name}^2" for control in controls))
@@ -169,52 +167,30 @@ def _read(
         price = price.substituted({"energy": Expression.named(energy)})
     if not any(name in notation.readings for name in price.names):
         raise InputError(f"the cost {cost!r} reads nothing of the run; try energy or integral(x)")
-    return conditions, price, np.linspace(patch.run.start, horizon, points)
+    return conditions, price, np.linspace(model.run.start, horizon, points)
 
 
-def _curve(
-    patch: Patch, control: ControlInput, knots: Floats, heights: Sequence[float | str]
-) -> list[list[float | str]]:
-    """A generator's points. After the last reading it drops back to rest."""
-    times = [float(time) for time in patch.run.machine_time(knots)]
-    points: list[list[float | str]] = [[*point] for point in zip(times, heights, strict=True)]
-    if knots[-1] < patch.run.start + patch.run.duration * (1 - 1e-6):
-        points.append([times[-1] * (1 + 1e-6), control.rest / control.scale])
-    return points
-
-
-def _written(
-    patch: Patch,
-    controls: Sequence[ControlInput],
-    knots: Floats,
-    heights: Sequence[Sequence[float]],
-) -> Patch:
-    rows = ([float(height) for height in row] for row in heights)
-    curves = {c: _curve(patch, c, knots, row) for c, row in zip(controls, rows, strict=True)}
-    return with_controls(patch, patch.to_dict(), curves)
-
-
-def _rescaled(patch: Patch, control: ControlInput, values: Floats) -> ControlInput:
+def _rescaled(model: Model, control: ControlInput, values: Floats) -> ControlInput:
     """A new generator gets a scale that its curve fits. One in a block's place keeps that."""
     peak = max(abs(values).max(), abs(control.rest))
     return (
         control
-        if control.name in patch.blocks or not peak
+        if control.name in model.variables or not peak
         else replace(control, scale=round_up(peak))
     )
 
 
-def _with_tests(patch: Patch, evaluator: GoalEvaluator, trial: GoalTrial) -> Patch:
-    """The patch with its plain equalities as its expectations."""
+def _with_tests(model: Model, evaluator: GoalEvaluator, trial: GoalTrial) -> Model:
+    """The model with its plain equalities as its expectations."""
     tests = [
-        {"signal": signal, "at": time, "value": target, "tol": float(f"{10 * allowed:.1g}")}
+        Expectation("value", signal, (time,), (target,), tol=float(f"{10 * allowed:.1g}"))
         for condition, allowed in zip(
             evaluator.conditions, evaluator.measures(trial)[1], strict=True
         )
         for signal, time, target in evaluator.marks(trial, [condition])
         if not condition.sense
     ]
-    return Patch(patch.to_dict() | {"expect": tests}, patch.source) if tests else patch
+    return replace(model, expectations=tuple(tests))
 
 
 def _reasons(

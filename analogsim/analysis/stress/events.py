@@ -10,18 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analogsim.analysis.trial_runs import (
-    Runner,
-    add_block,
-    add_formula,
-    add_param,
-    feed,
-    weighted_sum,
-)
+from analogsim.analysis.trial_runs import ModelBuilder, Runner, takes_flow, weighted_sum
+from analogsim.model.element import Input
+from analogsim.model.equations import auxiliary
 from analogsim.model.expression import Expression
+from analogsim.model.model import Model
+from analogsim.model.primitive import Kind, Role
 from analogsim.model.settings import RunSettings
 from analogsim.model.system import Floats
-from analogsim.patch.netlist import Document, Patch
+from analogsim.patch.blocks import new_block
 
 # A lump comes in this part of the run: too short to matter, and long enough to be timed.
 _INSTANT = 1e-8
@@ -35,63 +32,54 @@ class Injection:
     is_step: bool
     width: float | None
 
-    def width_into(self, patch: Patch, block: str) -> float | None:
+    def width_into(self, model: Model, block: str) -> float | None:
         """How long it lasts, or None for a step."""
         if self.is_step:
             return None
-        is_stock = patch.blocks[block].type == "integrator"
-        width = self.width or patch.run.duration * (_INSTANT if is_stock else _SIGNAL_PULSE)
-        return _in_whole_steps(patch.run, width)
+        is_stock = model.variables[block].role is Role.STATE
+        width = self.width or model.run.duration * (_INSTANT if is_stock else _SIGNAL_PULSE)
+        return _in_whole_steps(model.run, width)
 
 
-def stocks_of(patch: Patch) -> list[str]:
-    """The integrators that something can flow into."""
-    integrators = (name for name, block in patch.blocks.items() if block.type == "integrator")
-    return [name for name in integrators if patch.knobs.value(f"{name}.rate", {})]
+def stocks_of(model: Model) -> list[str]:
+    """The states that something can flow into."""
+    return [name for name in model.states if takes_flow(model, name)]
 
 
-class InjectedPatch:
-    """A patch's document, with injections that do nothing until their knobs are turned."""
+class Injector(ModelBuilder):
+    """Adds injections, which do nothing until their knobs are turned."""
 
-    def __init__(self, patch: Patch) -> None:
-        self._patch = patch
-        self.document: Document = patch.to_dict()
-        self.document.pop("expect", None)
-        self.document.setdefault("run", {})["show"] = list(patch.shown)
+    def __init__(self, model: Model) -> None:
+        super().__init__(model.with_run(show=model.shown))
         self.originals: dict[str, str] = {}
-        """For each block that has given up its name to the sum with an injection, that name."""
+        """For each variable that has given up its name to the sum with an injection, that name."""
 
-    def inject(self, blocks: Sequence[str], injection: Injection) -> tuple[str, dict[str, str]]:
-        """Gives the knob for the time, and each block's knob for the size."""
-        patch, document, run = self._patch, self.document, self._patch.run
-        at, sizes, gates = add_param(document, "injection_time", run.start), {}, {}
-        for name in blocks:
-            width = injection.width_into(patch, name)
-            if width not in gates:
-                begin = f"({at} - {run.start!r}) * {run.time_scale!r}"
-                ends = [f"{begin} + {width * run.time_scale!r}"] if width else []
-                table = {"type": "function_switch", "throws": [begin, *ends]}
-                gates[width] = add_block(document, "injecting", **table)
-            sizes[name] = size = add_param(document, f"{name}_injection", 0.0)
-            if patch.blocks[name].type == "integrator":
-                feed(document, patch, name, f"{gates[width]} * {size} / {width or 1!r}")
+    def inject(self, signals: Sequence[str], injection: Injection) -> tuple[str, dict[str, str]]:
+        """Gives the knob for the time, and each signal's knob for the size."""
+        model, run = self.model, self.model.run
+        at, sizes, gates = self.add_param("injection_time", run.start), {}, {}
+        begin = (Expression.named(at) - run.start) * run.time_scale
+        for name in signals:
+            if (width := injection.width_into(model, name)) not in gates:
+                throws = (begin, begin + width * run.time_scale) if width else (begin,)
+                gates[width] = self.add("injecting", new_block("function_switch", throws=throws))
+            sizes[name] = self.add_param(f"{name}_injection", 0.0)
+            amount = Expression.named(gates[width]) * Expression.named(sizes[name])
+            if model.variables[name].role is Role.STATE:
+                self.feed(name, amount / width if width else amount)
             else:
-                self._offset(name, f"{gates[width]} * {size} / {patch.blocks[name].scale!r}")
+                self._offset(name, amount / model.scales[name])
         return at, sizes
 
-    def built(self) -> Patch:
-        return Patch(self.document, self._patch.source)
-
-    def _offset(self, name: str, value: str) -> None:
-        document, table = self.document, self.document["blocks"][name]
-        bare = add_block(document, f"{name}_alone", **table)
-        self.originals[bare] = name
-        total = {key: table[key] for key in ("scale", "unit", "label") if key in table}
-        if self._patch.blocks[name].can_overload:
-            extra = add_block(document, f"{name}_extra", type="formula", value=value)
-            document["blocks"][name] = {"type": "pot", "in": [bare, extra], "k": 1, **total}
+    def _offset(self, name: str, value: Expression) -> None:
+        variable = self.variables[name]
+        self.originals[bare := self.add(f"{name}_alone", variable)] = name
+        if variable.can_overload:
+            extra = self.add(f"{name}_extra", new_block("formula", value=value))
+            total = new_block("pot", variable, k=1, **{"in": (Input(bare), Input(extra))})
         else:
-            document["blocks"][name] = {"type": "formula", "value": f"{bare} + {value}", **total}
+            total = new_block("formula", variable, value=Expression.named(bare) + value)
+        self.variables[name] = total
 
 
 def _in_whole_steps(run: RunSettings, width: float) -> float:
@@ -163,7 +151,7 @@ def _trend(logs: Floats) -> tuple[float, float, float]:
 
 
 _FIRST_LENGTH, _LONGEST = 4, 300
-"""In durations of the patch."""
+"""In durations of the model."""
 _SWINGS, _SAMPLES_A_SWING, _MOST_SAMPLES = 90, 100, 400_000
 _NUDGE = 1e-5
 _FAR_OFF = -0.1
@@ -194,7 +182,7 @@ class Resolution(NamedTuple):
 
 
 class StressEvent(ABC):
-    """Something to watch for. Its first `detect` must be on the patch with no stress."""
+    """Something to watch for. Its first `detect` must be on the model with no stress."""
 
     resolution = Resolution(stride=1.04, precision=1e-8, tries=20)
 
@@ -202,18 +190,28 @@ class StressEvent(ABC):
     def detect(self, runner: Runner, knobs: Mapping[str, float]) -> Detection: ...
 
 
+def _gauge(rig: Injector, condition: Expression) -> str:
+    """A variable that rises through 0 as a plain comparison comes true. Others have none."""
+    if condition.op not in ("gt", "ge", "lt", "le"):
+        return ""
+    gap = Expression.call("sub", *condition.args)
+    return rig.add("gauge", auxiliary(-gap if condition.op in ("lt", "le") else gap))
+
+
 class LogicEvent(StressEvent):
     """A logic signal is ever other than it is, all through the run, with no stress."""
 
-    def __init__(self, patch: Patch, rig: InjectedPatch, name: str) -> None:
-        self._name, self._gauge = name, ""
+    def __init__(self, rig: Injector, name: str) -> None:
+        variable, self._name, self._gauge = rig.variables[name], name, ""
         self._usual: float | None = None
-        if (block := patch.blocks[name]).type == "comparator":
-            total = weighted_sum(block.values.get("in", ()))
-            self._gauge = add_block(rig.document, "gauge", type="formula", value=f"0 + {total}")
+        jack = variable.definition.keys.get("in")
+        if variable.definition.problem_units:
+            self._gauge = _gauge(rig, variable.values["value"])
+        elif jack and jack.kind is Kind.ANALOG:  # it compares their sum with 0
+            self._gauge = rig.add("gauge", new_block("formula", value=weighted_sum(variable)))
 
     def detect(self, runner: Runner, knobs: Mapping[str, float]) -> Detection:
-        name, start = self._name, runner.patch.run.start
+        name, start = self._name, runner.model.run.start
         trace, failure = runner.run(knobs, signals=[name], times=[start])
         if not len(trace.t):
             return Detection(False, failure=failure)
@@ -229,17 +227,12 @@ class LogicEvent(StressEvent):
 class ThresholdEvent(StressEvent):
     """A condition on the signals, such as x > 2, is ever true."""
 
-    def __init__(self, patch: Patch, rig: InjectedPatch, state: Expression) -> None:
-        self._name = add_formula(rig.document, patch, "watch", state)
-        self._signal = next(name for name in state.names if name in patch.blocks)
-        self._gauge = ""
-        if state.op in ("gt", "ge", "lt", "le"):
-            gap = Expression.call("sub", *state.args)
-            margin = -gap if state.op in ("lt", "le") else gap
-            self._gauge = add_formula(rig.document, patch, "gauge", margin)
+    def __init__(self, rig: Injector, condition: Expression) -> None:
+        self._signal = next(name for name in condition.names if name in rig.variables)
+        self._name, self._gauge = rig.add("watch", auxiliary(condition)), _gauge(rig, condition)
 
     def detect(self, runner: Runner, knobs: Mapping[str, float]) -> Detection:
-        name, start = self._name, runner.patch.run.start
+        name, start = self._name, runner.model.run.start
         trace, failure = runner.run(knobs, signals=[name], times=[start])
         if not len(trace.t):
             return Detection(False, failure=failure)
@@ -250,7 +243,7 @@ class ThresholdEvent(StressEvent):
 
 
 class OverloadEvent(StressEvent):
-    def __init__(self, rig: InjectedPatch, blocks: Sequence[str]) -> None:
+    def __init__(self, rig: Injector, blocks: Sequence[str]) -> None:
         self._blocks, self._originals = dict.fromkeys(blocks), rig.originals
         self._usual = np.zeros(0)
 
@@ -261,7 +254,7 @@ class OverloadEvent(StressEvent):
                 return Detection(True, math.inf, block, overload.time, failure)
         if failure:
             return Detection(False, failure=failure)
-        blocks = runner.patch.blocks
+        blocks = runner.model.variables
         peaks = np.array(
             [max(map(abs, trace.extremes(n))) / abs(blocks[n].scale) for n in self._blocks]
         )
@@ -278,22 +271,22 @@ class OscillationEvent(StressEvent):
     resolution = Resolution(stride=1.2, precision=1e-6, tries=20)  # its runs are long
 
     def __init__(
-        self, patch: Patch, rig: InjectedPatch, signals: Sequence[str], scales: Mapping[str, float]
+        self, model: Model, rig: Injector, signals: Sequence[str], scales: Mapping[str, float]
     ) -> None:
         self._scales = {name: scales[name] for name in signals}
-        _, knobs = rig.inject(stocks_of(patch), Injection(False, patch.run.duration / 1000))
-        # Unequal, so that they excite the modes of a symmetric patch too.
+        _, knobs = rig.inject(stocks_of(model), Injection(False, model.run.duration / 1000))
+        # Unequal, so that they excite the modes of a symmetric model too.
         self._nudges = {
             knob: _NUDGE * scales[name] * (1 + math.sin(index) / 2)
             for index, (name, knob) in enumerate(knobs.items())
         }
 
     def detect(self, runner: Runner, knobs: Mapping[str, float]) -> Detection:
-        patch, length, samples = runner.patch, float(_FIRST_LENGTH), 4000
+        model, length, samples = runner.model, float(_FIRST_LENGTH), 4000
         scales = self._scales
-        tol, may_nudge = min(patch.run.tol, 1e-11), bool(self._nudges)
+        tol, may_nudge = min(model.run.tol, 1e-11), bool(self._nudges)
         for _ in range(10):
-            duration = length * patch.run.duration
+            duration = length * model.run.duration
             trace, failure = runner.run(
                 knobs, signals=scales, duration=duration, samples=samples, tol=tol
             )

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from numbers import Real
 
 from analogsim.analysis.goals.conditions import ConditionReader
-from analogsim.analysis.names import name_meant, texts_of
+from analogsim.analysis.names import bounds_of, name_meant, texts_of, unit_of
 from analogsim.analysis.stress.events import (
     Detection,
-    InjectedPatch,
     Injection,
+    Injector,
     LogicEvent,
     OscillationEvent,
     OverloadEvent,
@@ -23,18 +23,13 @@ from analogsim.analysis.stress.events import (
     stocks_of,
 )
 from analogsim.analysis.stress.search import Detector, ladder, smallest, worst_time
-from analogsim.analysis.trial_runs import (
-    ProgressMeter,
-    Runner,
-    bounds_of,
-    full_scales,
-    has_scales,
-    unit_of,
-)
+from analogsim.analysis.trial_runs import ProgressMeter, Runner, full_scales
 from analogsim.model.errors import AnalogsimError, InputError, out_of_range, shorten, unknown
 from analogsim.model.expression import Expression
+from analogsim.model.model import Model
 from analogsim.model.variables import Variable
-from analogsim.patch.netlist import Patch, require_patch
+from analogsim.patch.conversion import as_patch, model_of, without_macros
+from analogsim.patch.netlist import Patch
 from analogsim.solver.session import Progress, TrialError
 from analogsim.wording import listed
 
@@ -44,7 +39,7 @@ Choice = bool | str | Iterable[str]
 
 @dataclass(frozen=True)
 class StressRequest:
-    patch: Patch
+    model: Model
     event: str
     watched: list[str]
     state: Expression | None
@@ -63,7 +58,7 @@ class StressRequest:
 
 
 def checked_request(
-    patch: Patch,
+    model: Model,
     events: Mapping[str, Choice],
     inject: Choice,
     change: Choice,
@@ -77,17 +72,19 @@ def checked_request(
     asked = [event for event, choice in events.items() if choice]
     if len(asked) != 1:
         raise InputError("choose one event to watch for: throw, overload or oscillate")
-    [event], run, mistakes = asked, patch.run, list[str]()
+    [event], run, mistakes = asked, model.run, list[str]()
 
     def chosen(
         choice: Choice, usual: Iterable[str], suits: Callable[[Variable], bool], fault: str
     ) -> list[str]:
-        fitting = [name for name, block in patch.blocks.items() if suits(block)]
+        fitting = [name for name, block in model.variables.items() if suits(block)]
         if choice is True:
-            return [name for name in usual if name in patch.blocks and suits(patch.blocks[name])]
-        names = _names(patch, choice)
+            return [
+                name for name in usual if name in model.variables and suits(model.variables[name])
+            ]
+        names = _names(model, choice)
         for name in (name for name in names if name not in fitting):
-            is_known = name in patch.blocks or name in patch.params
+            is_known = model.has_signal(name)
             mistakes.append(f"{name} {fault}" if is_known else unknown("block", name, fitting))
         return names
 
@@ -95,25 +92,25 @@ def checked_request(
         return not block.is_logic
 
     choice, state = events[event], None
-    if event == "throw" and isinstance(choice, str) and _is_condition(patch, choice):
-        state, watched = ConditionReader(patch).state(choice), [choice]
+    if event == "throw" and isinstance(choice, str) and _is_condition(model, choice):
+        state, watched = ConditionReader(model).predicate(choice), [choice]
         wording, already = f"makes {choice.strip()}", choice.strip()
     elif event == "throw":
         fault = 'is not logic; name a comparator, or give a condition such as "x > 2"'
         watched = chosen(choice, (), lambda block: block.is_logic, fault)
         wording, already = f"throws {listed(watched)}", "{} is thrown"
     elif event == "overload":
-        if not has_scales(patch):
+        if not model.has_machine_units:
             raise InputError(
-                'nothing overloads where on_overload = "ignore"; '
+                "nothing overloads in a model that has no machine units; "
                 'watch for a level instead, as in --throw "x > 100"'
             )
         already = "{} overloads"
-        watched = chosen(choice, patch.blocks, lambda b: b.can_overload, "cannot overload")
+        watched = chosen(choice, model.variables, lambda b: b.can_overload, "cannot overload")
         wording = "causes an overload" if choice is True else f"overloads {' or '.join(watched)}"
     else:
         already = "{} oscillates"
-        watched = chosen(choice, patch.shown, is_analog, "is not an analog signal")
+        watched = chosen(choice, model.shown, is_analog, "is not an analog signal")
         wording = "starts an oscillation" + (
             "" if choice is True else f" of {' or '.join(watched)}"
         )
@@ -123,10 +120,10 @@ def checked_request(
     if not inject and not change:
         inject, change = True, at is None and width is None and shape == "pulse"
     fault = "is not an analog signal, so it takes no injection"
-    blocks = chosen(inject, stocks_of(patch), is_analog, fault)
-    knobs = list(patch.params) if change is True else _names(patch, change)
+    blocks = chosen(inject, stocks_of(model), is_analog, fault)
+    knobs = list(model.params) if change is True else _names(model, change)
     mistakes += [
-        unknown("parameter", n, patch.knobs.names) for n in knobs if n not in patch.knobs.names
+        unknown("parameter", n, model.knobs.names) for n in knobs if n not in model.knobs.names
     ]
     if not blocks and not knobs:
         mistakes.append(
@@ -155,7 +152,7 @@ def checked_request(
         raise InputError(*mistakes)
     time = None if at == "worst" else run.start if at is None else float(at)
     return StressRequest(
-        patch,
+        model,
         event,
         watched,
         state,
@@ -171,20 +168,20 @@ def checked_request(
     )
 
 
-def _is_condition(patch: Patch, text: str) -> bool:
-    return name_meant(text, patch) not in patch.blocks and any(sign in text for sign in "<>=≤≥")
+def _is_condition(model: Model, text: str) -> bool:
+    return name_meant(text, model) not in model.variables and any(sign in text for sign in "<>=≤≥")
 
 
-def _names(patch: Patch, choice: Choice) -> list[str]:
+def _names(model: Model, choice: Choice) -> list[str]:
     names = texts_of("each event and candidate", choice) if choice and choice is not True else []
-    return list(dict.fromkeys(name_meant(name, patch) for name in names))
+    return list(dict.fromkeys(name_meant(name, model) for name in names))
 
 
 _USUAL_RUNS = 100
 _REACH = 100
 """How many times its own size a candidate is tried to, unless there is a limit."""
 _COARSE = Resolution(stride=1.25, precision=1e-4, tries=4)
-"""For a patch whose runs are long."""
+"""For a model whose runs are long."""
 
 
 @dataclass(frozen=True)
@@ -217,11 +214,15 @@ class Vulnerability:
     """What happens with no stress at all, if that leaves nothing to find."""
     weaknesses: tuple[Weakness, ...]
     """The weakest first."""
-    patch: Patch | None
-    """The patch under the first of them."""
+    model: Model | None
+    """The model under the first of them."""
     warnings: tuple[str, ...]
     runs: int
-    _original: Patch
+    _original: Model
+
+    @cached_property
+    def patch(self) -> Patch | None:
+        return self.model and as_patch(self.model)
 
     @property
     def summary(self) -> str:
@@ -229,22 +230,23 @@ class Vulnerability:
             return self.already
         if (first := self.weaknesses[0]).size is None:
             return f"nothing within the range {self.event}"
+        name = self._original.called(first.name)
         if first.value is not None:
-            return f"changing {first.name} by {first.size:+.6g}, to {first.value:.6g}, {self.event}"
-        where = f"into {first.name} at t = {first.at:.6g}"
+            return f"changing {name} by {first.size:+.6g}, to {first.value:.6g}, {self.event}"
+        where = f"into {name} at t = {first.at:.6g}"
         return f"a {first.kind} of {first.size:+.6g} {where} {self.event}"
 
     def __repr__(self) -> str:
         return f"<Vulnerability: {self.summary}>"
 
 
-def unstressed(found: Vulnerability) -> Patch:
-    """The patch as it was given, for a plot."""
+def unstressed(found: Vulnerability) -> Model:
+    """The model as it was given, for a plot."""
     return found._original
 
 
 def stress(
-    patch: Patch,
+    patch: Model | Patch,
     *,
     throw: str | None = None,
     overload: bool | str | Iterable[str] = False,
@@ -262,39 +264,37 @@ def stress(
 
     throw, overload, oscillate: the event. True stands for any block, or any that is shown.
         What is thrown is a logic block, or a condition such as "x > 2".
-    inject, change: the candidates. True stands for every integrator, or every parameter; with
+    inject, change: the candidates. True stands for every state, or every parameter; with
         neither, all of both are ranked.
     shape, at, width: a "pulse" or a "step", at a time or at the "worst"; by default the start.
     sign: 1 or −1 to try one way only.
     limit: the largest size to try.
     """
-    require_patch(patch)
+    model = without_macros(model_of(patch))
     if not isinstance(throw, str | None):
         raise TypeError(f"throw must be one name or condition, not {shorten(throw)}")
     events = {"throw": throw or False, "overload": overload, "oscillate": oscillate}
-    request = checked_request(
-        patch.flattened(), events, inject, change, shape, at, width, sign, limit
-    )
+    request = checked_request(model, events, inject, change, shape, at, width, sign, limit)
     return _StressTest(request, ProgressMeter(progress)).run()
 
 
 class _StressTest:
     def __init__(self, request: StressRequest, meter: ProgressMeter) -> None:
-        self._request, self._patch, self._meter = request, request.patch, meter
-        self._rig = rig = InjectedPatch(patch := request.patch)
+        self._request, self._model, self._meter = request, request.model, meter
+        self._rig = rig = Injector(model := request.model)
         self._injection = Injection(request.shape == "step", request.width)
-        self._scales = full_scales(patch)
+        self._scales = full_scales(model)
         self._event: StressEvent
         if request.state:
-            self._event = ThresholdEvent(patch, rig, request.state)
+            self._event = ThresholdEvent(rig, request.state)
         elif request.event == "throw":
-            self._event = LogicEvent(patch, rig, request.watched[0])
+            self._event = LogicEvent(rig, request.watched[0])
         elif request.event == "overload":
             self._event = OverloadEvent(rig, request.watched)
         else:
-            self._event = OscillationEvent(patch, rig, request.watched, self._scales)
+            self._event = OscillationEvent(model, rig, request.watched, self._scales)
         self._at, self._sizes = rig.inject(request.blocks, self._injection)
-        self._runner = Runner(rig.built(), meter)
+        self._runner = Runner(rig.built(), meter, rig.originals)
         self._share = 0.0, 1.0, 0
         """Where the candidate in hand begins on the progress bar, its width, and its first run."""
         self._failures: dict[str, tuple[float, str]] = {}
@@ -305,8 +305,9 @@ class _StressTest:
         usual = self._event.detect(runner, {})
         if usual.happened:
             when = "" if usual.time is None else f" at t = {usual.time:.6g}"
-            already = f"{request.already.replace('{}', usual.block)}{when} with no stress at all"
-            return Vulnerability(request.wording, already, (), None, (), runner.runs, self._patch)
+            what = request.already.replace("{}", self._model.called(usual.block))
+            already = f"{what}{when} with no stress at all"
+            return Vulnerability(request.wording, already, (), None, (), runner.runs, self._model)
         if usual.failure and request.event != "oscillate":
             raise AnalogsimError(f"the run fails with no stress at all: {usual.failure}")
         found, names = [], [*request.blocks, *request.knobs]
@@ -318,17 +319,18 @@ class _StressTest:
             key=lambda weakness: math.inf if weakness.relative is None else weakness.relative
         )
         warnings = tuple(
-            f"{w.name}: some runs stopped short, from a size of {lost[0]:+.6g}: {lost[1]}"
+            f"{self._model.called(w.name)}: some runs stopped short, "
+            f"from a size of {lost[0]:+.6g}: {lost[1]}"
             for w in found
             if (lost := self._failures.get(w.name)) and abs(lost[0]) < abs(w.size or math.inf)
         )
         stressed = self._stressed(found[0])
         return Vulnerability(
-            request.wording, None, tuple(found), stressed, warnings, runner.runs, self._patch
+            request.wording, None, tuple(found), stressed, warnings, runner.runs, self._model
         )
 
     def _weakness(self, name: str) -> Weakness:
-        request, run, is_knob = self._request, self._patch.run, name not in self._sizes
+        request, run, is_knob = self._request, self._model.run, name not in self._sizes
         unit, (low, high) = self._unit(name), self._range(name)
         resolution = _COARSE if self._runner.has_long_runs else self._event.resolution
         sides = [
@@ -353,26 +355,26 @@ class _StressTest:
         index, size = found
         detection, signed = detectors[index][0](size), sides[index][0] * size
         at, value = (
-            (None, self._patch.knobs.value(name, {}) + signed) if is_knob else (times[index], None)
+            (None, self._model.knobs.value(name, {}) + signed) if is_knob else (times[index], None)
         )
         return Weakness(
             name, kind, signed, (low, high), size / unit, at, value, detection.block, detection.time
         )
 
     def _unit(self, name: str) -> float:
-        patch = self._patch
+        model = self._model
         if name not in self._sizes:
-            return unit_of(patch, name)
-        is_flow = self._injection.is_step and patch.blocks[name].type == "integrator"
-        pace = patch.run.time_scale if has_scales(patch) else 1 / patch.run.duration
+            return unit_of(model, name)
+        is_flow = self._injection.is_step and name in model.states
+        pace = model.run.time_scale if model.has_machine_units else 1 / model.run.duration
         return self._scales[name] * (pace if is_flow else 1)
 
     def _range(self, name: str) -> tuple[float, float]:
-        patch, request = self._patch, self._request
+        model, request = self._model, self._request
         low, high = -(reach := request.limit or _REACH * self._unit(name)), reach
         if name not in self._sizes:
-            value = patch.knobs.value(name, {})
-            least, most = (bound - value for bound in bounds_of(patch, name))
+            value = model.knobs.value(name, {})
+            least, most = (bound - value for bound in bounds_of(model, name))
             low = least if math.isfinite(least) and not request.limit else max(low, least)
             high = most if math.isfinite(most) and not request.limit else min(high, most)
         down, up = request.sign <= 0, request.sign >= 0
@@ -386,7 +388,7 @@ class _StressTest:
             if name in self._sizes and at is not None:
                 knobs = {self._sizes[name]: sign * size, self._at: at}
             else:
-                knobs = {self._knob(name): self._patch.knobs.value(name, {}) + sign * size}
+                knobs = {self._knob(name): self._model.knobs.value(name, {}) + sign * size}
             try:
                 detection = self._event.detect(self._runner, knobs)
             except TrialError as error:
@@ -406,10 +408,10 @@ class _StressTest:
         moved = {original: bare for bare, original in self._rig.originals.items()}
         return f"{moved[block]}.{key}" if block in moved else name
 
-    def _stressed(self, weakness: Weakness) -> Patch | None:
+    def _stressed(self, weakness: Weakness) -> Model | None:
         if weakness.size is None:
             return None
-        rig = InjectedPatch(self._patch)
+        rig = Injector(self._model)
         if weakness.value is not None:
             return rig.built().with_params({weakness.name: weakness.value})
         at, sizes = rig.inject([weakness.name], self._injection)

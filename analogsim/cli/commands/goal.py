@@ -16,7 +16,7 @@ from analogsim.cli.terminal import progress_bar
 from analogsim.model.errors import InputError
 
 if TYPE_CHECKING:
-    from analogsim import Patch
+    from analogsim import Model, Patch
     from analogsim.analysis.goals.goal import Goal
     from analogsim.analysis.optimal_control.optimize import OptimizedPath
 
@@ -51,41 +51,58 @@ _MOST_WARNINGS = 3
 @option("--points", "N", "how many points each control has", values.whole, "41")
 def goal(options: Options, outcome: Outcome) -> int:
     """find the knobs, or the cheapest path, that meet conditions"""
+    from analogsim.analysis.goals.conditions import names_in
+
     if bool(options.free) == bool(options.control):
         raise InputError("give either --free, for knobs to set, or --control, for a path to find")
     if options.free and options.given("cost", "points"):
         raise InputError("--cost and --points are for a path; use --control in place of --free")
-    patch = inputs.circuit(inputs.with_duration(inputs.load_patch(options, outcome).model, options))
-    found = _search(patch, options)
+    knobs = [name for name, _ in (*options.free, *options.control)]
+    named = [*knobs, *names_in(*options.reach, options.cost or "")]
+    model = inputs.with_duration(inputs.load_model(options, outcome, naming=named), options)
+    found = _search(model, options)
     path = found if isinstance(found, analogsim.OptimizedPath) else None
     outcome.fail(*(reason.message for reason in found.reasons))
     if found.reached:
         outcome.warn(*_warnings(found, path))
-        outcome.save_patch(found.patch)
-        if options.output and options.free and found.patch.expectations:
+        if options.output:
+            outcome.save_patch(_circuit(found))
+        if options.output and options.free and found.model.expectations:
             outcome.warn("the patch's tests were written for the old values")
     elif options.output:
         outcome.warn("no patch was written, since the goal was not reached")
     outcome.plot(found)
-    outcome.report(lambda: _content(found, path), lambda: _show(patch, found, path, options.file))
+    outcome.report(lambda: _content(found, path), lambda: _show(model, found, path, options.file))
     return DONE if found.reached else FAILED
 
 
-def _search(patch: Patch, options: Options) -> Goal:
+def _search(model: Model, options: Options) -> Goal:
     given = {"reach": options.reach, **options.given("seed", "cost", "points")}
     with progress_bar("searching") as progress:
         if options.free:
-            return analogsim.goal(patch, dict(options.free), progress=progress, **given)
-        return analogsim.optimize_path(patch, dict(options.control), progress=progress, **given)
+            return analogsim.goal(model, dict(options.free), progress=progress, **given)
+        return analogsim.optimize_path(model, dict(options.control), progress=progress, **given)
+
+
+def _circuit(found: Goal) -> Patch:
+    from analogsim.analysis.optimal_control.controls import controlled_circuit
+
+    if found.model.lowered_from or not isinstance(found, analogsim.OptimizedPath):
+        return inputs.circuit(found.model)
+    with progress_bar("mechanizing") as progress:
+        return controlled_circuit(found.model, progress)
 
 
 def _warnings(found: Goal, path: OptimizedPath | None) -> Iterator[str]:
     from analogsim.analysis.trial_runs import run_through
 
-    trace, failure = run_through(found.patch, [])
+    trace, failure = run_through(found.model, [])
     yield from trace.warnings[:_MOST_WARNINGS]
     if (more := len(trace.warnings) - _MOST_WARNINGS) > 0:
-        yield f"the run has {terminal.count(more, 'more warning')}; see analogsim check"
+        yield (
+            f"the run has {terminal.count(more, 'more warning')}"
+            + "; see analogsim check" * found.model.has_machine_units
+        )
     if failure:
         yield str(failure)
     if path and not path.converged:
@@ -94,7 +111,7 @@ def _warnings(found: Goal, path: OptimizedPath | None) -> Iterator[str]:
 
 def _content(found: Goal, path: OptimizedPath | None) -> dict[str, Any]:
     content = {
-        "title": found.patch.title,
+        "title": found.model.title,
         "reached": found.reached,
         "params": found.params,
         "conditions": [asdict(condition) for condition in found.conditions],
@@ -108,19 +125,19 @@ def _content(found: Goal, path: OptimizedPath | None) -> dict[str, Any]:
     return content
 
 
-def _show(patch: Patch, found: Goal, path: OptimizedPath | None, file: str) -> None:
+def _show(model: Patch, found: Goal, path: OptimizedPath | None, file: str) -> None:
     verdict = ("goal reached", "green") if found.reached else ("goal not reached", "bold red")
     nearest = "; this is the nearest" * (not found.reached and bool(found.conditions))
     runs = terminal.count(found.runs, "run")
-    terminal.heading(patch.title or file, verdict, f" in {runs}{nearest}")
+    terminal.heading(model.title or file, verdict, f" in {runs}{nearest}")
     terminal.say()
     if path:
         rows = [[n, v[0], v[-1], v.min(), v.max()] for n, v in path.controls.items()]
         print_table(["control", "start", "final", "min", "max"], rows)
         terminal.say(f"\nThe cost is {path.cost:.7g}, with gradients by {path.gradients}.")
     else:
-        units = {name: param.unit for name, param in patch.params.items()}
-        rows = [[n, patch.knobs.value(n, {}), v, units.get(n, "")] for n, v in found.params.items()]
+        units = {name: param.unit for name, param in model.params.items()}
+        rows = [[n, model.knobs.value(n, {}), v, units.get(n, "")] for n, v in found.params.items()]
         print_table(["parameter", "was", "value", "unit"], rows)
     if found.conditions:
         terminal.say()

@@ -15,6 +15,7 @@ from analogsim.cli.terminal import progress_bar
 from analogsim.model.errors import InputError
 
 if TYPE_CHECKING:
+    from analogsim import Model
     from analogsim.analysis.stress.stress import Vulnerability, Weakness
 
 _SIGNS = {"both": 0, "up": 1, "down": -1}
@@ -45,24 +46,31 @@ def _some(name: str, text: str) -> Decorator:
 @option("--limit", "SIZE", "the largest size to try", values.number)
 def stress(options: Options, outcome: Outcome) -> int:
     """find the smallest shock or change that upsets a patch"""
+    from analogsim.analysis.goals.conditions import names_in
+
     event = options.given("throw", "overload", "oscillate")
     if len(event) != 1:
         raise InputError("choose one event to watch for: --throw BLOCK, --overload or --oscillate")
-    patch = inputs.circuit(inputs.with_duration(inputs.load_patch(options, outcome).model, options))
     given = event | options.given("inject", "change", "shape", "at", "width", "limit")
+    if "overload" in event:
+        model = inputs.load_patch(options, outcome).model
+    else:
+        lists = (given.get(key) for key in ("oscillate", "inject", "change"))
+        named = [name for names in lists if isinstance(names, list) for name in names]
+        named += names_in(options.throw or "")
+        model = inputs.load_model(options, outcome, naming=named)
+    model = inputs.with_duration(model, options)
     with progress_bar("stressing") as progress:
         sign = _SIGNS[options.sign or "both"]
-        found = analogsim.stress(patch, sign=sign, progress=progress, **given)
+        found = analogsim.stress(model, sign=sign, progress=progress, **given)
     outcome.warn(*found.warnings)
-    if found.patch:
+    if options.output and found.patch:
         outcome.save_patch(found.patch)
     elif options.output:
         outcome.warn("no patch was written, since no stress was found")
     outcome.plot(found)
-    outcome.report(
-        lambda: _content(patch.title, found), lambda: _show(patch.title or options.file, found)
-    )
-    return DONE if found.patch else FAILED
+    outcome.report(lambda: _content(model.title, found), lambda: _show(model, options.file, found))
+    return DONE if found.model else FAILED
 
 
 def _content(title: str, found: Vulnerability) -> dict[str, Any]:
@@ -75,17 +83,18 @@ def _content(title: str, found: Vulnerability) -> dict[str, Any]:
     }
 
 
-def _show(title: str, found: Vulnerability) -> None:
-    terminal.heading(title, found.summary)
+def _show(model: Model, file: str, found: Vulnerability) -> None:
+    terminal.heading(model.title or file, found.summary)
     if found.weaknesses:
         terminal.say()
         headings = ["stress", "of", "size", "%", "at", "new value", "result"]
-        print_table(headings, map(_row, found.weaknesses))
+        print_table(headings, (_row(model, w) for w in found.weaknesses))
 
 
-def _row(w: Weakness) -> list[str | float]:
+def _row(model: Model, w: Weakness) -> list[str | float]:
+    name, where = model.called(w.name), model.called(w.block or "")
     if w.size is None or w.relative is None:
-        return [w.kind, w.name, *[""] * 4, f"nothing from {w.tried[0]:+.3g} to {w.tried[1]:+.3g}"]
+        return [w.kind, name, *[""] * 4, f"nothing from {w.tried[0]:+.3g} to {w.tried[1]:+.3g}"]
     when = "" if w.time is None else f" at t = {w.time:.6g}"
     at, value = ("" if number is None else number for number in (w.at, w.value))
-    return [w.kind, w.name, w.size, float(f"{100 * w.relative:.3g}"), at, value, f"{w.block}{when}"]
+    return [w.kind, name, w.size, float(f"{100 * w.relative:.3g}"), at, value, f"{where}{when}"]

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from analogsim.analysis.goals.goal import Goal, GoalPlotData
 from analogsim.analysis.optimal_control.optimize import OptimizedPath
 from analogsim.analysis.stress.stress import Vulnerability, Weakness, unstressed
-from analogsim.analysis.trial_runs import has_scales, run_through
+from analogsim.analysis.trial_runs import run_through
 from analogsim.io.plots.style import COLOURS, INK, figure, fitted, number_plainly
 from analogsim.io.plots.traces import axis_label, curve_of
-from analogsim.patch.netlist import Patch
+from analogsim.model.model import Model
 from analogsim.solver.trace import Trace
 from analogsim.textfiles import StrPath
 from analogsim.wording import capitalized
@@ -27,16 +27,16 @@ def plot_goal(goal: Goal, path: StrPath | None = None) -> Figure:
     """Draw what `goal` or `optimize_path` found. Saves to `path` if it is given."""
     limits = goal.limits if isinstance(goal, OptimizedPath) else {}
     original, marks, signals = GoalPlotData.of(goal)
-    shown = signals or [name for name in goal.patch.shown if name not in limits][:3]
+    shown = signals or [name for name in goal.model.shown if name not in limits][:3]
     names = [*shown[:_MOST_PANELS], *list(limits)[:_MOST_PANELS]]
     if isinstance(goal, OptimizedPath):
         answer = f"at a cost of {goal.cost:.6g}"
     else:
         answer = "with " + ", ".join(f"{name} = {value:.6g}" for name, value in goal.params.items())
     verdict = f"{'Reached' if goal.reached else 'Not reached; nearest'} {answer}"
-    with figure(goal.patch.title, 9, 1.2 + max(3.6, 1.9 * len(names)), path) as drawing:
+    with figure(goal.model.title, 9, 1.2 + max(3.6, 1.9 * len(names)), path) as drawing:
         rows = list(drawing.subplots(len(names), sharex=True, squeeze=False)[:, 0])
-        after = draw_comparison(rows, names, original, goal.patch, limits)
+        after = draw_comparison(rows, names, original, goal.model, limits)
         for axes, name in zip(rows, names, strict=True):
             for _, time, target in (mark for mark in marks if mark[0] == name):
                 if math.isnan(time):
@@ -56,14 +56,12 @@ def plot_goal(goal: Goal, path: StrPath | None = None) -> Figure:
 def draw_comparison(
     rows: Sequence[Axes],
     names: Sequence[str],
-    old: Patch,
-    new: Patch,
+    old: Model,
+    new: Model,
     controls: Container[str] = (),
 ) -> Trace:
-    """Each signal of the new patch, over the same signal of the old. Gives the new run."""
-    before, _ = run_through(
-        old, [name for name in names if name in old.blocks or name in old.params]
-    )
+    """Each signal of the new model, over the same signal of the old. Gives the new run."""
+    before, _ = run_through(old, [name for name in names if old.has_signal(name)])
     after, _ = run_through(new, names)
     for axes, name in zip(rows, names, strict=True):
         curve_of(axes, after, name, COLOURS[name in controls], 1.6)
@@ -105,17 +103,17 @@ _MOST_STRESS_PANELS, _MOST_RANKED = 4, 15
 
 def plot_stress(found: Vulnerability, path: StrPath | None = None) -> Figure:
     """Draw what `stress` found. Saves to `path` if it is given."""
-    patch, ranked = unstressed(found), found.weaknesses[:_MOST_RANKED]
-    first = ranked[0] if found.patch else None
+    model, ranked = unstressed(found), found.weaknesses[:_MOST_RANKED]
+    first = ranked[0] if found.model else None
     seen = [first.block] if first and first.block else []
-    names = list(dict.fromkeys([*seen, *patch.shown]))[:_MOST_STRESS_PANELS]
+    names = list(dict.fromkeys([*seen, *model.shown]))[:_MOST_STRESS_PANELS]
     heights: list[float] = [max(3.4, 1.5 * len(names)) + 0.8]
     if first and len(ranked) > 1:
         heights.append(0.8 + 0.26 * len(ranked))
-    with figure(patch.title, 9, sum(heights) + 0.4, path) as drawing:
+    with figure(model.title, 9, sum(heights) + 0.4, path) as drawing:
         parts = drawing.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
         rows = list(parts[0].subplots(len(names), sharex=True, squeeze=False)[:, 0])
-        draw_comparison(rows, names, patch, found.patch or patch)
+        draw_comparison(rows, names, model, found.model or model)
         if first and first.time is not None:
             for axes in rows:
                 axes.axvline(first.time, color=INK, lw=0.8, ls=(0, (4, 3)))
@@ -125,12 +123,12 @@ def plot_stress(found: Vulnerability, path: StrPath | None = None) -> Figure:
         if not first and (legend := rows[0].get_legend()):
             legend.remove()
         if len(parts) > 1:
-            measure = "block's full scale" if has_scales(patch) else "signal's peak"
-            _draw_ranking(parts[1].add_subplot(), ranked, measure)
+            _draw_ranking(parts[1].add_subplot(), ranked, model)
     return drawing
 
 
-def _draw_ranking(axes: Axes, ranked: Sequence[Weakness], measure: str) -> None:
+def _draw_ranking(axes: Axes, ranked: Sequence[Weakness], model: Model) -> None:
+    measure = "block's full scale" if model.has_machine_units else "signal's peak"
     for row, weakness in enumerate(ranked):
         if weakness.relative is None:
             place = axes.get_yaxis_transform()
@@ -154,7 +152,8 @@ def _draw_ranking(axes: Axes, ranked: Sequence[Weakness], measure: str) -> None:
     number_plainly(axes.xaxis)
     axes.xaxis.set_major_formatter("{x:g}%")
     labels = [
-        f"{w.kind} {'of' if w.kind == 'change' else 'into'} {fitted(w.name, 28)}" for w in ranked
+        f"{w.kind} {'of' if w.kind == 'change' else 'into'} {fitted(model.called(w.name), 28)}"
+        for w in ranked
     ]
     axes.set_yticks(range(len(ranked)), labels)
     axes.set_xlabel(f"smallest stress, as a part of the {measure} or of the parameter's value")

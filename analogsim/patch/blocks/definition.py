@@ -6,8 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from analogsim.model.element import Element
+from analogsim.model.expression import Expression
 from analogsim.model.graph import Node
 from analogsim.model.primitive import Key, Kind, Primitive, Values, primitive
+from analogsim.model.variables import Variable
 
 BLOCK_TYPES: dict[str, Primitive] = {}
 
@@ -35,3 +37,14 @@ def in_order(low: str, high: str) -> Callable[[Values], tuple[str, str] | None]:
 
 
 SUM = Key("in", Kind.ANALOG, "the inputs, whose weighted sum is Σ")
+
+
+def new_block(type_name: str, like: Variable | None = None, **values: Any) -> Variable:
+    """A block with these values, and defaults for the rest. It measures what `like` does."""
+    definition = BLOCK_TYPES[type_name]
+    for key in definition.keys.values():
+        if (value := values.get(key.name, key.default)) is not None:
+            values[key.name] = Expression.of(value) if isinstance(value, int | float) else value
+    if like is None:
+        return Variable(definition, values)
+    return Variable(definition, values, like.scale, like.unit, like.label, like.unbounded)
