@@ -72,6 +72,11 @@ class Variable:
     def with_values(self, **values: Any) -> Variable:
         return replace(self, values={**self.values, **values})
 
+    def rewired(self, names: Mapping[str, str]) -> Variable:
+        """The variable, reading others in place of some that it reads."""
+        moved = {key for key, name in self.mentions() if names.get(name, name) != name}
+        return self.with_values(**{key: _renamed(self.values[key], names) for key in moved})
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", read_only(self.values))
 
@@ -93,6 +98,14 @@ def _names(value: object) -> Iterator[str]:
     elif isinstance(value, tuple):
         for item in value:
             yield from _names(item)
+
+
+def _renamed(value: Any, names: Mapping[str, str]) -> Any:
+    if isinstance(value, Input):
+        return Input(names.get(value.source, value.source), value.gain)
+    if isinstance(value, Expression):
+        return value.substituted({old: Expression.named(new) for old, new in names.items()})
+    return tuple(_renamed(item, names) for item in value)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from analogsim.model.settings import RunSettings
 from analogsim.model.variables import Expectation, Param, Variable
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.documents import Document, plain
+from analogsim.patch.flattening import flatten
 from analogsim.patch.netlist import Patch, Source, set_knob
 
 _NOTHING = Model("", {}, {}, RunSettings())
@@ -33,6 +34,12 @@ def without_macros(model: Model) -> Model:
     """With no dots in its names. A variable inside a macro cannot be rewired and saved."""
     patch = model.lowered_from
     return as_patch(model).flattened().model if patch and patch.tables.outputs else model
+
+
+def flat_names(model: Model) -> dict[str, str]:
+    """The names that `without_macros` changes, and what to."""
+    patch = model.lowered_from
+    return flatten(patch)[1] if patch and patch.tables.outputs else {}
 
 
 def as_patch(model: Model | Patch) -> Patch:
@@ -76,6 +83,11 @@ def as_document(model: Model) -> Document:
         document["estimation"] = dict(model.estimation) or None
     written: Document = plain(document)
     return written
+
+
+def rate_name(state: str) -> str:
+    """What a patch calls the block that works out a state's derivative."""
+    return f"{state}_dot".replace("_dot_dot", "_ddot")
 
 
 def param_table(param: Param) -> float | Document:
@@ -145,9 +157,8 @@ class _BlockWriter:
         if variable.definition is AUXILIARY:
             return self._formula(values["value"])
         if variable.definition is STATE:
-            wanted = f"{name}_dot".replace("_dot_dot", "_ddot")
             label = f"{self.model.called(name)}'"
-            rate = self._input(name, wanted, values["derivative"], -1 / pace, label=label)
+            rate = self._input(name, rate_name(name), values["derivative"], -1 / pace, label=label)
             return {"type": "integrator", "in": rate, "initial": setting(values["initial"])}
         if variable.definition is LAG:
             if "time" in values:

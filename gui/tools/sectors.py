@@ -45,14 +45,14 @@ def _cut_out(window: MainWindow) -> None:
 def _ask_about_feedback(window: MainWindow, patch: Patch, keep: list[str]) -> Button:
     """Feedback can bring most of a model along, which a selection may not have meant."""
     from analogsim.analysis.sectors.document import listed
-    from analogsim.analysis.sectors.model import FullModel
+    from analogsim.analysis.sectors.links import LinkGraph
     from analogsim.analysis.sectors.partition import MemberRole, partition
 
-    model = FullModel.of(patch)
+    links = LinkGraph(patch.model)
     whole, alone = (
-        partition(model, keep, isolate=how).having(MemberRole.KEPT) for how in (False, True)
+        partition(links, keep, isolate=how).having(MemberRole.KEPT) for how in (False, True)
     )
-    others = [n for n in whole if n not in alone and model.flat.blocks[n].type == "integrator"]
+    others = [n for n in whole if n not in alone and n in links.flat.states]
     if not others:
         return Button.Yes
     question = (

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import analogsim
-from analogsim.analysis.sectors.model import FullModel
+from analogsim.analysis.sectors.links import LinkGraph
 from analogsim.io.tables.table import read_table
 from tests.scaling.programs import random_hybrid
 from tests.solver.random_patches import random_patch
@@ -23,9 +23,9 @@ def miss(made, full):
 
 
 def at_random(patch, seed):
-    draw, model = random.Random(seed), FullModel.of(patch)
-    keep = draw.sample(sorted(model.varying), 2)
-    return " ".join(keep), draw.sample(sorted(model.links.edges), 2)
+    draw, links = random.Random(seed), LinkGraph(patch.model)
+    keep = draw.sample(sorted(links.varying), 2)
+    return " ".join(keep), draw.sample(sorted(links.graph.edges), 2)
 
 
 @pytest.mark.parametrize("seed", range(5))

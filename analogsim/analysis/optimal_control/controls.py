@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 from analogsim.analysis.names import Limits, bounds_of, unit_of
 from analogsim.analysis.trial_runs import ModelBuilder, weighted_sum
 from analogsim.hardware.scaling.rescale import rescale
-from analogsim.hardware.synthesis.mechanize import unscaled_patch
+from analogsim.hardware.synthesis.patching import unscaled_patch
+from analogsim.language.mistakes import EquationSource
 from analogsim.model.element import Input
-from analogsim.model.equations import state
+from analogsim.model.equations import auxiliary, state
 from analogsim.model.errors import InputError, Problem, unknown
 from analogsim.model.expression import Expression
 from analogsim.model.model import Model
@@ -82,7 +83,7 @@ def with_controls(
             points.append((times[-1] * (1 + 1e-6), Expression.of(control.rest / control.scale)))
         old = model.signal(control.name) if model.has_signal(control.name) else None
         builder.variables[control.name] = replace(
-            new_block("dfg", points=tuple(points), **{"in": (clock,)}),
+            new_block("dfg", inputs=[clock], points=tuple(points)),
             scale=control.scale,
             unit=old.unit if old else "",
             label=old.label if old else "",
@@ -120,7 +121,8 @@ def _vary(builder: ModelBuilder, controls: Mapping[str, ControlInput]) -> None:
                 values[key] = setting.substituted(fixed)
             elif definition.problem_units:
                 if key == "time":  # an equation reads a signal as it read the parameter
-                    values["varying_time"] = values.pop(key)
+                    length = builder.add(f"{name}_by", auxiliary(values.pop(key), owner=name))
+                    values["varying_time"] = Expression.named(length)
             elif key == "value":
                 values[key] = setting.substituted(signals)
             elif key in ("k", "rate"):
@@ -141,7 +143,11 @@ def controlled_circuit(model: Model, progress: Progress | None = None) -> Patch:
     blocks = {n: v for n, v in model.variables.items() if not v.definition.problem_units}
     # Synthesis takes only equations. A state keeps its own block, whose place can then be taken.
     stand_ins = {name: state(Expression.named(name)) for name in blocks}
-    cords = unscaled_patch(replace(model, variables={**model.variables, **stand_ins})).model
+    source = model.source
+    assert isinstance(source, EquationSource)
+    source = replace(source, offsets={**dict.fromkeys(model.variables, 0), **source.offsets})
+    equations = replace(model, variables={**model.variables, **stand_ins}, source=source)
+    cords = unscaled_patch(equations).model
     for name, block in blocks.items():
         if points := block.values.get("points"):
             gain = block.scale / cords.scales[name]

@@ -8,23 +8,28 @@ import re
 import textwrap
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from itertools import accumulate, count, pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from analogsim import wording
-from analogsim.analysis.sectors.model import FullModel
+from analogsim.analysis.sectors.links import LinkGraph
 from analogsim.analysis.sectors.partition import MemberRole, Partition
 from analogsim.analysis.sectors.recording import Recording, Samples
 from analogsim.io.tables.table import write_csv
+from analogsim.model.element import Input
 from analogsim.model.errors import InputError, Place
 from analogsim.model.expression import Expression
+from analogsim.model.model import Origin
 from analogsim.model.names import Names
-from analogsim.patch.documents import Document
+from analogsim.model.primitive import Role
+from analogsim.model.variables import Variable
+from analogsim.patch.blocks import new_block
+from analogsim.patch.conversion import as_document
+from analogsim.patch.documents import FORMAT, Document
 from analogsim.patch.netlist import Source, read_patch
-from analogsim.patch.renaming import renamed_in_block
 from analogsim.patch.shipped import stem
 from analogsim.patch.toml_reader import statements
 from analogsim.patch.writing import document_text, rebased
@@ -34,7 +39,6 @@ OPENING = "A sector of "
 """How the `about` of a sector begins, by which it is known again."""
 
 _MOST_LISTED = 8
-_BlockTable = dict[str, Any]
 
 
 def listed(names: Iterable[str]) -> str:
@@ -42,109 +46,105 @@ def listed(names: Iterable[str]) -> str:
 
 
 class SectorBuilder:
-    """The patch for `folder`, and in `columns` what its data blocks read from `file`."""
+    """The sector's model, and in `columns` what its data blocks read from `file`."""
 
     def __init__(
         self,
-        model: FullModel,
+        links: LinkGraph,
         shape: Partition,
         inputs: Mapping[str, Recording],
         starts: Mapping[str, float],
-        folder: Path,
         file: str,
     ) -> None:
-        self.model, self.shape, self.file = model, shape, file
+        self.flat, self.shape, self.file = links.flat, shape, file
         self.columns: dict[str, Samples] = {}
-        flat = model.flat
-        self._names = Names([*flat.blocks, *flat.params, *shape.members])
-        self._blocks: dict[str, _BlockTable] = {}
-        self._whole = rebased(flat.to_dict(), flat.source.folder, folder)
+        self._names = Names([*self.flat.signals, *shape.members])
+        self._variables: dict[str, Variable] = {}
         for name, member in shape.members.items():
-            table = self._whole["blocks"][member.origin]
-            marks = {key: table[key] for key in ("scale", "unit", "label") if key in table}
+            variable = self.flat.variables[member.origin]
             if member.role is MemberRole.KEPT:
-                self._blocks[name] = renamed_in_block(table, member.reads)
+                self._variables[name] = variable.rewired(member.reads)
             elif member.role is MemberRole.FROZEN:
-                self._blocks[name] = self._constant(member.origin, starts[member.origin]) | marks
-            elif flat.blocks[member.origin].is_logic:
-                self._blocks[name] = self._logic(name, inputs[name], marks) | marks
+                self._variables[name] = _constant(variable, starts[member.origin])
+            elif variable.is_logic:
+                self._variables[name] = self._logic(name, inputs[name], variable)
             else:
-                self._blocks[name] = self._data(name, inputs[name].series) | marks
+                self._variables[name] = self._data(name, inputs[name].series, variable)
 
-    def document(self, notes: str) -> Document:
-        flat, whole = self.model.flat, self._whole
-        kept = self.shape.having(MemberRole.KEPT).values()
-        used = {name for block in kept for _, name in flat.blocks[block].mentions()}
-        for name in self.shape.having(MemberRole.FROZEN):
-            used.update(Expression.parse(self._blocks[name].get("value", "0")).names)
+    def document(self, notes: str, folder: Path) -> Document:
+        """The patch, to be saved in `folder`."""
+        flat, variables, shown = self.flat, self._variables, self._shown()
+        used = {name for variable in variables.values() for _, name in variable.mentions()}
+        params = {name: param for name, param in flat.params.items() if name in used}
+        # Equations have never been scaled, and an overload shows whether they need to be.
+        overloads = flat.run.on_overload if flat.lowered_from else "warn"
+        model = flat.with_run(show=tuple(shown), on_overload=overloads)
+        whole = as_document(replace(model, params=params, variables=variables))
+        if whole["blocks"].keys() == variables.keys():  # each copy goes beside its original
+            whole["blocks"] = {name: whole["blocks"][name] for name in variables}
         title = flat.title or (stem(flat.source.path) if flat.source.path else "a patch")
-        shown = self._shown()
         about = f"{OPENING}“{title}”, which keeps {listed(shown)}. {notes}"
         document = {
-            "format": whole["format"],
+            "format": FORMAT,
             "title": f"{title}: {listed(shown)}",
             "about": textwrap.fill(about, 96, break_on_hyphens=False) + "\n",
-            "params": {
-                name: entry for name, entry in whole.get("params", {}).items() if name in used
-            },
-            "run": whole.get("run", {}) | {"show": shown},
-            "blocks": self._blocks,
+            **{key: whole[key] for key in ("params", "run", "blocks") if whole.get(key)},
         }
-        return {key: value for key, value in document.items() if value}
+        return rebased(document, flat.source.folder, folder)
 
     def _shown(self) -> list[str]:
         """Of many kept blocks, as a selection in the panel gives, those that mean the most."""
-        flat, wanted = self.model.flat, list(self.shape.wanted)
-        chief = [n for n in wanted if n in flat.run.show or flat.blocks[n].type == "integrator"]
+        flat, wanted = self.flat, list(self.shape.wanted)
+        chief = [name for name in wanted if name in flat.run.show or name in flat.states]
         return chief if chief and len(wanted) > _MOST_LISTED else wanted
 
-    def _data(self, column: str, series: Samples) -> _BlockTable:
+    def _data(self, column: str, series: Samples, like: Variable) -> Variable:
         self.columns[column] = series
-        table = {"type": "data", "file": self.file, "column": column}
-        return table | ({"interpolation": "hold"} if series.held else {})
+        interpolation = "hold" if series.held else "linear"
+        return new_block("data", like, file=self.file, column=column, interpolation=interpolation)
 
-    def _add(self, wanted: str, table: _BlockTable) -> str:
-        self._blocks[name := self._names.fresh(wanted)] = table
-        return name
+    def _add(self, wanted: str, variable: Variable) -> Input:
+        self._variables[name := self._names.fresh(wanted)] = variable
+        return Input(name)
 
-    def _logic(self, name: str, recording: Recording, marks: _BlockTable) -> _BlockTable:
-        scale = {"scale": marks["scale"]} if "scale" in marks else {}
-        level = self._to_logic(
-            self._add(f"{name}_data", self._data(name, recording.series) | scale)
-        )
+    def _logic(self, name: str, recording: Recording, like: Variable) -> Variable:
+        bare = replace(like, unit="", label="")
+        data = self._add(f"{name}_data", self._data(name, recording.series, bare))
         if recording.pulses is None:
-            return level
+            return self._to_logic(data, like)
         # One comparator answers a round after the other, so the two differ for no time at all.
         turns = self._names.fresh(f"{name}_pulses")
-        self._blocks[turns] = self._data(turns, recording.pulses) | scale
-        early = self._add(f"{name}_early", self._to_logic(turns))
-        late = self._add(f"{name}_late", {"type": "comparator", "in": early})
-        return {"type": "xor", "in": [self._add(f"{name}_level", level), early, late]}
+        self._variables[turns] = self._data(turns, recording.pulses, bare)
+        early = self._add(f"{name}_early", self._to_logic(Input(turns)))
+        late = self._add(f"{name}_late", new_block("comparator", inputs=[early]))
+        level = self._add(f"{name}_level", self._to_logic(data))
+        return new_block("xor", like, [level, early, late])
 
-    def _to_logic(self, data: str) -> _BlockTable:
-        blocks = self.model.flat.blocks
-        kept = self.shape.having(MemberRole.KEPT).values()
+    def _to_logic(self, data: Input, like: Variable | None = None) -> Variable:
+        kept = (self.flat.variables[name] for name in self.shape.having(MemberRole.KEPT).values())
         # A comparator answers a round late, by when a store would have seen its input jump.
-        if any(blocks[name].type in ("track_store", "converter") for name in kept):
-            return {"type": "formula", "value": f"{data} > 0.5"}
-        return {"type": "comparator", "in": data}
-
-    def _constant(self, name: str, start: float) -> _BlockTable:
-        block = self.model.flat.blocks[name]
-        value = start / block.scale
-        if block.is_logic:
-            return {"type": "function_switch", "position": round(value)}
-        initial = block.values.get("initial") if block.type == "integrator" else None
-        if initial and initial.names and not block.values.keys() & {"min", "max"}:
-            return {"type": "formula", "value": initial.text}
-        if abs(value) > 1:
-            return {"type": "formula", "value": repr(value)}
-        return {"type": "pot", "in": "-1" if value < 0 else "+1", "k": abs(value)}
+        if any(variable.role is Role.DISCRETE and not variable.is_logic for variable in kept):
+            return new_block("formula", like, value=Expression.parse(f"{data.source} > 0.5"))
+        return new_block("comparator", like, [data])
 
 
-def text_of(document: Document, source: Source) -> str:
+def _constant(variable: Variable, start: float) -> Variable:
+    value = start / variable.scale
+    if variable.is_logic:
+        return new_block("function_switch", variable, position=round(value))
+    initial = variable.values.get("initial") if variable.role is Role.STATE else None
+    if initial and initial.names and not variable.values.keys() & {"min", "max"}:
+        return new_block("formula", variable, value=initial)
+    if abs(value) > 1:
+        return new_block("formula", variable, value=value)
+    return new_block("pot", variable, [Input("-1" if value < 0 else "+1")], k=abs(value))
+
+
+def text_of(document: Document, source: Origin) -> str:
     """The model's own text less what has gone, and less the comments that stood over that."""
-    text = unix_newlines(source.text).removesuffix("\n") + "\n"
+    text = (
+        unix_newlines(source.text if isinstance(source, Source) else "").removesuffix("\n") + "\n"
+    )
     try:
         lines = statements(text)
     except ValueError:  # the panel may hold the text of a file that has since been broken

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import networkx as nx
 
-from analogsim.analysis.sectors.model import FullModel, reach
+from analogsim.analysis.sectors.links import LinkGraph, reach
 from analogsim.model.errors import Problem
 from analogsim.model.names import Names
 
@@ -23,12 +23,12 @@ class CutGraph:
     them. So a pot that also feeds other blocks goes on giving those the live signal.
     """
 
-    def __init__(self, model: FullModel) -> None:
-        self.model = model
-        self.origin = {name: name for name in model.sources}
+    def __init__(self, links: LinkGraph) -> None:
+        self.links = links
+        self.origin = {name: name for name in links.sources}
         """The block that each node is, copies or stands in for."""
-        self.reads = {name: {s: s for s in read} for name, read in model.sources.items()}
-        """For each node, the node that it reads in place of each block that its table names."""
+        self.reads = {name: {s: s for s in read} for name, read in links.sources.items()}
+        """For each node, the node that it reads in place of each variable that it names."""
         self.stand_ins: set[str] = set()
 
     def graph(self, with_starts: bool = True) -> nx.DiGraph[str]:
@@ -38,26 +38,26 @@ class CutGraph:
             graph.add_edges_from(
                 (source, node)
                 for name, source in read.items()
-                if with_starts or not self.model.serves_only_start(name, self.origin[node])
+                if with_starts or not self.links.serves_only_start(name, self.origin[node])
             )
         return graph
 
     def cut(self, a: str, b: str) -> list[str]:
         """Cut the link between two of the user's names. Gives its targets; none if no link."""
-        model = self.model
-        sources, targets = model.group(a), model.group(b)
+        links = self.links
+        sources, targets = links.group(a), links.group(b)
         if set(sources) & set(targets):  # a link within one signal
             sources, targets = sources[:1], targets if sources[0] == targets[0] else targets[:1]
-        elif b not in model.parts:
+        elif b not in links.parts:
             targets = targets[-1:]  # its root, so that both signs of the signal agree
-        attempts = [(sources, model.is_carrier), (sources, model.is_linear)]
-        if a not in model.parts:
+        attempts = [(sources, links.is_carrier), (sources, links.is_linear)]
+        if a not in links.parts:
             attempts = [
                 (starts, way) for _, way in attempts for starts in (sources[:1], sources[1:])
             ]
         for starts, passes in attempts:
             pairs = [(source, target) for source in starts for target in targets]
-            if found := [p for p in pairs if self._route(model.links, *p, passes) is not None]:
+            if found := [p for p in pairs if self._route(links.graph, *p, passes) is not None]:
                 for source, target in found:
                     self._reroute(source, target, passes)
                 return [target for _, target in found]
@@ -76,7 +76,7 @@ class CutGraph:
 
     def _reroute(self, source: str, target: str, passes: Callable[[str], bool]) -> None:
         between = self._route(self.graph(), source, target, passes)
-        if between is None or self.model.is_exogenous(source):
+        if between is None or self.links.is_exogenous(source):
             return
         # No block has # in its name.
         twins = {n: f"{n}#{len(self.origin)}" for n in (source, *sorted(between))}
@@ -88,23 +88,24 @@ class CutGraph:
         self.stand_ins.add(twins[source])
 
 
-def no_link(model: FullModel, a: str, b: str) -> Problem:
+def no_link(links: LinkGraph, a: str, b: str) -> Problem:
     """Say that there is no such link, and name the nearest that there are."""
-    source, target = model.names[a], model.names[b]
-    owners = {part: model.names[n] for n in reversed([*model.parts]) for part in model.parts[n]}
-    owners = owners if model.is_equations else model.owners
+    source, target = links.names[a], links.names[b]
 
-    def listed(links: Iterable[tuple[str, str]]) -> str:
-        named = ((owners.get(x, x), owners.get(y, y)) for x, y in links)
+    def called(name: str) -> str:
+        return links.model.called(links.variables[name].owner or name)
+
+    def listed(pairs: Iterable[tuple[str, str]]) -> str:
+        named = ((called(x), called(y)) for x, y in pairs)
         spelled = dict.fromkeys(f"{x}:{y}" for x, y in named if x != y)
         return ", ".join([*spelled][:_MOST_SUGGESTED]) + ", …" * (len(spelled) > _MOST_SUGGESTED)
 
-    feeders = _feeders(model, model.group(b))
-    if source != target and nx.has_path(model.links, source, target):
-        _, *inner, _ = nx.shortest_path(model.links, source, target)
-        path = [source, *(n for n in inner if not model.is_carrier(n)), target]
+    feeders = _feeders(links, links.group(b))
+    if source != target and nx.has_path(links.graph, source, target):
+        _, *inner, _ = nx.shortest_path(links.graph, source, target)
+        path = [source, *(n for n in inner if not links.is_carrier(n)), target]
         advice = f"it gets there by {listed(pairwise(path))}; cut one of those"
-    elif source != target and target in _feeders(model, model.group(a)):
+    elif source != target and target in _feeders(links, links.group(a)):
         advice = f"did you mean {b}:{a}?"
     elif nearest := listed((feeder, target) for feeder in feeders):
         advice = f"the links into {b} include {nearest}"
@@ -113,15 +114,15 @@ def no_link(model: FullModel, a: str, b: str) -> Problem:
     return Problem(f"cut {a}:{b}: there is no link from {a} to {b}; {advice}")
 
 
-def _feeders(model: FullModel, targets: list[str]) -> list[str]:
+def _feeders(links: LinkGraph, targets: list[str]) -> list[str]:
     """The varying signals that feed these blocks, directly or through pots and inverters."""
-    queue = [source for target in targets for source in model.sources[target]]
+    queue = [source for target in targets for source in links.sources[target]]
     seen = set(queue)
     for name in queue:
-        if model.is_carrier(name):
-            queue += [source for source in model.sources[name] if source not in seen]
-            seen.update(model.sources[name])
-    return [name for name in queue if name in model.varying and not model.is_carrier(name)]
+        if links.is_carrier(name):
+            queue += [source for source in links.sources[name] if source not in seen]
+            seen.update(links.sources[name])
+    return [name for name in queue if name in links.varying and not links.is_carrier(name)]
 
 
 class MemberRole(Enum):
@@ -157,72 +158,71 @@ class Partition:
 
 
 def partition(
-    model: FullModel,
+    links: LinkGraph,
     keep: Sequence[str],
     cuts: Sequence[tuple[str, str]] = (),
     measured: Container[str] = (),
     isolate: bool = False,
 ) -> Partition:
     """`measured` blocks become inputs wherever the sector meets them, constants and pots too."""
-    wiring = CutGraph(model)
-    problems = model.unknown_names("keep", keep) + model.unknown_names(
+    wiring = CutGraph(links)
+    problems = links.unknown_names("keep", keep) + links.unknown_names(
         "cut", [n for c in cuts for n in c]
     )
     problems += [] if keep else [Problem("keep: name at least one signal")]
-    targets = {(a, b): wiring.cut(a, b) for a, b in cuts if {a, b} <= model.names.keys()}
-    problems += [no_link(model, *cut) for cut, found in targets.items() if not found]
+    targets = {(a, b): wiring.cut(a, b) for a, b in cuts if {a, b} <= links.names.keys()}
+    problems += [no_link(links, *cut) for cut, found in targets.items() if not found]
     if problems:
-        raise model.original.source.error(*problems)
+        raise links.model.source.error(*problems)
 
     core = _core(wiring, keep, isolate)
     roles = dict.fromkeys(core, MemberRole.KEPT)
     _add_parents(wiring, roles, measured)
     _add_starts(wiring, roles)
     members = _named(wiring, roles)
-    driven = reach(model.links, {wiring.origin[node] for node in core} & model.varying)
+    driven = reach(links.graph, {wiring.origin[node] for node in core} & links.varying)
     return Partition(
         members,
-        tuple(dict.fromkeys(model.names[name] for name in keep)),
+        tuple(dict.fromkeys(links.names[name] for name in keep)),
         tuple(n for n, m in members.items() if m.role is MemberRole.INPUT and m.origin in driven),
         tuple(
             f"{a}:{b}"
             for (a, b), found in targets.items()
-            if model.names[a] not in driven and MemberRole.KEPT not in map(roles.get, found)
+            if links.names[a] not in driven and MemberRole.KEPT not in map(roles.get, found)
         ),
     )
 
 
 def _core(wiring: CutGraph, keep: Sequence[str], isolate: bool) -> set[str]:
     """The wanted blocks, and all on directed paths between them."""
-    model, graph = wiring.model, wiring.graph(with_starts=False)
-    wanted = {model.names[name] for name in keep}
+    links, graph = wiring.links, wiring.graph(with_starts=False)
+    wanted = {links.names[name] for name in keep}
     for name in keep:
         # A part that has been cut off from its signal no longer belongs to it.
-        group = model.group(name)
+        group = links.group(name)
         feeding = nx.ancestors(graph, group[0]) if group[1:] else set()
         wanted |= feeding.intersection(group)
     if isolate:
-        states = {n for n, block in model.flat.blocks.items() if block.type == "integrator"}
-        graph.remove_nodes_from(states - wanted)
+        graph.remove_nodes_from(set(links.flat.states) - wanted)
     return reach(graph, wanted) & reach(nx.reverse_view(graph), wanted)
 
 
 def _add_parents(wiring: CutGraph, roles: dict[str, MemberRole], measured: Container[str]) -> None:
-    model, graph = wiring.model, wiring.graph(with_starts=False)
-    shown = set(model.flat.run.show)
+    links, graph = wiring.links, wiring.graph(with_starts=False)
+    shown = set(links.flat.run.show)
 
     def stays(node: str) -> bool:
         name = wiring.origin[node]
         if node in wiring.stand_ins or name in measured:
             return False
-        if roles.get(model.owners.get(name, "")) is MemberRole.KEPT:
+        if roles.get(links.variables[name].owner) is MemberRole.KEPT:
             return True  # a variable is kept with all of its equation
-        is_signal = name in shown or model.flat.blocks[name].label
-        is_coefficient = name in model.lags or (model.is_carrier(name) and not is_signal)
-        return is_coefficient or node != name or model.is_exogenous(name)
+        is_signal = name in shown or links.variables[name].label
+        is_coefficient = links.is_delayed_link(name) or (links.is_carrier(name) and not is_signal)
+        return is_coefficient or node != name or links.is_exogenous(name)
 
     for node in roles:
-        if model.is_renamed_noise(wiring.origin[node]):
+        if links.is_renamed_noise(wiring.origin[node]):
             roles[node] = MemberRole.INPUT
     queue = list(roles)
     for node in queue:
@@ -239,14 +239,14 @@ def _add_starts(wiring: CutGraph, roles: dict[str, MemberRole]) -> None:
         for parent in wiring.reads[node].values():
             if parent not in roles:
                 name = wiring.origin[parent]
-                moves = parent in wiring.stand_ins or wiring.model.moves_by_itself(name)
+                moves = parent in wiring.stand_ins or wiring.links.moves_by_itself(name)
                 roles[parent] = MemberRole.FROZEN if moves else MemberRole.KEPT
                 queue += [parent] * (not moves)
 
 
 def _named(wiring: CutGraph, roles: Mapping[str, MemberRole]) -> dict[str, Member]:
     """Give a copy the name of its original if that is free, and one name to copies that agree."""
-    model, origin = wiring.model, wiring.origin
+    links, origin = wiring.links, wiring.origin
     nodes = [node for node in origin if node in roles]  # originals come first
 
     def reads(node: str) -> Mapping[str, str]:
@@ -261,7 +261,7 @@ def _named(wiring: CutGraph, roles: Mapping[str, MemberRole]) -> dict[str, Membe
             for n in nodes
         }
 
-    fresh, names, taken = Names([*model.flat.blocks, *model.flat.params]), {}, set()
+    fresh, names, taken = Names([*links.variables, *links.flat.params]), {}, set()
     for node in dict.fromkeys(twin.values()):
         suffix = {MemberRole.KEPT: "cut", MemberRole.INPUT: "input", MemberRole.FROZEN: "start"}[
             roles[node]
@@ -269,7 +269,7 @@ def _named(wiring: CutGraph, roles: Mapping[str, MemberRole]) -> dict[str, Membe
         name = origin[node]
         names[node] = fresh.fresh(f"{name}_{suffix}") if name in taken else name
         taken.add(name)
-    rank = {name: index for index, name in enumerate(model.flat.blocks)}
+    rank = {name: index for index, name in enumerate(links.variables)}
     return {
         names[n]: Member(roles[n], origin[n], {k: names[twin[s]] for k, s in reads(n).items()})
         for n in sorted(names, key=lambda node: rank[origin[node]])

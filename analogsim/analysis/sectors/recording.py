@@ -10,10 +10,10 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from analogsim.analysis.sectors.model import FullModel, reach
+from analogsim.analysis.sectors.links import LinkGraph, reach
+from analogsim.model.model import Model
 from analogsim.model.settings import RunSettings
 from analogsim.model.system import Floats
-from analogsim.patch.netlist import Patch
 from analogsim.solver.computer import Computer
 from analogsim.solver.session import Progress
 from analogsim.solver.trace import RunError, Trace
@@ -182,9 +182,9 @@ class Replay:
 class Recorder:
     """Runs the full model, to record signals and to compare a sector with it."""
 
-    def __init__(self, model: FullModel, progress: Progress | None) -> None:
-        self.model, self.run = model, model.original.run
-        self._computer, self._progress, self._runs = Computer(model.original), progress, 0
+    def __init__(self, links: LinkGraph, progress: Progress | None) -> None:
+        self.links, self.run = links, links.model.run
+        self._computer, self._progress, self._runs = Computer(links.model), progress, 0
 
     def report(self, done: float) -> None:
         """How many runs it takes is not known ahead, so each gains a share of what is left."""
@@ -196,10 +196,10 @@ class Recorder:
         return dict(zip(blocks, map(float, values), strict=True))
 
     def record(self, blocks: Iterable[str], error: float) -> dict[str, Recording]:
-        names, flat = list(dict.fromkeys(blocks)), self.model.flat.blocks
+        names, flat = list(dict.fromkeys(blocks)), self.links.variables
         if not names:
             return {}
-        upstream = reach(nx.reverse_view(self.model.links), names)
+        upstream = reach(nx.reverse_view(self.links.graph), names)
         logic = sorted(name for name in upstream if flat[name].is_logic)
         grid = self._grid()
         survey = self._trace(logic, grid[[0, -1]])
@@ -212,12 +212,12 @@ class Recorder:
             spans = min(max(_FEWEST_SPANS, 2 * survey.effort.steps), _MOST_SPANS)
             even = np.linspace(grid[0], grid[-1], spans + 1)
             # A switch may let a signal through more briefly than any grid would see.
-            switches = [survey.switches(self.model.run_names[name]) for name in logic]
+            switches = [survey.switches(self.links.run_names[name]) for name in logic]
             times = np.unique(np.concatenate([even, *switches]).clip(grid[0], grid[-1]))
             series = sampled(lambda at: self._values(analog, at), times, self.run, error)
         return found | dict(zip(analog, map(Recording, series), strict=True))
 
-    def replay(self, sector: Patch, signals: Sequence[str], measured: bool) -> Replay:
+    def replay(self, sector: Model, signals: Sequence[str], measured: bool) -> Replay:
         trace = Computer(sector).run(signals=signals, progress=self.report)
         try:
             full = self._trace(signals)
@@ -226,11 +226,11 @@ class Recorder:
                 raise
             # A fault elsewhere in a model is a good reason to work on one sector of it.
             return Replay(trace.t, {}, {}, {}, bool(trace.overloads))
-        wanted = {name: full[self.model.run_names[name]].copy() for name in signals}
+        wanted = {name: full[self.links.run_names[name]].copy() for name in signals}
         peaks, misses, floor = {}, {}, 0.0
         for name in signals:
-            least = _SMALLEST_PEAK * abs(self.model.flat.blocks[name].scale)
-            peaks[name] = max(least, *map(abs, full.extremes(self.model.run_names[name])))
+            least = _SMALLEST_PEAK * abs(self.links.variables[name].scale)
+            peaks[name] = max(least, *map(abs, full.extremes(self.links.run_names[name])))
             floor = max(floor, least * (peaks[name] == least))
             misses[name] = abs(trace[name] - wanted[name]) / peaks[name]
         replay = Replay(trace.t, wanted, peaks, misses, bool(trace.overloads), floor)
@@ -260,14 +260,14 @@ class Recorder:
 
     def _on_grid(self, blocks: list[str], grid: Floats) -> list[Samples]:
         """Euler's method reads its inputs only on the grid. RK4 reads them in between too."""
-        flowing = self.model.flowing if self.run.method == "rk4" else ()
+        flowing = self.links.flowing if self.run.method == "rk4" else ()
         return [
             Samples(grid, values) if name in flowing else staircase(grid, values)
             for name, values in zip(blocks, self._values(blocks, grid), strict=True)
         ]
 
     def _edges(self, survey: Trace, block: str, end: float) -> Recording:
-        name, scale = self.model.run_names[block], self.model.flat.blocks[block].scale
+        name, scale = self.links.run_names[block], self.links.variables[block].scale
 
         def turning(first: bool, times: Floats) -> Samples:
             times = np.concatenate([[self.run.start], times, [end]])
@@ -281,13 +281,13 @@ class Recorder:
 
     def _values(self, blocks: Sequence[str], times: Floats) -> Floats:
         trace = self._trace(blocks, times)
-        return np.array([trace[self.model.run_names[name]] for name in blocks])
+        return np.array([trace[self.links.run_names[name]] for name in blocks])
 
     def _trace(self, blocks: Iterable[str], times: Floats | None = None) -> Trace:
         self.report(0)
         span = 0.0 if times is None else float(times[-1] - self.run.start)
         trace = self._computer.run(
-            signals=[self.model.run_names[name] for name in blocks],
+            signals=[self.links.run_names[name] for name in blocks],
             times=times,
             duration=span if span > self.run.duration * (1 + 1e-10) else None,
             progress=self.report,

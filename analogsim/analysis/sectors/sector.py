@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
+from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -20,12 +21,14 @@ from analogsim.analysis.sectors.document import (
     table_text,
     text_of,
 )
-from analogsim.analysis.sectors.model import FullModel
+from analogsim.analysis.sectors.links import LinkGraph, with_rates
 from analogsim.analysis.sectors.partition import MemberRole, Partition, partition
 from analogsim.analysis.sectors.recording import Recorder, Recording, Replay, Samples
 from analogsim.hardware.scaling.rescale import rescale
+from analogsim.io.files import read
 from analogsim.io.tables.table import as_table
 from analogsim.model.errors import AnalogsimError, InputError, Problem, out_of_range, shorten
+from analogsim.model.model import Model
 from analogsim.patch.documents import Document
 from analogsim.patch.netlist import Patch, Source, read_patch
 from analogsim.rounding import round_up
@@ -38,37 +41,37 @@ from analogsim.textfiles import StrPath, file_error, write_all, write_text
 class Measurements:
     """The columns of measured data, matched to a sector's inputs."""
 
-    def __init__(self, model: FullModel, data: object, mapped: Mapping[str, str]) -> None:
-        mapped = {model.meant(name): heading for name, heading in mapped.items()}
-        self.model, self._mapped = model, mapped
-        saved = model.original.to_dict().get("estimation", {}).get("time")
+    def __init__(self, links: LinkGraph, data: object, mapped: Mapping[str, str]) -> None:
+        mapped = {links.meant(name): heading for name, heading in mapped.items()}
+        self.links, self._mapped = links, mapped
+        saved = links.model.estimation.get("time")
         time = saved if isinstance(saved, str) else None
-        self.table = as_table(data, time=time, time_unit=model.flat.run.time_unit)
+        self.table = as_table(data, time=time, time_unit=links.flat.run.time_unit)
         # Whoever read a Table has its notes already.
         self._notes = () if self.table is data else self.table.notes
-        if problems := model.unknown_names("observe", mapped):
-            raise model.original.source.error(*problems)
-        by_name = {heading: heading for heading in self.table.columns if heading in model.names}
+        if problems := links.unknown_names("observe", mapped):
+            raise links.model.source.error(*problems)
+        by_name = {heading: heading for heading in self.table.columns if heading in links.names}
         # A heading that is exactly one signal's name is never taken for another's.
-        spare = {heading.casefold() for heading in self.table.columns if heading not in model.names}
-        by_case = {name: name for name in model.names if name.casefold() in spare}
-        meant = {model.meant(heading): heading for heading in self.table.columns}
-        by_label = {name: heading for name, heading in meant.items() if name in model.names}
+        spare = {heading.casefold() for heading in self.table.columns if heading not in links.names}
+        by_case = {name: name for name in links.names if name.casefold() in spare}
+        meant = {links.meant(heading): heading for heading in self.table.columns}
+        by_label = {name: heading for name, heading in meant.items() if name in links.names}
         self.headings: dict[str, str] = {}
         """By block. An inverter that only turns a signal round leaves it to its root."""
         for pairs in (by_label, by_case, by_name, mapped):
-            self.headings |= {model.root(model.names[name]): h for name, h in pairs.items()}
+            self.headings |= {links.root(links.names[name]): h for name, h in pairs.items()}
 
     def series(self, shape: Partition) -> dict[str, Samples]:
         """For each of the inputs that has a column."""
         inputs = shape.having(MemberRole.INPUT)
-        roots = {name: self.model.root(origin) for name, origin in inputs.items()}
+        roots = {name: self.links.root(origin) for name, origin in inputs.items()}
         listed = ", ".join(dict.fromkeys(inputs.values()))
         have = f"its inputs are {listed}" if inputs else "it has none; cut a link to make one"
         problems = [
             Problem(f"observe: {name} is not an input of the sector; {have}")
             for name in self._mapped
-            if self.model.root(self.model.names[name]) not in roots.values()
+            if self.links.root(self.links.names[name]) not in roots.values()
         ]
         if problems:
             raise InputError(*problems)
@@ -83,7 +86,7 @@ class Measurements:
 
     def warnings(self, shape: Partition, found: Mapping[str, Samples]) -> Iterator[str]:
         yield from (f"{self.table.path}: {note}" for note in self._notes)
-        run = self.model.flat.run
+        run = self.links.flat.run
         margin, end = 1e-9 * run.duration, run.start + run.duration
         for name, series in found.items():
             yield (
@@ -97,9 +100,9 @@ class Measurements:
                 yield flat_beyond(name, first, last)
 
     def _read(self, origin: str, root: str) -> Samples:
-        heading, block = self.headings[root], self.model.flat.blocks[origin]
+        heading, block = self.headings[root], self.links.variables[origin]
         times, values = self.table.series(heading)
-        run = self.model.flat.run
+        run = self.links.flat.run
         if times[-1] < run.start or times[0] > run.start + run.duration:
             message = (
                 f"the column {heading!r} runs from t = {times[0]:g} to {times[-1]:g}, and the "
@@ -137,7 +140,7 @@ class Refinement:
 
     def best(self, target: float) -> SectorTrial:
         trial = self._finest(target)
-        if self.recorder.model.is_equations and trial.replay.overloads:
+        if not self.recorder.links.model.lowered_from and trial.replay.overloads:
             with suppress(AnalogsimError):  # unscaled, it only lights some lamps
                 patch = self._patch(trial.document, trial.columns)
                 scaled = rescale(patch, progress=self.recorder.report)
@@ -171,17 +174,15 @@ class Refinement:
         inputs = {name: recorded[origin] for name, origin in origins.items()}
         inputs |= {name: Recording(series) for name, series in self.measured.items()}
         starts = recorder.starts(shape.having(MemberRole.FROZEN).values())
-        builder = SectorBuilder(
-            recorder.model, shape, inputs, starts, self.out.parent, str(self.scratch)
-        )
-        return self._tried(builder.document(self.notes), builder.columns)
+        builder = SectorBuilder(recorder.links, shape, inputs, starts, str(self.scratch))
+        return self._tried(builder.document(self.notes, self.out.parent), builder.columns)
 
     def _tried(self, document: Document, columns: Mapping[str, Samples]) -> SectorTrial:
-        patch = self._patch(document, columns)
+        model = self._patch(document, columns).model
         try:
-            replay = self.recorder.replay(patch, self.shape.wanted, bool(self.measured))
+            replay = self.recorder.replay(model, self.shape.wanted, bool(self.measured))
         except RunError as error:
-            if error.trace.patch is not patch:
+            if error.trace.model is not model:
                 raise
             message = (
                 f"{error.problem.message}. This is in the sector, which was not written: "
@@ -253,7 +254,7 @@ class Sector:
 
 
 def sector(
-    model: Patch | StrPath,
+    model: Model | Patch | StrPath,
     keep: Iterable[str],
     path: StrPath,
     *,
@@ -267,9 +268,9 @@ def sector(
 ) -> Sector:
     """Write the signals in `keep` and the feedback among them as a patch, with CSVs beside it.
 
-    model: a patch, or the path of a patch or of equations, or the name of an example.
+    model: anything that `read` takes.
     cut: the links to cut first, each as (from, to).
-    isolate: also cut all feedback through integrators that are not in `keep`.
+    isolate: also cut all feedback through states that are not in `keep`.
     data: measurements, as a path, a Table, a mapping of headings to arrays or a DataFrame.
         Its columns give the inputs that they are named like.
     observe: the heading in `data` for an input, where its name is another.
@@ -283,18 +284,22 @@ def sector(
         )
     if observe and data is None:
         raise InputError("a column is mapped, but there is no data file; give one")
-    full, out = FullModel.of(model, params), Path(path)
-    table = None if data is None else Measurements(full, data, observe or {})
-    tables = companions(out, [*full.original.files, *([table.table.path] if table else [])])
-    wanted = [full.meant(name) for name in texts_of("keep", keep)]
-    cuts = list(dict.fromkeys((full.meant(a), full.meant(b)) for a, b in _pairs(cut)))
-    shape = partition(full, wanted, cuts, table.headings if table else (), isolate)
+    if not isinstance(model, Model | Patch | str | PathLike):
+        raise TypeError(f"model must be a Model, a Patch or a path, not {shorten(model)}")
+    full, keep, cut, out = read(model), texts_of("keep", keep), _pairs(cut), Path(path)
+    named = {*keep, *(name for pair in cut for name in pair), *(observe or ())}
+    links = LinkGraph(with_rates(full.with_params(params) if params else full, named))
+    table = None if data is None else Measurements(links, data, observe or {})
+    tables = companions(out, [*links.model.files, *([table.table.path] if table else [])])
+    wanted = [links.meant(name) for name in keep]
+    cuts = list(dict.fromkeys((links.meant(a), links.meant(b)) for a, b in cut))
+    shape = partition(links, wanted, cuts, table.headings if table else (), isolate)
     measured = table.series(shape) if table else {}
 
     notes = _notes(shape, cuts, measured)
     with TemporaryDirectory(prefix="analogsim-") as folder:
         scratch = Path(folder, "inputs.csv")
-        trial = Refinement(Recorder(full, progress), shape, measured, notes, out, scratch).best(
+        trial = Refinement(Recorder(links, progress), shape, measured, notes, out, scratch).best(
             replay_error
         )
     document = trial.document
@@ -305,13 +310,13 @@ def sector(
     warnings = [*_warnings(shape, measured), *(table.warnings(shape, measured) if table else ())]
     if not measured:
         replay = trial.replay
-        keys, misses = expectation(replay, replay_error, full.flat.run.method)
+        keys, misses = expectation(replay, replay_error, links.flat.run.method)
         document["expect"] = [{"file": tables[1].name, **keys}]
         texts[tables[1]] = table_text(
             {n: Samples(replay.times, v) for n, v in replay.wanted.items()}
         )
         warnings += misses
-    write_all({out: text_of(document, full.original.source), **texts})
+    write_all({out: text_of(document, links.model.source), **texts})
     inputs = {
         name: SectorInput(
             origin, name in measured, len(trial.columns[name].times), name in shape.dependent

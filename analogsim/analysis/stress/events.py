@@ -76,7 +76,7 @@ class Injector(ModelBuilder):
         self.originals[bare := self.add(f"{name}_alone", variable)] = name
         if variable.can_overload:
             extra = self.add(f"{name}_extra", new_block("formula", value=value))
-            total = new_block("pot", variable, k=1, **{"in": (Input(bare), Input(extra))})
+            total = new_block("pot", variable, [Input(bare), Input(extra)], k=1)
         else:
             total = new_block("formula", variable, value=Expression.named(bare) + value)
         self.variables[name] = total

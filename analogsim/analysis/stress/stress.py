@@ -222,7 +222,7 @@ class Vulnerability:
 
     @cached_property
     def patch(self) -> Patch | None:
-        return self.model and as_patch(self.model)
+        return as_patch(self.model) if self.model else None
 
     @property
     def summary(self) -> str:

@@ -125,7 +125,7 @@ def _content(found: Goal, path: OptimizedPath | None) -> dict[str, Any]:
     return content
 
 
-def _show(model: Patch, found: Goal, path: OptimizedPath | None, file: str) -> None:
+def _show(model: Model, found: Goal, path: OptimizedPath | None, file: str) -> None:
     verdict = ("goal reached", "green") if found.reached else ("goal not reached", "bold red")
     nearest = "; this is the nearest" * (not found.reached and bool(found.conditions))
     runs = terminal.count(found.runs, "run")

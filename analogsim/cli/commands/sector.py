@@ -15,7 +15,6 @@ from analogsim.cli.command import Options, command, flag, option, section
 from analogsim.cli.outcome import DONE, PRINTED, Outcome
 from analogsim.cli.tables import print_table
 from analogsim.cli.terminal import progress_bar
-from analogsim.language.files import is_equation_file
 from analogsim.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -54,30 +53,21 @@ def _links(text: str) -> list[tuple[str, str]]:
 @shared.reading_options
 def sector(options: Options, outcome: Outcome) -> int:
     """cut out some signals, as a patch that runs alone"""
-    from analogsim.io.files import find
-
     if not options.keep:
         raise InputError("say which signals to keep, as in --keep a,b")
     if options.output == PRINTED:
         raise InputError(
             "a sector has tables beside its patch, so -o - cannot print it; name a file"
         )
-    # Equations read no other file, and to load them here would be to run them.
-    patch = None if is_equation_file(path := find(options.file)) else analogsim.load(path)
-    inputs.check_outputs(options, inputs.files_of(patch.model) if patch else [path])
+    model = inputs.load_model(options, outcome)
     if options.data is None and (idle := options.given(*shared.READING)):
         raise InputError(f"--{next(iter(idle))} is for reading measurements; give them with --data")
-    data = (
-        None
-        if options.data is None
-        else inputs.load_data(options, outcome, patch.model if patch else None)
-    )
+    data = None if options.data is None else inputs.load_data(options, outcome, model)
     with TemporaryDirectory(prefix="analogsim-") as scratch, progress_bar("recording") as progress:
         made = analogsim.sector(
-            options.file,
+            model,
             options.keep,
             options.output or Path(scratch, "sector.patch.toml"),
-            params=dict(options.set),
             data=data,
             observe=inputs.observed(options),
             progress=progress,
@@ -104,7 +94,7 @@ def _content(made: Sector) -> dict[str, Any]:
 
 def _show(made: Sector) -> None:
     patch = made.patch
-    states = sum(block.type == "integrator" for block in patch.blocks.values())
+    states = len(patch.model.states)
     sizes = {"block": len(patch.blocks), "integrator": states, "input": len(made.inputs)}
     counts = (terminal.count(number, noun) for noun, number in sizes.items())
     terminal.heading(patch.title, ", ".join(counts))

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from analogsim.model.element import Element
+from analogsim.model.element import Element, Input
 from analogsim.model.expression import Expression
 from analogsim.model.graph import Node
 from analogsim.model.primitive import Key, Kind, Primitive, Values, primitive
@@ -39,9 +39,12 @@ def in_order(low: str, high: str) -> Callable[[Values], tuple[str, str] | None]:
 SUM = Key("in", Kind.ANALOG, "the inputs, whose weighted sum is Σ")
 
 
-def new_block(type_name: str, like: Variable | None = None, **values: Any) -> Variable:
+def new_block(
+    type_name: str, like: Variable | None = None, inputs: Sequence[Input] = (), **values: Any
+) -> Variable:
     """A block with these values, and defaults for the rest. It measures what `like` does."""
     definition = BLOCK_TYPES[type_name]
+    values |= {"in": tuple(inputs)} if inputs else {}
     for key in definition.keys.values():
         if (value := values.get(key.name, key.default)) is not None:
             values[key.name] = Expression.of(value) if isinstance(value, int | float) else value
