@@ -39,7 +39,9 @@ def without_macros(model: Model) -> Model:
 def flat_names(model: Model) -> dict[str, str]:
     """The names that `without_macros` changes, and what to."""
     patch = model.lowered_from
-    return flatten(patch)[1] if patch and patch.tables.outputs else {}
+    if not patch or not patch.tables.outputs:
+        return {}
+    return flatten(patch.to_dict(), patch.tables, patch.model)[1]
 
 
 def as_patch(model: Model | Patch) -> Patch:

@@ -10,7 +10,7 @@ from pytest import approx
 
 import analogsim
 from analogsim import Computer, InputError, goal, optimize_path, read, sector, stress
-from analogsim.hardware.synthesis import mechanize
+from analogsim.hardware.synthesis import patching
 
 from ..cli import conftest
 
@@ -145,7 +145,7 @@ def test_a_sector_of_vensim(tank, tmp_path):
 @pytest.mark.parametrize(
     "line",
     [
-        "goal e.eq --free k --reach max(x*exp(t-start))=9e6 --plot o.png",
+        "goal e.eq --free k --reach max(x*exp(t-1990))=9e6 --plot o.png",
         "goal e.eq --control k --reach x(end)=1e6 --cost energy --points 3 --plot o.png",
         "stress e.eq --throw x>9e6 --inject x --change k -o o.toml --plot o.png",
         "stress e.eq --throw x>9e6 --inject --change",
@@ -156,7 +156,7 @@ def test_a_sector_of_vensim(tank, tmp_path):
     ],
 )
 def test_commands_mechanize_nothing_unasked(cli, monkeypatch, line):
-    monkeypatch.setattr(mechanize, "circuit_of", lambda *_: pytest.fail("it was mechanized"))
+    monkeypatch.setattr(patching, "bootstrap", lambda *_: pytest.fail("it was mechanized"))
     Path("e.eq").write_text(DECAY)
     Path("tank.mdl").write_text(TANK)
     done = cli(line)
@@ -166,7 +166,7 @@ def test_commands_mechanize_nothing_unasked(cli, monkeypatch, line):
 
 def test_commands_take_the_names_of_the_circuit(cli):
     Path("e.eq").write_text(DECAY)
-    Path("s.eq").write_text("k = 1\nx' = y\ny' = -k*x\nx(0) = 3\nt = 0 to 1\n")
+    Path("s.eq").write_text("k = 1\nx'' = -k*x\nx(0) = 3\nt = 0 to 1\n")
     pace = analogsim.load("e.eq").run.time_scale
     done = cli("goal e.eq --free x_self.k --reach x(1992)=4e6 --json")
     assert json.loads(done.out)["params"] == approx({"x_self.k": math.log(2) / 2 / pace})
@@ -185,6 +185,7 @@ def test_commands_take_the_names_of_the_circuit(cli):
         (DECAY, "--control x --reach x(1992)=3e7"),
         (DECAY, "--control k --reach x(1992)=3e7"),
         ("a = 2*x\nx' = -a\nx(0) = 1\n", "--control a --reach x(5)=70"),
+        ("u = 0\nx'' = u*t - x\n", "--control u,x --reach x(5)=70 --points 3"),
         (LAGGED, "--control u=0.1:3 --reach x(4)=6 --points 2"),
     ],
 )

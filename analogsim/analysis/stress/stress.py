@@ -120,7 +120,9 @@ def checked_request(
     if not inject and not change:
         inject, change = True, at is None and width is None and shape == "pulse"
     fault = "is not an analog signal, so it takes no injection"
-    blocks = chosen(inject, stocks_of(model), is_analog, fault)
+    # The stages of a smooth in a Vensim file have no names of their own to be reported by.
+    stocks = [n for n in stocks_of(model) if not model.variables[n].stage or model.called(n) == n]
+    blocks = chosen(inject, stocks, is_analog, fault)
     knobs = list(model.params) if change is True else _names(model, change)
     mistakes += [
         unknown("parameter", n, model.knobs.names) for n in knobs if n not in model.knobs.names

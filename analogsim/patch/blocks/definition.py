@@ -44,7 +44,7 @@ def new_block(
 ) -> Variable:
     """A block with these values, and defaults for the rest. It measures what `like` does."""
     definition = BLOCK_TYPES[type_name]
-    values |= {"in": tuple(inputs)} if inputs else {}
+    values = {"in": tuple(inputs), **values} if inputs else values
     for key in definition.keys.values():
         if (value := values.get(key.name, key.default)) is not None:
             values[key.name] = Expression.of(value) if isinstance(value, int | float) else value
