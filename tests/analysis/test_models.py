@@ -170,9 +170,9 @@ def test_commands_take_the_names_of_the_circuit(cli):
     pace = analogsim.load("e.eq").run.time_scale
     done = cli("goal e.eq --free x_self.k --reach x(1992)=4e6 --json")
     assert json.loads(done.out)["params"] == approx({"x_self.k": math.log(2) / 2 / pace})
-    done = cli("goal s.eq --free k --reach minus_x(1)=0 --json")
+    done = cli(f"goal s.eq --free k --reach minus_x_dot(1)={-1.5 * math.pi} --json")
     assert json.loads(done.out)["params"] == approx({"k": math.pi**2 / 4})
-    assert cli("stress s.eq --throw minus_x>4 --inject x").status == 0
+    assert cli("stress s.eq --throw minus_x_dot>4 --inject x").status == 0
     done = cli("stress e.eq --overload x --inject x --json")
     headroom = abs(analogsim.load("e.eq").blocks["x"].scale) - 8e6
     assert json.loads(done.out)["weaknesses"][0]["size"] == approx(headroom, rel=1e-4)
