@@ -67,6 +67,12 @@ class ConditionReader:
         self.readings: dict[str, Measurement] = {}
         self.end = Expression.of(model.run.start + model.run.duration)
 
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """Those that have been measured."""
+        names = (name for reading in self.readings.values() for name in reading.of.names)
+        return tuple(dict.fromkeys(name for name in names if name in self.model.variables))
+
     def conditions(self, texts: Iterable[str]) -> list[Condition]:
         found, mistakes = [], []
         for text in texts:

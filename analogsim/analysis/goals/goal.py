@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -32,9 +31,11 @@ class Goal:
     model: Model
     """With the answer in it."""
     runs: int
-    _original: Model
-    _marks: tuple[tuple[str, float, float], ...]
-    _signals: tuple[str, ...]
+    baseline: Model
+    """The model as it was given. This and the next two are for plots."""
+    marks: tuple[tuple[str, float, float], ...]
+    """Each target's signal, time and value."""
+    watched: tuple[str, ...]
 
     @cached_property
     def patch(self) -> Patch:
@@ -43,19 +44,6 @@ class Goal:
     def __repr__(self) -> str:
         knobs = ", ".join(f"{name} = {value:.6g}" for name, value in self.params.items())
         return f"<Goal {'reached' if self.reached else 'not reached; nearest'} with {knobs}>"
-
-
-class GoalPlotData(NamedTuple):
-    """What a plot needs of a Goal, beyond the members that are promised to users."""
-
-    original: Model
-    marks: tuple[tuple[str, float, float], ...]
-    """Each target's signal, time and value."""
-    signals: tuple[str, ...]
-
-    @staticmethod
-    def of(found: Goal) -> GoalPlotData:
-        return GoalPlotData(found._original, found._marks, found._signals)
 
 
 def goal(
@@ -91,28 +79,18 @@ def goal(
     search = Shooting(evaluator, names, (low, high), units, on_improvement or (lambda _: None))
     search.explore(home, seed, meter)
     reasons = () if search.is_done else reasons_for(search)
-    signals = signals_read(notation)
-    if search.best is None:
-        return Goal(
-            False, search.named(home), (), reasons, model, evaluator.runner.runs, model, (), signals
-        )
-    params, trial = search.named(search.best[0]), search.best[1]
+    knobs, trial = search.best or (home, None)
     return Goal(
         search.is_done,
-        params,
-        evaluator.attainments(trial),
+        search.named(knobs),
+        evaluator.attainments(trial) if trial else (),
         () if search.is_done else reasons,
-        model.with_params(params),
+        model.with_params(search.named(knobs)) if trial else model,
         evaluator.runner.runs,
         model,
-        evaluator.marks(trial),
-        signals,
+        evaluator.marks(trial) if trial else (),
+        notation.signals,
     )
-
-
-def signals_read(notation: ConditionReader) -> tuple[str, ...]:
-    names = (name for reading in notation.readings.values() for name in reading.of.names)
-    return tuple(dict.fromkeys(name for name in names if name in notation.model.variables))
 
 
 def _check_knobs(model: Model, names: list[str]) -> None:

@@ -65,6 +65,14 @@ class Shooting:
             for met, w in zip(self.evaluator.met(self.best[1]), self.weights, strict=True)
         )
 
+    def unmet(self, trial: GoalTrial) -> tuple[list[int], list[int]]:
+        """The conditions that it misses: those that no trial has moved, and the others."""
+        # The solver's steps, and so its last digits, answer to knobs that the signal does not.
+        spreads = np.ptp([point.misses for point in self.history], axis=0)
+        still = spreads <= 1e-7 * self.evaluator.measures(trial)[0]
+        missed = [index for index, met in enumerate(self.evaluator.met(trial)) if not met]
+        return [i for i in missed if still[i]], [i for i in missed if not still[i]]
+
     def named(self, knobs: Floats) -> dict[str, float]:
         return dict(zip(self.names, map(float, knobs), strict=True))
 
@@ -248,18 +256,13 @@ def reasons_for(search: Shooting) -> tuple[Reason, ...]:
         return (Reason("run", f"every trial run failed; in the last, {search.failure}"),)
     knobs, trial = search.best
     best = ShootingPoint(knobs, trial.misses, 0)
-    unmet = [index for index, met in enumerate(search.evaluator.met(trial)) if not met]
-    seen = np.array([point.misses for point in search.history])
-    # The solver's steps, and so its last digits, answer to knobs that the signal does not.
-    insensitive = [
-        i for i in unmet if np.ptp(seen[:, i]) <= 1e-7 * search.evaluator.measures(trial)[0][i]
-    ]
+    insensitive, unmet = search.unmet(trial)
     texts, names = [c.text for c in search.evaluator.conditions], listed(search.names)
     verb = "has" if len(search.names) == 1 else "have"
     found = [
         Reason("no_influence", f"{names} {verb} no influence on {texts[i]}") for i in insensitive
     ]
-    if unmet := [index for index in unmet if index not in insensitive]:
+    if unmet:
         found += [*_blocked_knobs(search, best), *_jumps(search, unmet)]
         found += _conflict(search, best, insensitive)
         if len(found) == len(insensitive):

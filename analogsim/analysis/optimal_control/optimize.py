@@ -16,7 +16,7 @@ from analogsim.analysis.goals.conditions import (
     GoalTrial,
     Measurement,
 )
-from analogsim.analysis.goals.goal import Goal, signals_read
+from analogsim.analysis.goals.goal import Goal
 from analogsim.analysis.goals.shooting import Reason
 from analogsim.analysis.names import Limits, Named, texts_of, with_limits
 from analogsim.analysis.optimal_control.controls import ControlInput, control_of, with_controls
@@ -127,7 +127,7 @@ def optimize_path(
         runs,
         flat,
         evaluator.marks(trial) if trial else (),
-        tuple(name for name in signals_read(notation) if name not in values),
+        tuple(name for name in notation.signals if name not in values),
         knots,
         values,
         {control.name: (control.low, control.high) for control in chosen},
@@ -203,18 +203,12 @@ def _reasons(
     if trial is None:
         yield Reason("run", f"every trial run failed; in the last, {optimizer.search.failure}")
         return
-    unmet = [index for index, met in enumerate(evaluator.met(trial)) if not met]
-    spreads = np.ptp([point.misses for point in optimizer.search.history], axis=0)
-    insensitive = [
-        index for index in unmet if spreads[index] <= 1e-7 * evaluator.measures(trial)[0][index]
-    ]
-    for index in insensitive:
-        yield Reason(
-            "no_influence", f"{evaluator.conditions[index].text} does not answer to {names}"
-        )
-    if not (
-        texts := [evaluator.conditions[index].text for index in unmet if index not in insensitive]
-    ):
+    groups = optimizer.search.unmet(trial)
+    insensitive, texts = ([evaluator.conditions[i].text for i in group] for group in groups)
+    yield from (
+        Reason("no_influence", f"{text} does not answer to {names}") for text in insensitive
+    )
+    if not texts:
         return
     held = {
         c.name: np.isclose(values[c.name][:, None], [c.low, c.high], 1e-6, 1e-9 * abs(c.scale))

@@ -18,11 +18,13 @@ from analogsim.model.model import Model
 from analogsim.model.primitive import Kind, Role
 from analogsim.model.settings import RunSettings
 from analogsim.model.system import Floats
+from analogsim.model.variables import Variable
 from analogsim.patch.blocks import new_block
 
 # A lump comes in this part of the run: too short to matter, and long enough to be timed.
 _INSTANT = 1e-8
 _SIGNAL_PULSE = 0.01
+_SENSES = {"gt": 1, "ge": 1, "lt": -1, "le": -1}
 
 
 @dataclass(frozen=True)
@@ -190,25 +192,18 @@ class StressEvent(ABC):
     def detect(self, runner: Runner, knobs: Mapping[str, float]) -> Detection: ...
 
 
-def _gauge(rig: Injector, condition: Expression) -> str:
-    """A variable that rises through 0 as a plain comparison comes true. Others have none."""
-    if condition.op not in ("gt", "ge", "lt", "le"):
-        return ""
-    gap = Expression.call("sub", *condition.args)
-    return rig.add("gauge", auxiliary(-gap if condition.op in ("lt", "le") else gap))
-
-
 class LogicEvent(StressEvent):
-    """A logic signal is ever other than it is, all through the run, with no stress."""
+    """A logic signal is ever other than it is with no stress, or a condition is ever true."""
 
-    def __init__(self, rig: Injector, name: str) -> None:
-        variable, self._name, self._gauge = rig.variables[name], name, ""
+    def __init__(self, rig: Injector, watched: str | Expression) -> None:
         self._usual: float | None = None
-        jack = variable.definition.keys.get("in")
-        if variable.definition.problem_units:
-            self._gauge = _gauge(rig, variable.values["value"])
-        elif jack and jack.kind is Kind.ANALOG:  # it compares their sum with 0
-            self._gauge = rig.add("gauge", new_block("formula", value=weighted_sum(variable)))
+        if isinstance(watched, str):
+            self._name = self._shown = watched
+        else:
+            self._name, self._usual = rig.add("watch", auxiliary(watched)), 0.0
+            self._shown = next(name for name in watched.names if name in rig.variables)
+        gauge = _gauge(rig.variables[self._name])
+        self._gauge = rig.add("gauge", gauge) if gauge else ""
 
     def detect(self, runner: Runner, knobs: Mapping[str, float]) -> Detection:
         name, start = self._name, runner.model.run.start
@@ -217,29 +212,21 @@ class LogicEvent(StressEvent):
             return Detection(False, failure=failure)
         if self._usual is None:
             self._usual = float(trace[name][0])
-        changes = [*trace.switches(name)[:1], *trace.pulses(name)[:1]]
+        # A condition that holds only within an instant has not come true.
+        changes = [*trace.switches(name)[:1], *trace.pulses(name)[: name == self._shown]]
         changes += [start] * bool(trace[name][0] != self._usual)
         low, high = trace.extremes(self._gauge) if self._gauge else (0.0, 0.0)
         first = float(min(changes)) if changes else None
-        return Detection(bool(changes), -low if self._usual else high, name, first, failure)
+        return Detection(bool(changes), -low if self._usual else high, self._shown, first, failure)
 
 
-class ThresholdEvent(StressEvent):
-    """A condition on the signals, such as x > 2, is ever true."""
-
-    def __init__(self, rig: Injector, condition: Expression) -> None:
-        self._signal = next(name for name in condition.names if name in rig.variables)
-        self._name, self._gauge = rig.add("watch", auxiliary(condition)), _gauge(rig, condition)
-
-    def detect(self, runner: Runner, knobs: Mapping[str, float]) -> Detection:
-        name, start = self._name, runner.model.run.start
-        trace, failure = runner.run(knobs, signals=[name], times=[start])
-        if not len(trace.t):
-            return Detection(False, failure=failure)
-        times = [start] if trace[name][0] else trace.switches(name)
-        nearness = trace.extremes(self._gauge)[1] if self._gauge else 0.0
-        first = float(times[0]) if len(times) else None
-        return Detection(first is not None, nearness, self._signal, first, failure)
+def _gauge(logic: Variable) -> Variable | None:
+    """A variable that rises through 0 as a comparator, or a plain comparison, comes true."""
+    if (jack := logic.definition.keys.get("in")) and jack.kind is Kind.ANALOG:
+        return new_block("formula", value=weighted_sum(logic))
+    if logic.definition.problem_units and (test := logic.values["value"]).op in _SENSES:
+        return auxiliary(_SENSES[test.op] * Expression.call("sub", *test.args))
+    return None
 
 
 class OverloadEvent(StressEvent):

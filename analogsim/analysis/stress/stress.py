@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from numbers import Real
@@ -19,7 +19,6 @@ from analogsim.analysis.stress.events import (
     OverloadEvent,
     Resolution,
     StressEvent,
-    ThresholdEvent,
     stocks_of,
 )
 from analogsim.analysis.stress.search import Detector, ladder, smallest, worst_time
@@ -37,137 +36,110 @@ Choice = bool | str | Iterable[str]
 """Some names, or True for all that suit."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class StressRequest:
+    """The arguments of `stress`, checked. Raises InputError, with every mistake."""
+
     model: Model
-    event: str
-    watched: list[str]
-    state: Expression | None
-    """What is thrown, if that is a condition and not a block."""
-    wording: str
-    already: str
-    """How to say that it happens, with {} for the block at which it shows."""
-    blocks: list[str]
-    knobs: list[str]
+    events: Mapping[str, Choice]
+    inject: Choice
+    change: Choice
     shape: str
-    at: float | None
-    """None for the worst time."""
+    at: float | str | None
     width: float | None
     sign: int
     limit: float | None
 
+    def __post_init__(self) -> None:
+        asked = [event for event, choice in self.events.items() if choice]
+        if len(asked) != 1:
+            raise InputError("choose one event to watch for: throw, overload or oscillate")
+        [self.event], self._mistakes = asked, list[str]()
+        self.condition: Expression | None = None
+        self._read_event(self.events[self.event])
+        self._read_candidates(self.inject, self.change)
+        if mistakes := [*self._mistakes, *self._faults()]:
+            raise InputError(*mistakes)
+        given = self.model.run.start if self.at is None else self.at
+        self.time = None if given == "worst" else float(given)
 
-def checked_request(
-    model: Model,
-    events: Mapping[str, Choice],
-    inject: Choice,
-    change: Choice,
-    shape: str,
-    at: float | str | None,
-    width: float | None,
-    sign: int,
-    limit: float | None,
-) -> StressRequest:
-    """Raises InputError, with every mistake."""
-    asked = [event for event, choice in events.items() if choice]
-    if len(asked) != 1:
-        raise InputError("choose one event to watch for: throw, overload or oscillate")
-    [event], run, mistakes = asked, model.run, list[str]()
+    def _read_event(self, choice: Choice) -> None:
+        """`already` is how to say that it happens, with {} for the signal at which it shows."""
+        model = self.model
+        if self.event == "throw" and isinstance(choice, str) and _is_condition(model, choice):
+            self.condition, self.watched = ConditionReader(model).predicate(choice), [choice]
+            self.wording, self.already = f"makes {choice.strip()}", choice.strip()
+        elif self.event == "throw":
+            fault = 'is not logic; name a comparator, or give a condition such as "x > 2"'
+            self.watched = self._chosen(choice, (), lambda v: v.is_logic, fault)
+            self.wording, self.already = f"throws {listed(self.watched)}", "{} is thrown"
+        elif self.event == "overload":
+            if not model.has_machine_units:
+                advice = 'watch for a level instead, as in --throw "x > 100"'
+                raise InputError(f"nothing overloads in a model with no machine units; {advice}")
+            fault, self.already = "cannot overload", "{} overloads"
+            self.watched = self._chosen(choice, model.variables, lambda v: v.can_overload, fault)
+            which = " or ".join(self.watched)
+            self.wording = "causes an overload" if choice is True else f"overloads {which}"
+        else:
+            fault, self.already = "is not an analog signal", "{} oscillates"
+            self.watched = self._chosen(choice, model.shown, lambda v: not v.is_logic, fault)
+            which = "" if choice is True else f" of {' or '.join(self.watched)}"
+            self.wording = f"starts an oscillation{which}"
+        if not self.watched:
+            self._mistakes.append("there is no block to watch; name one")
 
-    def chosen(
-        choice: Choice, usual: Iterable[str], suits: Callable[[Variable], bool], fault: str
+    def _read_candidates(self, inject: Choice, change: Choice) -> None:
+        model = self.model
+        if not inject and not change:
+            inject, change = True, not self._is_shaped
+        # The stages of a smooth in a Vensim file have no names of their own to be reported by.
+        stocks = [
+            n for n in stocks_of(model) if not model.variables[n].stage or model.called(n) == n
+        ]
+        fault = "is not an analog signal, so it takes no injection"
+        self.blocks = self._chosen(inject, stocks, lambda v: not v.is_logic, fault)
+        self.knobs = list(model.params) if change is True else _names(model, change)
+
+    @property
+    def _is_shaped(self) -> bool:
+        return (self.at, self.width, self.shape) != (None, None, "pulse")
+
+    def _chosen(
+        self, choice: Choice, usual: Iterable[str], suits: Callable[[Variable], bool], fault: str
     ) -> list[str]:
-        fitting = [name for name, block in model.variables.items() if suits(block)]
+        fitting = {name: None for name, each in self.model.variables.items() if suits(each)}
         if choice is True:
-            return [
-                name for name in usual if name in model.variables and suits(model.variables[name])
-            ]
-        names = _names(model, choice)
-        for name in (name for name in names if name not in fitting):
-            is_known = model.has_signal(name)
-            mistakes.append(f"{name} {fault}" if is_known else unknown("block", name, fitting))
+            return [name for name in usual if name in fitting]
+        names = _names(self.model, choice)
+        self._mistakes += [
+            f"{name} {fault}" if self.model.has_signal(name) else unknown("block", name, fitting)
+            for name in names
+            if name not in fitting
+        ]
         return names
 
-    def is_analog(block: Variable) -> bool:
-        return not block.is_logic
-
-    choice, state = events[event], None
-    if event == "throw" and isinstance(choice, str) and _is_condition(model, choice):
-        state, watched = ConditionReader(model).predicate(choice), [choice]
-        wording, already = f"makes {choice.strip()}", choice.strip()
-    elif event == "throw":
-        fault = 'is not logic; name a comparator, or give a condition such as "x > 2"'
-        watched = chosen(choice, (), lambda block: block.is_logic, fault)
-        wording, already = f"throws {listed(watched)}", "{} is thrown"
-    elif event == "overload":
-        if not model.has_machine_units:
-            raise InputError(
-                "nothing overloads in a model that has no machine units; "
-                'watch for a level instead, as in --throw "x > 100"'
-            )
-        already = "{} overloads"
-        watched = chosen(choice, model.variables, lambda b: b.can_overload, "cannot overload")
-        wording = "causes an overload" if choice is True else f"overloads {' or '.join(watched)}"
-    else:
-        already = "{} oscillates"
-        watched = chosen(choice, model.shown, is_analog, "is not an analog signal")
-        wording = "starts an oscillation" + (
-            "" if choice is True else f" of {' or '.join(watched)}"
-        )
-    if not watched:
-        mistakes.append("there is no block to watch; name one")
-
-    if not inject and not change:
-        inject, change = True, at is None and width is None and shape == "pulse"
-    fault = "is not an analog signal, so it takes no injection"
-    # The stages of a smooth in a Vensim file have no names of their own to be reported by.
-    stocks = [n for n in stocks_of(model) if not model.variables[n].stage or model.called(n) == n]
-    blocks = chosen(inject, stocks, is_analog, fault)
-    knobs = list(model.params) if change is True else _names(model, change)
-    mistakes += [
-        unknown("parameter", n, model.knobs.names) for n in knobs if n not in model.knobs.names
-    ]
-    if not blocks and not knobs:
-        mistakes.append(
-            "there is no candidate; name a signal to inject into, or a setting to change"
-        )
-    if not inject and (at is not None or width is not None or shape != "pulse"):
-        mistakes.append(
-            "a change holds from the start; the shape, time and width are an injection's"
-        )
-
-    end = run.start + run.duration
-    if shape not in ("pulse", "step"):
-        mistakes.append(unknown("shape", shape, ("pulse", "step")))
-    if shape == "step" and width is not None:
-        mistakes.append("a step lasts to the end, so it has no width; use a pulse")
-    if at not in (None, "worst") and not (isinstance(at, Real) and run.start <= float(at) < end):
-        mistakes.append(
-            f"at = {shorten(at)}: give worst, or a time from {run.start:g} to before {end:g}"
-        )
-    for key, value in {"width": width, "limit": limit}.items():
-        if value is not None and not (isinstance(value, Real) and 1e-300 < float(value) < math.inf):
-            mistakes.append(out_of_range(key, value, "a number above 0"))
-    if sign not in (-1, 0, 1):
-        mistakes.append(out_of_range("sign", sign, "1, -1, or 0 for both"))
-    if mistakes:
-        raise InputError(*mistakes)
-    time = None if at == "worst" else run.start if at is None else float(at)
-    return StressRequest(
-        model,
-        event,
-        watched,
-        state,
-        wording,
-        already,
-        blocks,
-        knobs,
-        shape,
-        time,
-        width,
-        sign,
-        limit,
-    )
+    def _faults(self) -> Iterator[str]:
+        at, run, known = self.at, self.model.run, self.model.knobs.names
+        yield from (unknown("parameter", name, known) for name in self.knobs if name not in known)
+        if not self.blocks and not self.knobs:
+            yield "there is no candidate; name a signal to inject into, or a setting to change"
+        if self.change and not self.inject and self._is_shaped:
+            yield "a change holds from the start; the shape, time and width are an injection's"
+        if self.shape not in ("pulse", "step"):
+            yield unknown("shape", self.shape, ("pulse", "step"))
+        if self.shape == "step" and self.width is not None:
+            yield "a step lasts to the end, so it has no width; use a pulse"
+        start, end = run.start, run.start + run.duration
+        if at not in (None, "worst") and not (isinstance(at, Real) and start <= float(at) < end):
+            yield f"at = {shorten(at)}: give worst, or a time from {start:g} to before {end:g}"
+        for key, size in {"width": self.width, "limit": self.limit}.items():
+            if size is not None and not (
+                isinstance(size, Real) and 1e-300 < float(size) < math.inf
+            ):
+                yield out_of_range(key, size, "a number above 0")
+        if self.sign not in (-1, 0, 1):
+            yield out_of_range("sign", self.sign, "1, -1, or 0 for both")
 
 
 def _is_condition(model: Model, text: str) -> bool:
@@ -220,7 +192,8 @@ class Vulnerability:
     """The model under the first of them."""
     warnings: tuple[str, ...]
     runs: int
-    _original: Model
+    baseline: Model
+    """The model as it was given."""
 
     @cached_property
     def patch(self) -> Patch | None:
@@ -232,7 +205,7 @@ class Vulnerability:
             return self.already
         if (first := self.weaknesses[0]).size is None:
             return f"nothing within the range {self.event}"
-        name = self._original.called(first.name)
+        name = self.baseline.called(first.name)
         if first.value is not None:
             return f"changing {name} by {first.size:+.6g}, to {first.value:.6g}, {self.event}"
         where = f"into {name} at t = {first.at:.6g}"
@@ -240,11 +213,6 @@ class Vulnerability:
 
     def __repr__(self) -> str:
         return f"<Vulnerability: {self.summary}>"
-
-
-def unstressed(found: Vulnerability) -> Model:
-    """The model as it was given, for a plot."""
-    return found._original
 
 
 def stress(
@@ -276,7 +244,7 @@ def stress(
     if not isinstance(throw, str | None):
         raise TypeError(f"throw must be one name or condition, not {shorten(throw)}")
     events = {"throw": throw or False, "overload": overload, "oscillate": oscillate}
-    request = checked_request(model, events, inject, change, shape, at, width, sign, limit)
+    request = StressRequest(model, events, inject, change, shape, at, width, sign, limit)
     return _StressTest(request, ProgressMeter(progress)).run()
 
 
@@ -287,10 +255,8 @@ class _StressTest:
         self._injection = Injection(request.shape == "step", request.width)
         self._scales = full_scales(model)
         self._event: StressEvent
-        if request.state:
-            self._event = ThresholdEvent(rig, request.state)
-        elif request.event == "throw":
-            self._event = LogicEvent(rig, request.watched[0])
+        if request.event == "throw":
+            self._event = LogicEvent(rig, request.condition or request.watched[0])
         elif request.event == "overload":
             self._event = OverloadEvent(rig, request.watched)
         else:
@@ -340,8 +306,8 @@ class _StressTest:
             for sign, end in ((1, high), (-1, low))
             if end
         ]
-        times = [request.at] * len(sides)
-        if request.at is None and not is_knob:
+        times = [request.time] * len(sides)
+        if request.time is None and not is_knob:
             last = run.start + run.duration * (1 - 1e-6) - (run.step or 0)
             for index, (sign, rungs) in enumerate(sides):
                 worst = worst_time(partial(self._detector, name, sign), rungs, run.start, last)

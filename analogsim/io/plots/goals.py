@@ -8,9 +8,9 @@ from collections.abc import Container, Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analogsim.analysis.goals.goal import Goal, GoalPlotData
+from analogsim.analysis.goals.goal import Goal
 from analogsim.analysis.optimal_control.optimize import OptimizedPath
-from analogsim.analysis.stress.stress import Vulnerability, Weakness, unstressed
+from analogsim.analysis.stress.stress import Vulnerability, Weakness
 from analogsim.analysis.trial_runs import run_through
 from analogsim.io.plots.style import COLOURS, INK, figure, fitted, number_plainly
 from analogsim.io.plots.traces import axis_label, curve_of
@@ -26,8 +26,7 @@ _MOST_PANELS = 6
 def plot_goal(goal: Goal, path: StrPath | None = None) -> Figure:
     """Draw what `goal` or `optimize_path` found. Saves to `path` if it is given."""
     limits = goal.limits if isinstance(goal, OptimizedPath) else {}
-    original, marks, signals = GoalPlotData.of(goal)
-    shown = signals or [name for name in goal.model.shown if name not in limits][:3]
+    shown = goal.watched or [name for name in goal.model.shown if name not in limits][:3]
     names = [*shown[:_MOST_PANELS], *list(limits)[:_MOST_PANELS]]
     if isinstance(goal, OptimizedPath):
         answer = f"at a cost of {goal.cost:.6g}"
@@ -36,9 +35,9 @@ def plot_goal(goal: Goal, path: StrPath | None = None) -> Figure:
     verdict = f"{'Reached' if goal.reached else 'Not reached; nearest'} {answer}"
     with figure(goal.model.title, 9, 1.2 + max(3.6, 1.9 * len(names)), path) as drawing:
         rows = list(drawing.subplots(len(names), sharex=True, squeeze=False)[:, 0])
-        after = draw_comparison(rows, names, original, goal.model, limits)
+        after = draw_comparison(rows, names, goal.baseline, goal.model, limits)
         for axes, name in zip(rows, names, strict=True):
-            for _, time, target in (mark for mark in marks if mark[0] == name):
+            for _, time, target in (mark for mark in goal.marks if mark[0] == name):
                 if math.isnan(time):
                     axes.axhline(target, color=INK, lw=1, ls=(0, (4, 3)), label="target")
                 else:
@@ -103,7 +102,7 @@ _MOST_STRESS_PANELS, _MOST_RANKED = 4, 15
 
 def plot_stress(found: Vulnerability, path: StrPath | None = None) -> Figure:
     """Draw what `stress` found. Saves to `path` if it is given."""
-    model, ranked = unstressed(found), found.weaknesses[:_MOST_RANKED]
+    model, ranked = found.baseline, found.weaknesses[:_MOST_RANKED]
     first = ranked[0] if found.model else None
     seen = [first.block] if first and first.block else []
     names = list(dict.fromkeys([*seen, *model.shown]))[:_MOST_STRESS_PANELS]
