@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -54,13 +54,13 @@ def verify(patch: Model | Patch, *, progress: Progress | None = None) -> list[Ve
 
 
 def descriptions(model: Model) -> list[str]:
-    return [_describe(expected) for expected in model.expectations] or ["it runs"]
+    return [_describe(model, expected) for expected in model.expectations] or ["it runs"]
 
 
 def judge(computer: Computer, index: int, progress: Progress | None = None) -> Verdict:
     model = computer.model
     expected = model.expectations[index] if model.expectations else None
-    description = _describe(expected) if expected else "it runs"
+    description = _describe(model, expected) if expected else "it runs"
     try:
         if expected is None:
             computer.run(signals=[], progress=progress)
@@ -81,7 +81,8 @@ def judge(computer: Computer, index: int, progress: Progress | None = None) -> V
     return Verdict(description, *model.source.locate([Problem(failure, ("expect", index))]))
 
 
-def _describe(expected: Expectation) -> str:
+def _describe(model: Model, expected: Expectation) -> str:
+    expected = replace(expected, signal=model.called(expected.signal))
     bounds = [
         f"{sign} {value:g}"
         for sign, value in (("≥", expected.min), ("≤", expected.max))
@@ -106,6 +107,10 @@ def _joined(failures: list[str]) -> str | None:
     return "; ".join(first_lines(failures, _MOST_TOLD)) or None
 
 
+class _NotReachedError(Exception):
+    pass
+
+
 class _Judge:
     """Each check gives None if the expectation holds, else what is wrong."""
 
@@ -125,7 +130,10 @@ class _Judge:
 
     def failure(self) -> str | None:
         check: Callable[[], str | None] = getattr(self, f"_{self.expected.kind}")
-        return check()
+        try:
+            return check()
+        except _NotReachedError as error:
+            return str(error)
 
     def _value(self) -> str | None:
         order = np.argsort(self.expected.at)
@@ -145,14 +153,14 @@ class _Judge:
 
     def _range(self) -> str | None:
         signal, least, most = self.expected.signal, self.expected.min, self.expected.max
-        trace = self._stretch([signal])
+        trace, name = self._stretch([signal]), self.model.called(signal)
         (low, high), tolerance = trace.extremes(signal), self._tolerance(signal, trace)
         if least is not None and low < least - tolerance:
             near = trace.t[np.argmin(trace[signal])]
-            return f"{signal} falls to {low:.10g} near t = {near:.6g}; wanted at least {least:.10g}"
+            return f"{name} falls to {low:.10g} near t = {near:.6g}; wanted at least {least:.10g}"
         if most is not None and high > most + tolerance:
             near = trace.t[np.argmax(trace[signal])]
-            return f"{signal} rises to {high:.10g} near t = {near:.6g}; wanted at most {most:.10g}"
+            return f"{name} rises to {high:.10g} near t = {near:.6g}; wanted at most {most:.10g}"
         return None
 
     def _switches(self) -> str | None:
@@ -219,9 +227,19 @@ class _Judge:
         return _joined(unwanted + [f"{n} does not overload" for n in wanted if n not in found])
 
     def _run(self, signals: list[str], times: Floats | None = None) -> Trace:
-        return self.computer.run(
+        trace = self.computer.run(
             self.expected.set, signals=signals, times=times, progress=self.progress
         )
+        if times is None or not trace.stopped:
+            return trace
+        self._require(trace, times[-1])
+        samples = {name: trace[name][: len(times)] for name in trace}
+        return replace(trace, t=trace.t[: len(times)], _values=samples)
+
+    def _require(self, trace: Trace, time: float) -> None:
+        if trace.stopped and trace.t[-1] < time - self.rounding:
+            ended = f"the run ends at t = {trace.t[-1]:.10g}, by {trace.stopped}"
+            raise _NotReachedError(f"{ended}, and so never reaches t = {time:.10g}")
 
     def _stretch(self, signals: list[str]) -> Trace:
         """A trace whose extremes and overloads are those of the span alone."""
@@ -229,7 +247,8 @@ class _Judge:
             return self._run(signals)
         console = Console(self.computer, self.expected.set)
         if self.first - console.time > 1e-9 * self.model.run.duration:
-            console.operate(self.first - console.time, signals=[], progress=self.progress)
+            before = console.operate(self.first - console.time, signals=[], progress=self.progress)
+            self._require(before, self.first)
         length = max(self.last - self.first, 1e-9 * (self.model.run.duration + abs(self.first)))
         return console.operate(length, signals=signals, progress=self.progress)
 
@@ -246,7 +265,8 @@ class _Judge:
             return None
         first, worst = misses[0], np.argmax(errors)
         message = (
-            f"{signal} at t = {trace.t[first]:.10g}: wanted {wanted[first]:.10g}, "
+            f"{self.model.called(signal)} at t = {trace.t[first]:.10g}: "
+            f"wanted {wanted[first]:.10g}, "
             f"got {actual[first]:.10g} (off by {errors[first]:.2g}, tolerance {tolerance:.2g})"
         )
         if misses.size == 1:
@@ -279,7 +299,9 @@ def record(
     path = find(file)
     if is_equation_file(path):
         command = command_line("analogsim", "mechanize", file, "-o", "NAME.patch.toml")
-        raise file_error(file, f"equations hold no tests; record a patch made by: {command}")
+        raise file_error(
+            file, f"equations take expect lines; or record the patch made by: {command}"
+        )
     if path.parent == shipped_folder() and Path(file) != path:
         raise file_error(
             file, f"this is a shipped example; copy it first: analogsim examples {file} -o ."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -71,7 +72,7 @@ def span(text: str) -> Span:
 
 
 def names(text: str) -> list[str]:
-    if not (found := [name.strip() for name in text.split(",") if name.strip()]):
+    if not (found := [name.strip() for name in re.split(r",(?![^\[]*\])", text) if name.strip()]):
         raise BadParameter("give names with commas between, as in x,y")
     return found
 

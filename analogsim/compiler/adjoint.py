@@ -170,6 +170,8 @@ def _between(
     signal's flow, those of them that are not states."""
     if model.run.method != "adaptive":
         raise NoAdjointError("the model runs in fixed steps")
+    if any(variable.values.get("stop") for variable in model.variables.values()):
+        raise NoAdjointError("an event can stop the run")
     if model.run.on_overload == "saturate":
         raise NoAdjointError("its amplifiers saturate")
     links = _cords(model)
@@ -196,6 +198,8 @@ def _obstacle(variable: Variable, moved: set[str]) -> str | None:
         return any(a[0] for a in args), any(a[1] for a in args) or any(a[0] for a in deciding)
 
     values = variable.values
+    if values.get("jumps") or variable.role is Role.EVENT:
+        return "jumps at an event"
     if variable.role is Role.LAG:
         return "is a lag"
     if variable.definition.implicit:

@@ -9,10 +9,12 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
+from analogsim import limits
 from analogsim.model.element import Element
 from analogsim.model.expression import Expression
 from analogsim.model.graph import Node, walk
 from analogsim.model.operations import OPERATIONS
+from analogsim.model.syntax import too_long
 from analogsim.model.system import System
 
 Row = dict[Node, Node]
@@ -76,6 +78,37 @@ def partial_derivative(expression: Expression, name: str, values: Mapping[str, f
     slope = tangents([root], {knobs[name]: system.graph.lift(1)})
     numbers = {knob: system.graph.lift(values[used]) for used, knob in knobs.items()}
     return float(system.graph.rebuild(slope, numbers)[0].value)
+
+
+def total_derivative(expression: Expression, rate_of: Callable[[str], Expression]) -> Expression:
+    """An expression's derivative in time, given that of each name but t. Jumps are left out."""
+    system = System()
+    element, graph = Element(system, "", {}, (), locating=False), system.graph
+    seeds = {element.signal(n): graph.node("rate", n) for n in expression.names if n != "t"}
+    rates = {name: rate_of(name) for name in expression.names if name != "t"}
+    seeds = {wire: seed for wire, seed in seeds.items() if rates[wire.value] != Expression.of(0)}
+    [rate] = tangents([element.expression(expression)], seeds | {element.t: graph.lift(1)})
+    written: dict[Node, Expression] = {}
+    for node in walk([rate]):
+        args = [written[arg] for arg in node.args]
+        match node.op:
+            case "number":
+                written[node] = Expression.of(node.value)
+            case "wire" | "time":
+                written[node] = Expression.named(node.value or "t")
+            case "rate":
+                written[node] = rates[node.value]
+            case "isnan":  # only a run's checks need it
+                written[node] = Expression.of(0)
+            case "choose" if node.args[0].op == "isnan":
+                written[node] = args[2]
+            case "choose":
+                written[node] = Expression.call("if", args[1], args[0], args[2])
+            case op:
+                written[node] = Expression.call("mul" if op == "gain" else op, *args)
+    if written[rate].size > limits.EXPRESSION_TERMS:
+        raise too_long()
+    return written[rate].written_as(None)
 
 
 def state_pattern(roots: Sequence[Node]) -> Iterator[tuple[int, int]]:

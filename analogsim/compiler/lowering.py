@@ -35,6 +35,7 @@ def new_system(model: Model) -> System:
 
     fixed_step, saturating = run.method != "adaptive", run.on_overload == "saturate"
     system = System(fixed_step, saturating, read_series, run.start, run.time_scale, model.scales)
+    system.machine_duration = run.duration * run.time_scale
     for name in sorted(model.params):
         system.knob(name, model.params[name].value)
     return system

@@ -15,7 +15,7 @@ FLOOR = 1e-6
 
 # The estimates spread from the states that do not start at 0, by one integrator each round.
 _MOST_ROUNDS, _MOST_NODES = 6, 3000
-_LIKE_ITS_ARGUMENT = frozenset({"sin", "tan", "asin", "atan", "sinh", "tanh"})
+_LIKE_ITS_ARGUMENT = frozenset({"sin", "tan", "asin", "atan", "sinh", "tanh", "erf"})
 
 
 def error_floors(

@@ -11,17 +11,18 @@ import numpy as np
 
 from analogsim.compiler import pulses, sparsity, variational
 from analogsim.compiler.codegen import Module, Routine
-from analogsim.compiler.derivatives import jacobian
+from analogsim.compiler.derivatives import jacobian, tangents
 from analogsim.compiler.lowering import lower
 from analogsim.compiler.magnitudes import FLOOR, error_floors
 from analogsim.compiler.observables import Observables, padded
 from analogsim.compiler.taylor import NoSeriesError, TaylorWriter
 from analogsim.compiler.wiring import Wiring
 from analogsim.model.errors import InputError
-from analogsim.model.flags import SETTLING_FLAGS
+from analogsim.model.flags import SETTLING_FLAGS, Flag
 from analogsim.model.graph import Node, walk
 from analogsim.model.model import Model
-from analogsim.model.system import Effect, Floats
+from analogsim.model.primitive import Role
+from analogsim.model.system import Effect, Floats, Update
 
 # Beyond this many instructions, optimizing takes longer than it is likely to save.
 _OPTIMIZED_LENGTH = 30_000
@@ -56,6 +57,8 @@ class Program:
         self.wiring = wiring = Wiring(model, system)
         self._between: dict[Node, Node] = {}
         self.logic = [name for name in wiring.order if model.variables[name].is_logic]
+        self.events = frozenset(model.having(Role.EVENT))
+        self._add_stops()
         self.updates = sorted(system.updates, key=lambda update: update.effect)
         self.ticks = [update for update in self.updates if update.block in system.ticks]
         self.rates = self._connect(system.rates.values())
@@ -80,7 +83,7 @@ class Program:
         makers = pulses.pulse_makers(self.rates, watches.nodes)
         self.may_pulse = bool(makers)
         self.results = [
-            *wiring.connect(*(update.value for update in self.updates)),
+            *self._update_values,
             *map(wiring.output, self.logic),
             *self._next_timer(makers),
             *wiring.connect(self._least(system.lag_lengths)),
@@ -120,14 +123,40 @@ class Program:
         rows = jacobian(outputs, lambda node: node.op == "state")
         return [row.get(state, system.graph.lift(0)) for row in rows for state in states]
 
+    def _add_stops(self) -> None:
+        system = self.system
+        number = stop = system.flag(Flag.STOP)
+        for index, (_, condition, _) in reversed(list(enumerate(system.stops, 1))):
+            number = condition.choose(index, number)
+        if system.stops:
+            first = (stop > 0).choose(stop, number)
+            system.updates.append(Update(system.stops[0].event, stop, first, Effect.NONE))
+
+    @cached_property
+    def _update_values(self) -> list[Node]:
+        """With the rates of change that events ask for worked out."""
+        graph, connect = self.system.graph, self.wiring.connect
+        values = connect(*(update.value for update in self.updates))
+        if not (self.events and (asked := [n for n in walk(values) if n.op == "rate_of"])):
+            return values
+        rates = enumerate(connect(*self.system.rates.values()))
+        seeds = {graph.node("state", i): rate for i, rate in rates}
+        found = tangents(
+            [node.args[0] for node in asked], seeds | {graph.node("time"): graph.lift(1)}
+        )
+        return graph.rebuild(values, dict(zip(asked, found, strict=True)))
+
     def _error_floors(self, model: Model) -> list[Node]:
         system, count = self.system, len(self.system.rates)
         floors = [system.graph.lift(FLOOR)] * (padded(len(self.rates)) + 1)
         if not (model.has_machine_units or system.fixed_step):
-            # In a cell, so that models that differ only in their duration share their code.
-            duration = system.knob("t", model.run.duration * model.run.time_scale)
             starts, lagged = map(self._connect, (system.starts.values(), system.lag_inputs))
-            *own, floors[-1] = error_floors(starts, self.rates[:count], lagged, duration)
+            jumps = (self._connect(system.jumps.get(name, ())) for name in system.rates)
+            drives = [
+                system.graph.total([rate, *(jump * (100 / system.duration) for jump in its_jumps)])
+                for rate, its_jumps in zip(self.rates, jumps, strict=False)
+            ]
+            *own, floors[-1] = error_floors(starts, drives, lagged, system.duration)
             floors[:count] = own
         return floors
 
@@ -174,7 +203,7 @@ class Program:
         if self.system.fixed_step or not (centres := pulses.centres(self.rates, makers)):
             return []
         # They are read in an instant's last round, and must see the cells as it leaves them.
-        values = self.wiring.connect(*(update.value for update in self.updates))
+        values = self._update_values
         settled = {update.target: value for update, value in zip(self.updates, values, strict=True)}
         return [
             (centre > graph.node("time")).choose(centre * _JUST_AFTER, math.inf)

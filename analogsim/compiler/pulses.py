@@ -8,7 +8,7 @@ from analogsim.compiler.derivatives import tangents
 from analogsim.model.graph import Node, walk
 
 # Functions that can turn a steady ramp into a pulse of any narrowness.
-_PULSE_MAKERS = frozenset({"exp", "tanh", "cosh", "atan", "atan2", "div", "pow"})
+_PULSE_MAKERS = frozenset({"exp", "erf", "tanh", "cosh", "atan", "atan2", "div", "pow"})
 _SCALINGS = ("gain", "neg", "mul")
 
 

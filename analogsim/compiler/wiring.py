@@ -1,12 +1,14 @@
-"""Connecting a circuit's wires. A loop of them becomes a problem for the loop solver."""
+"""Connecting a system's wires. A loop of them becomes a problem for the loop solver."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from analogsim import limits
 from analogsim.compiler import ordering
-from analogsim.compiler.derivatives import tangents
+from analogsim.compiler.derivatives import jacobian, tangents
+from analogsim.model.equations import AUXILIARY, IMPLICIT
 from analogsim.model.graph import Node, walk
 from analogsim.model.model import Model
 from analogsim.model.system import Effect, System, Update
@@ -28,6 +30,8 @@ class AlgebraicLoop:
     inputs: dict[Node, int]
     """What g reads from outside the loop, and the cell through which each is passed."""
     may_jump: bool
+    orientation: int
+    """A cell that turns the test of stability round, for equations; or −1, for a circuit."""
 
 
 class Wiring:
@@ -100,14 +104,32 @@ class Wiring:
         images = self.connect(*(system.outputs[name] for name in torn))
         directions = {z: graph.node("cell", seeds + i) for i, z in enumerate(unknowns)}
         slopes = tangents(images, directions)
+        for row, name in enumerate(torn):
+            if name in system.residuals:
+                [residual] = self.connect(system.residuals[name])
+                images[row], slopes[row] = _normalized(unknowns[row], residual, directions)
         inputs = {node: system.allocate() for node in _outside(images + slopes, directions)}
         solve = graph.node("solve", len(self.loops), tuple(inputs))
         for unknown in unknowns:
             unknown.args = (solve,)
         may_jump = not system.jumping.isdisjoint(blocks)
+        kinds = {self._model.variables[name].definition for name in torn}
+        orientation = system.allocate() if kinds <= {AUXILIARY, IMPLICIT} else -1
         self.loops.append(
-            AlgebraicLoop(blocks, torn, unknowns, seeds, images, slopes, inputs, may_jump)
+            AlgebraicLoop(
+                blocks, torn, unknowns, seeds, images, slopes, inputs, may_jump, orientation
+            )
         )
+
+
+def _normalized(unknown: Node, residual: Node, directions: dict[Node, Node]) -> tuple[Node, Node]:
+    """g(z) and its slope for an implicit equation, scaled so that no units can round it away."""
+    [row] = jacobian([residual], directions.__contains__)
+    size = unknown.graph.total([slope.call("abs") for slope in row.values()])
+    size = ((size > 0) & (size < math.inf)).choose(size, 1)
+    return unknown - residual / size, directions[unknown] - tangents([residual], directions)[
+        0
+    ] / size
 
 
 def _wires(output: Node) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -50,8 +51,8 @@ def read(
     """The model of a file, of a shipped example by its name, of a text of equations or of a Patch.
 
     The file may be a patch, equations, or anything that `import_model` takes. Nothing is
-    mechanized or run. Each notice of what an importer assumed goes to `notify`, or else is issued
-    as a warning. Raises InputError.
+    mechanized or run. Each notice of what was assumed, or looks like a slip, goes to `notify`, or
+    else is issued as a warning. Raises InputError.
     """
     if isinstance(source, Patch | Model):
         return model_of(source)
@@ -62,7 +63,10 @@ def read(
     if is_text or equation_files.is_equation_file(source := find(source)):
         from analogsim.language.reader import read_equations
 
-        return read_equations(source)
+        model = read_equations(source)
+        for note in model.notes:
+            notify(note) if notify else warnings.warn(note, stacklevel=2)
+        return model
     return read_foreign(Path(source), notify) if foreign_kind(source) else read_patch(source).model
 
 

@@ -6,18 +6,31 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
+
+from analogsim import limits
+from analogsim.compiler import ordering
+from analogsim.compiler.derivatives import total_derivative
+from analogsim.io.tables.table import read_table
+from analogsim.language.declarations import Declarations, WrittenLag
 from analogsim.language.mistakes import Mistakes
-from analogsim.language.parser import Written
-from analogsim.model.equations import AUXILIARY, LAG, STATE
+from analogsim.language.rearranging import interpolated
+from analogsim.model.arrays import split_element
+from analogsim.model.element import Input
+from analogsim.model.equations import AUXILIARY, IMPLICIT, LAG, STATE
+from analogsim.model.errors import InputError
+from analogsim.model.events import HELD
 from analogsim.model.expression import Expression
 from analogsim.model.model import Model
 from analogsim.model.names import Names
 from analogsim.model.primitive import Primitive
-from analogsim.model.settings import RunSettings
-from analogsim.model.syntax import ExpressionError, Token
-from analogsim.model.variables import Param, Variable
+from analogsim.model.syntax import ExpressionError
+from analogsim.model.system import Floats
+from analogsim.model.variables import Variable, names_in
+from analogsim.patch.blocks import BLOCK_TYPES
 
 
 class CircleError(Exception):
@@ -56,25 +69,7 @@ class Expansions:
 
 
 _ZERO = Expression.of(0)
-_Lags = Mapping[str, Mapping[str, Expression]]
-
-
-@dataclass
-class Declarations:
-    """A file's statements, each as it was written."""
-
-    lags: dict[str, Written]
-    params: dict[str, Param] = field(default_factory=dict)
-    orders: dict[str, int] = field(default_factory=dict)
-    formulas: dict[str, Expression] = field(default_factory=dict)
-    starts: dict[str, Expression] = field(default_factory=dict)
-    histories: dict[str, Expression] = field(default_factory=dict)
-    uses: dict[str, list[Token]] = field(default_factory=dict)
-    """The names that each start value and history has used."""
-    labels: dict[str, str] = field(default_factory=dict)
-    offsets: dict[str, int] = field(default_factory=dict)
-    start: float = RunSettings.start
-    duration: float = RunSettings.duration
+_Equation = tuple[Primitive, dict[str, Any]]
 
 
 def assembled(declared: Declarations, mistakes: Mistakes) -> Model:
@@ -88,9 +83,13 @@ class _UnreadError(Exception):
 
 class _Assembler:
     def __init__(self, declared: Declarations, mistakes: Mistakes) -> None:
-        self.declared, self.mistakes = declared, mistakes
+        self.declared, self.mistakes, self.start = declared, mistakes, declared.run.start
         self.values = {name: param.value for name, param in declared.params.items()}
-        self.states = [n + "'" * i for n, order in declared.orders.items() for i in range(order)]
+        orders = declared.orders.items()
+        self.states = dict.fromkeys(n + "'" * i for n, order in orders for i in range(order))
+        for name, offset in declared.derived.items():
+            with mistakes.noted(offset):
+                self._derive(name, offset)
         self.fixed = self._fixed_names()
         self.expansions = Expansions(self._meaning, {*declared.params, "t"})
 
@@ -98,40 +97,38 @@ class _Assembler:
         declared, source = self.declared, self.mistakes.source
         self._check_uses()
         offsets = self._offsets()
-        starts, formulas, lags = {}, {}, {}
-        for name in self.states:
-            with self._noted(declared.offsets.get(f"{name}(0)", offsets[name])):
-                starts[name] = self._finite(Expression.named(f"{name}(0)"))
-        for name, formula in declared.formulas.items():
-            with self._noted(offsets[name]):
-                formulas[name] = self._with_start_values(formula)
-                if name in self.fixed:
-                    formulas[name] = self._finite(formula)
-        for name, written in declared.lags.items():
-            with self._noted(written.offset):
-                length = self._length(name, written)
-                lags[name] = {
-                    "of": Expression.named(written.of),
-                    "time" if declared.params.keys() >= {*length.names} else "varying_time": length,
-                    "history": self.expansions.written_out(self._history(written.of)),
-                }
+        equations = self._equations(offsets)
         self.mistakes.tell()
 
-        names = self._names(formulas, lags)
-        spellings = {name: key for key, name in names.items() if name != key}
-        places = {names[key]: offsets[key] for key in names}
-        varying = [name for name in declared.orders if name not in self.fixed]
-        show = sorted(varying, key=lambda name: name not in starts) or declared.orders
+        names = self._names(equations)
+        spellings = {name: key for key, name in names.items() if name != key} | declared.spellings
+        places = {name: offsets[key] for key, name in names.items()}
+        places |= {key: at for key, at in offsets.items() if key.startswith("expect ")}
+        own = [name for name in declared.orders if name not in declared.owners]
+        varying = [name for name in own if name not in self.fixed]
+        show = declared.run.show or sorted(varying, key=lambda name: name not in self.states) or own
         first = source.text.lstrip().partition("\n")[0]
         title = first.strip("# \t") if first.startswith("#") else ""
-        return Model(
+        files = [values["file"] for _, values in equations.values() if "file" in values]
+        model = Model(
             title or (source.path.stem if source.path else ""),
             declared.params,
-            self._variables(names, starts, formulas, lags),
-            RunSettings(declared.duration, declared.start, show=tuple(show), on_overload="ignore"),
+            self._variables(equations, names),
+            replace(declared.run, show=tuple(names.get(name, name) for name in show)),
+            tuple(replace(e, signal=names.get(e.signal, e.signal)) for e in declared.expectations),
+            scenarios=declared.scenarios,
+            notes=tuple(
+                f"{source.name}:{source.line_at(at)}: {note}" for at, note in self._notes()
+            ),
             source=replace(source, spellings=spellings, offsets=places),
-            files=(source.folder / source.path.name,) if source.path else (),
+            files=tuple(
+                source.folder / name
+                for name in [*([source.path.name] if source.path else []), *files]
+            ),
         )
+        if problems := declared.others and model.knobs.problems(declared.others, {}):
+            raise model.source.error(*problems)
+        return model
 
     def _offsets(self) -> dict[str, int]:
         """Where each quantity is defined. For a state, that is its differential equation."""
@@ -144,18 +141,140 @@ class _Assembler:
             offsets[name] = offsets.get(stem + "'" * declared.orders[stem], 0)
         return offsets
 
-    def _names(self, formulas: Mapping[str, Expression], lags: _Lags) -> dict[str, str]:
+    def _equations(self, offsets: Mapping[str, int]) -> dict[str, _Equation]:
+        """Each quantity's, with all that is fixed written out in terms of the parameters."""
+        declared = self.declared
+        found: dict[str, _Equation] = {}
+        for name in (*self.states, *sorted(declared.held, key=offsets.__getitem__)):
+            with self._noted(declared.offsets.get(f"{name}(0)", offsets[name])):
+                values: dict[str, Any] = {"initial": self._finite(Expression.named(f"{name}(0)"))}
+                if jumps := declared.jumps.get(name):
+                    values["jumps"] = tuple(
+                        (Input(e), self._with_start_values(v)) for e, v in jumps
+                    )
+                if name in declared.held:
+                    found[name] = HELD, values
+                else:
+                    found[name] = STATE, {"derivative": Expression.named(f"{name}'"), **values}
+        implicit = self._implicit_names()
+        for name, formula in declared.formulas.items():
+            with self._noted(offsets[name]):
+                if name in implicit:
+                    found[name] = (
+                        IMPLICIT,
+                        {"residual": self._with_start_values(declared.residuals[name])},
+                    )
+                else:
+                    value = (
+                        self._finite(formula)
+                        if name in self.fixed
+                        else self._with_start_values(formula)
+                    )
+                    found[name] = AUXILIARY, {"value": value}
+        for name, written in declared.lags.items():
+            with self._noted(written.offset):
+                found[name] = self._lag(name, written)
+        for name, (kind, given) in declared.others.items():
+            with self._noted(offsets[name]):
+                if "file" in given:
+                    self._series(name)
+                found[name] = (
+                    kind,
+                    {
+                        key: _mapped(
+                            value, self._with_start_values if key == "condition" else self._finite
+                        )
+                        for key, value in given.items()
+                    },
+                )
+        return found
+
+    def _lag(self, name: str, written: WrittenLag) -> _Equation:
+        length, history = (
+            self._length(name, written),
+            self.expansions.written_out(self._history(written.of)),
+        )
+        if written.samples:  # a patch's block, whose time counts from the start
+            history = history.substituted(
+                {"t": Expression.named("t") + self.start} if self.start else {}
+            )
+            store = {"in": (Input(written.of),), "time": length, "history": history}
+            return BLOCK_TYPES["delay"], store | {"samples": written.samples}
+        key = "time" if self.values.keys() >= {*length.names} else "varying_time"
+        return LAG, {"of": Expression.named(written.of), key: length, "history": history}
+
+    def _implicit_names(self) -> set[str]:
+        """The unknowns of the equations that cannot be solved one after another."""
+        formulas, residuals = self.declared.formulas, self.declared.residuals
+        if not residuals:
+            return set()
+        needs = {
+            name: [n for n in formula.names if n in formulas] for name, formula in formulas.items()
+        }
+        loops = (group for group in ordering.groups(needs) if ordering.is_loop(group, needs))
+        return {name for loop in loops for name in loop if name in residuals}
+
+    def _derive(self, wanted: str, offset: int) -> None:
+        """Give a formula to an auxiliary's derivative, and to those that it needs."""
+        declared, path = self.declared, [wanted]
+        formulas = declared.formulas
+
+        def is_steady(name: str) -> bool:
+            return self._is_given(name) or name in declared.held or name in declared.parameters
+
+        def rate_of(name: str) -> Expression:
+            return _ZERO if is_steady(name) else Expression.named(f"{name}'")
+
+        while path:
+            name = path[-1][:-1]
+            if path[-1] in formulas or path[-1] in self.states:
+                path.pop()
+            elif name.endswith("'") and name not in formulas and name.count("'") < limits.ORDER:
+                path.append(name)
+            elif name not in formulas:
+                if name in declared.lags or name in declared.others or not self.mistakes:
+                    called = declared.spellings.get(name, name)
+                    message = (
+                        f"{wanted} is not known, since the equations give no derivative of {called}"
+                    )
+                    raise ExpressionError(
+                        f"{message}; filter it, as in transfer(x, s/(0.01s + 1))", offset
+                    )
+                return
+            else:
+                needed = (f"{n}'" for n in formulas[name].names if n != "t" and not is_steady(n))
+                missing = next(
+                    (n for n in needed if n not in formulas and n not in self.states), None
+                )
+                if missing in path or path[-1].count("'") > limits.ORDER:
+                    raise ExpressionError(
+                        f"{wanted} is not known, since {name} depends on itself", offset
+                    )
+                if missing:
+                    path.append(missing)
+                else:
+                    formulas[path[-1]] = total_derivative(formulas[name], rate_of)
+                    declared.offsets[path.pop()] = offset
+
+    def _names(self, equations: dict[str, _Equation]) -> dict[str, str]:
         """The variable for each quantity that needs one: x, x_dot, x_ddot and x_lagged.
 
-        A highest derivative needs one only if something other than its own state reads it.
+        A highest derivative that only its own state reads needs none, and moves into that.
         """
         declared = self.declared
-        expressions = [*formulas.values(), *(e for lag in lags.values() for e in lag.values())]
-        read = {name for expression in expressions for name in expression.names}
+        read = {*declared.run.show, *(expected.signal for expected in declared.expectations)}
+        for _, values in equations.values():
+            read.update(
+                n for key, value in values.items() if key != "derivative" for n in names_in(value)
+            )
+        for name in self.states:
+            if (rate := f"{name}'") not in read and rate not in self.states:
+                equations[name][1]["derivative"] = equations.pop(rate)[1]["value"]
         pool = Names([*declared.params, *declared.orders])
         names = {name: name for name in declared.orders}
-        for key in (*self.states, *(key for key in formulas if key in read)):
-            if order := key.count("'"):
+        for key in equations:
+            if key.endswith("'") and key not in declared.lags:
+                order = key.count("'")
                 suffix = {1: "dot", 2: "ddot"}.get(order, f"d{order}")
                 names[key] = pool.fresh(f"{key[:-order]}_{suffix}")
         for key, written in declared.lags.items():
@@ -163,29 +282,67 @@ class _Assembler:
         return names
 
     def _variables(
-        self,
-        names: Mapping[str, str],
-        starts: Mapping[str, Expression],
-        formulas: Mapping[str, Expression],
-        lags: _Lags,
+        self, equations: Mapping[str, _Equation], names: Mapping[str, str]
     ) -> dict[str, Variable]:
+        declared = self.declared
         renamed = {key: Expression.named(name) for key, name in names.items() if key != name}
-        equations: dict[str, tuple[Primitive, Mapping[str, Expression]]] = {}
-        for key, start in starts.items():
-            rate = Expression.named(f"{key}'") if f"{key}'" in names else formulas[f"{key}'"]
-            equations[key] = STATE, {"derivative": rate, "initial": start}
-        equations |= {key: (AUXILIARY, {"value": e}) for key, e in formulas.items() if key in names}
-        equations |= {key: (LAG, values) for key, values in lags.items()}
-        return {
-            names[key]: Variable(
-                definition,
-                {part: value.substituted(renamed) for part, value in values.items()},
-                label=self.declared.labels.get(key, key * (key in renamed)),
+
+        def variable(key: str, kind: Primitive, values: Mapping[str, Any]) -> Variable:
+            stem = key.rstrip("'")
+            if renamed:
+                values = {
+                    k: _mapped(v, lambda e: e.substituted(renamed), names)
+                    for k, v in values.items()
+                }
+            return Variable(
+                kind,
+                values,
+                label=declared.labels.get(key)
+                or declared.spellings.get(key, key * (key in renamed)),
                 unbounded=True,
-                owner=key.rstrip("'") * key.endswith("'"),
+                owner=declared.owners.get(stem, stem * (key != stem)),
+                group=declared.groups.get(stem, ""),
             )
-            for key, (definition, values) in equations.items()
+
+        return {names[key]: variable(key, *equation) for key, equation in equations.items()}
+
+    def _notes(self) -> list[tuple[int, str]]:
+        """What is likely to be a slip, and where."""
+        declared, found = self.declared, []
+        used = {split_element(name)[0] for name in declared.used}
+        for name in declared.params:
+            if (array := split_element(name)[0]) not in used:
+                used.add(array)
+                found.append((declared.offsets[name], f"nothing uses the parameter {array}"))
+        for key, lag in declared.lags.items() if declared.transfers else ():
+            if lag.of not in declared.histories and (value := self._step_through(key, lag.of)):
+                note = f"{key} gives {value:.4g} at once, since the past of {lag.of} is taken to be"
+                advice = f"if all was at rest before, write {lag.of}(t < {self.start:g}) = 0"
+                found.append((lag.offset, f"{note} its start value; {advice}"))
+        return sorted(found)
+
+    def _step_through(self, key: str, lagged: str) -> float:
+        """An auxiliary's start value, if it meets a transfer function, which starts at rest."""
+        formulas, transfers = self.declared.formulas, self.declared.transfers
+        if lagged not in formulas or lagged.endswith("'"):
+            return 0
+        fed = {name for state in transfers for name in formulas[f"{state}'"].names}
+        fed |= {
+            n
+            for name in fed
+            if name in self.declared.owners and name in formulas
+            for n in formulas[name].names
         }
+        if key not in fed and transfers.isdisjoint(formulas[lagged].names):
+            return 0
+        return float(self.expansions.written_out(self._history(lagged)).evaluate(self.values))
+
+    def _series(self, name: str) -> tuple[Floats, Floats]:
+        values = self.declared.others[name][1]
+        try:
+            return read_table(self.mistakes.source.folder / values["file"]).series(values["column"])
+        except InputError as error:
+            raise ExpressionError("; ".join(map(str, error.problems)), 0) from None
 
     def _fixed_names(self) -> set[str]:
         """The auxiliaries that depend on nothing but parameters and start values."""
@@ -208,20 +365,23 @@ class _Assembler:
 
     def _check_uses(self) -> None:
         declared = self.declared
-        varying = {*self.states, *declared.formulas, *declared.lags} - self.fixed
+        varying = {*self.states, *declared.held, *declared.lags, *declared.others}
         if (
-            self.mistakes
+            not self.mistakes
         ):  # an auxiliary may only seem to vary, for want of a line that was not read
-            varying = {*self.states, *declared.lags}
-        for key, uses in declared.uses.items():
-            is_start = key.endswith("(0)")
+            varying |= declared.formulas.keys() - self.fixed
+        for what, uses, may_use_time in declared.fixed_uses:
             for _, name, at in uses:
-                if name in varying or (name == "t" and is_start):
-                    what = "a start value may use only" if is_start else "a history may use only t,"
-                    plain = name != "t" and name not in declared.lags
+                if name in varying or (name == "t" and not may_use_time):
+                    allowed = f"{'t, ' * may_use_time}parameters and start values"
+                    plain = (
+                        name != "t" and name not in declared.lags and name not in declared.owners
+                    )
                     advice = f"; for its start value, write {name}(0)" * plain
-                    message = f"{what} parameters and start values, and {name} varies{advice}"
-                    self.mistakes.add(message, at)
+                    called = declared.spellings.get(name, name)
+                    self.mistakes.add(
+                        f"{what} may use only {allowed}, and {called} varies{advice}", at
+                    )
 
     @contextmanager
     def _noted(self, offset: int) -> Iterator[None]:
@@ -252,26 +412,41 @@ class _Assembler:
     def _meaning(self, name: str) -> Expression:
         """A constant, or a quantity at the start, in terms of others."""
         declared, stem = self.declared, name.removesuffix("(0)")
-        start = Expression.of(declared.start)
+        start = Expression.of(self.start)
         if name in self.fixed:
             return declared.formulas[name]
         if stem == name:
             raise _UnreadError
         if stem in declared.lags:
-            of, length, _ = declared.lags[stem]
+            of, length, *_ = declared.lags[stem]
             then = start - self._at_start(length)
             return self._history(of).substituted({"t": then})
         if stem in declared.formulas:
             return self._at_start(declared.formulas[stem])
+        if stem in declared.others:
+            return self._block_at_start(stem)
         if stem not in declared.orders and stem not in self.states:
             raise _UnreadError
         return declared.starts.get(stem) or declared.histories.get(stem, _ZERO).substituted(
             {"t": start}
         )
 
+    def _block_at_start(self, name: str) -> Expression:
+        values = self.declared.others[name][1]
+        if "file" in values:
+            times, series = self._series(name)
+            latest = series[max(int(np.searchsorted(times, self.start, "right")) - 1, 0)]
+            is_held = values["interpolation"] == "hold"
+            return Expression.of(float(latest if is_held else np.interp(self.start, times, series)))
+        if not values.get("points"):
+            called = self.declared.spellings.get(name, name)
+            advice = "say what came before the start, as in x(t < 0) = 0"
+            raise ExpressionError(f"{called} has no value before the run begins; {advice}", 0)
+        return interpolated(values["points"], Expression.named(f"{values['in'][0].source}(0)"))
+
     def _at_start(self, expression: Expression) -> Expression:
         then = {n: Expression.named(f"{n}(0)") for n in expression.names if not self._is_given(n)}
-        return expression.substituted(then | {"t": Expression.of(self.declared.start)})
+        return expression.substituted(then | {"t": Expression.of(self.start)})
 
     def _history(self, name: str) -> Expression:
         """Before the start everything stands still, so a rate is 0."""
@@ -294,7 +469,7 @@ class _Assembler:
             raise ExpressionError(f"this comes to {value}, and must be a finite number", 0)
         return written_out
 
-    def _length(self, name: str, written: Written) -> Expression:
+    def _length(self, name: str, written: WrittenLag) -> Expression:
         if not all(self._is_given(n) or n in self.fixed for n in written.length.names):
             return self._with_start_values(written.length)
         length = self._finite(written.length)
@@ -304,3 +479,14 @@ class _Assembler:
         if value == 0:
             raise ExpressionError(f"the lag {length.text} comes to 0; it must be above 0", 0)
         return length
+
+
+def _mapped(
+    value: Any, change: Callable[[Expression], Expression], names: Mapping[str, str] | None = None
+) -> Any:
+    """A key's value with each of its expressions changed, and each of its inputs renamed."""
+    if isinstance(value, Input):
+        return Input((names or {}).get(value.source, value.source))
+    if isinstance(value, tuple):
+        return tuple(_mapped(item, change, names) for item in value)
+    return change(value) if isinstance(value, Expression) else value

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
 
 from analogsim.language.values import with_values
-from analogsim.model.errors import InputError, Problem
-from analogsim.model.model import Origin
+from analogsim.model.errors import InputError, Problem, out_of_range
+from analogsim.model.model import Model, Origin
 from analogsim.model.syntax import ExpressionError
 
 _MOST = 200
@@ -26,15 +29,38 @@ class EquationSource(Origin):
 
     offsets: Mapping[str, int] = field(default_factory=dict, repr=False, compare=False)
     """Where in the text each variable and parameter is defined."""
+    parse: Callable[[str, Path | None], Model] | None = field(
+        default=None, repr=False, compare=False
+    )
+    """What read it, and reads it again when a size changes."""
 
     def locate(self, problems: Iterable[Problem]) -> list[Problem]:
         return super().locate(map(self._under_its_definition, problems))
+
+    def resized(self, model: Model, sizes: Mapping[str, float]) -> Model:
+        assert self.parse
+        for name, value in sizes.items():
+            if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
+                raise InputError(out_of_range(name, value, "a number"))
+        written = self.parse(self.text, self.path).knobs.defaults
+        new = self.parse(with_values(self.text, sizes), self.path)
+        turned = {
+            name: value
+            for name, value in model.knobs.defaults.items()
+            if value != written.get(name)
+        }
+        return new.with_params(
+            {name: value for name, value in turned.items() if name in new.params}
+        )
 
     def about(self, values: Mapping[str, float]) -> str:
         return with_values(self.text, values).strip("\n") + "\n"
 
     def _under_its_definition(self, problem: Problem) -> Problem:
-        if problem.file or (name := problem.block or "") not in self.offsets:
+        name = problem.block or ""
+        if problem.place[:1] == ("expect",) and f"expect {problem.place[1]}" in self.offsets:
+            return self.mistake(problem.message, self.offsets[f"expect {problem.place[1]}"])
+        if problem.file or name not in self.offsets:
             return problem
         called = self.spellings.get(name, name)
         return self.mistake(f"{called}: {problem.message}", self.offsets[name])
@@ -65,6 +91,9 @@ class Mistakes:
 
     def __len__(self) -> int:
         return len(self._found)
+
+    def has(self, offset: int) -> bool:
+        return offset in self._found
 
     def add(self, message: str, offset: int) -> None:
         self._found.setdefault(offset, message)

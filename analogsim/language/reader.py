@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 from analogsim import limits
 from analogsim.language import tokens
-from analogsim.language.assembly import Declarations, assembled
+from analogsim.language.assembly import assembled
+from analogsim.language.declarations import Declarations, FixedUse, UserFunction
+from analogsim.language.directives import DirectiveReader, assigned_names, is_directive
 from analogsim.language.files import find_equations, is_equation_text
 from analogsim.language.mistakes import EquationSource, Mistakes
-from analogsim.language.parser import EquationParser, Scope
+from analogsim.language.parser import EquationParser
 from analogsim.language.rearranging import solved_for
 from analogsim.language.statements import (
     NO_JUMPS,
@@ -24,11 +26,13 @@ from analogsim.language.statements import (
     number,
     statements,
 )
+from analogsim.language.unrolling import Unroller
 from analogsim.model.errors import InputError
 from analogsim.model.expression import Expression
 from analogsim.model.graph import without_collecting
 from analogsim.model.model import Model
-from analogsim.model.syntax import ExpressionError, Token
+from analogsim.model.names import Names
+from analogsim.model.syntax import KEYWORDS, ExpressionError, Token
 from analogsim.model.variables import Param
 from analogsim.textfiles import StrPath, read_text, unix_newlines
 
@@ -40,7 +44,7 @@ _LIKE_A_START = re.compile(r"(.+?)_?(?:0|init|initial|start)")
 def parse_model(text: str, path: Path | None = None) -> Model:
     """Raises InputError, whose problems are each a Mistake."""
     with without_collecting():
-        return _Reader(EquationSource(path, unix_newlines(text))).read()
+        return _Reader(EquationSource(path, unix_newlines(text), parse=parse_model)).read()
 
 
 def read_equations(source: StrPath) -> Model:
@@ -60,65 +64,123 @@ def are_equations(text: str) -> bool:
 class _Reader:
     def __init__(self, source: EquationSource) -> None:
         self.source, self.mistakes = source, Mistakes(source)
-        self.scope = Scope()
-        self.declared = Declarations(lags=self.scope.lags)
+        self.declared = Declarations()
         self.told: dict[tuple[StatementKind, str], Statement] = {}
+        self.defined: set[str] = set()
+        """The names that begin a line of the form NAME = or NAME(…) =."""
 
     def read(self) -> Model:
+        declared, note = self.declared, self.mistakes.add
         # Counted first, since cutting a vast file into tokens would take long.
         signs = (m.start() for m in _EQUALS_OR_COMMENT.finditer(self.source.text) if m[0] == "=")
         for excess in islice(signs, limits.BLOCKS, limits.BLOCKS + 1):
-            message = f"there are more equations than the limit of {limits.BLOCKS:,}"
-            self.mistakes.add(message, excess)
+            note(f"there are more equations than the limit of {limits.BLOCKS:,}", excess)
             self.mistakes.tell()
-        lines = tokens.lines(self.source.text)
-        found = statements(lines, self.scope, self.mistakes.add)
+        written = tokens.lines(self.source.text, note)
+        self.defined = {line.tokens[0].text.rstrip("'") for line in written if _is_definition(line)}
+        unroller = Unroller(written, note)
+        lines = unroller.unrolled()
+        declared.excused |= unroller.unread
+        declared.arrays = set(unroller.arrays)
+        declared.pool = Names(token.text.rstrip("'") for line in written for token in line.tokens)
+        directives = [line for line in lines if is_directive(line, self.defined)]
+        equations = [line for line in lines if not is_directive(line, self.defined)]
+        assigned = assigned_names(directives)
+        found = statements(equations, assigned, declared.excused, note)
+
         # Every name must be known before any right side is read, and so must the start time.
         firsts = [statement for statement in found if self._declare(statement)]
-        readers = {
-            StatementKind.TIME: self._time,
-            StatementKind.START: self._start,
-            StatementKind.HISTORY: self._start,
-        }
-        for statement in sorted(firsts, key=lambda s: s.kind is not StatementKind.TIME):
+        for statement in firsts:
+            name = statement.subject.text
+            if statement.kind is StatementKind.START and name in assigned and name not in declared:
+                declared.held.add(name)
+                self._describe(statement, 0)
+        for statement in sorted(firsts, key=self._turn):
             with self.mistakes.noted():
-                readers.get(statement.kind, self._definition)(statement)
-                if statement.travel and statement.subject.text not in self.scope.parameters:
-                    message = "only a parameter takes a range; name one, as in a = 1 in [0, 2]"
-                    raise ExpressionError(message, statement.travel[0].column)
-        if not self.scope.variables and not self.mistakes:
+                self._statement(statement)
+        reader = DirectiveReader(declared, self.mistakes, unroller.sizes)
+        for line in directives:
+            with self.mistakes.noted():
+                reader.read(line)
+        if not declared.orders and not self.mistakes:
             message = "nothing here varies; write an equation such as x' = 1 - x"
-            self.mistakes.add(message, found[0].subject.column if found else 0)
-        self._find_idle_starts(lines)
-        return assembled(self.declared, self.mistakes)
+            note(message, found[0].subject.column if found else 0)
+        self._find_idle_starts()
+        self.mistakes.source = replace(self.source, orders=unroller.orders)
+        return replace(assembled(declared, self.mistakes), sizes=unroller.sizes)
 
-    def _find_idle_starts(self, lines: Sequence[tokens.Line]) -> None:
+    def _turn(self, statement: Statement) -> int:
+        return (
+            0
+            if statement.kind is StatementKind.TIME
+            else 2 - (statement.stem in self.declared.tables)
+        )
+
+    def _statement(self, statement: Statement) -> None:
+        match statement.kind:
+            case StatementKind.TIME:
+                self._time(statement)
+            case StatementKind.START | StatementKind.HISTORY:
+                self._start(statement)
+            case StatementKind.FUNCTION:
+                self._function(statement)
+            case _ if statement.stem in self.declared.tables:
+                self._table(statement)
+            case _:
+                self._definition(statement)
+        if statement.travel and statement.subject.text not in self.declared.parameters:
+            message = "only a parameter takes a range; name one, as in a = 1 in [0, 2]"
+            raise ExpressionError(message, statement.travel[0].column)
+
+    def _find_idle_starts(self) -> None:
         """x0 = 1 is only a parameter, and x would start at 0 with nothing said."""
-        uses = Counter(token.text for line in lines for token in line.tokens)
-        for name in self.scope.parameters:
+        declared = self.declared
+        for name in declared.parameters - declared.used if not self.mistakes else ():
             stem = match[1] if (match := _LIKE_A_START.fullmatch(name)) else ""
-            is_given = any(
-                (kind, stem) in self.told for kind in (StatementKind.START, StatementKind.HISTORY)
-            )
-            if uses[name] == 1 and self.scope.variables.get(stem) and not is_given:
+            is_given = stem in declared.starts or stem in declared.histories
+            if declared.orders.get(stem) and not is_given:
                 message = f"nothing uses {name}; for the start value of {stem}, write {stem}(0) = …"
-                self.mistakes.add(message, self.told[StatementKind.DEFINITION, name].subject.column)
+                self.mistakes.add(message, declared.offsets[name])
 
     def _declare(self, statement: Statement) -> bool:
         """Note what a statement defines, and say whether it is the first to."""
-        kind, name, stem = statement.kind, statement.subject.text, statement.stem
-        defines = kind in (StatementKind.DEFINITION, StatementKind.BALANCE)
-        key = (StatementKind.DEFINITION, stem) if defines else (kind, name)
-        first = self.told.setdefault(key, statement)
+        declared, kind, name, stem = (
+            self.declared,
+            statement.kind,
+            statement.subject.text,
+            statement.stem,
+        )
+        defines = kind in (StatementKind.DEFINITION, StatementKind.BALANCE, StatementKind.FUNCTION)
+        first = self.told.setdefault(
+            (StatementKind.DEFINITION, stem) if defines else (kind, name), statement
+        )
         if first is not statement:
             self.mistakes.add(self._twice(first, statement), statement.subject.column)
             if defines and first.order != statement.order:
-                self.scope.excused.add(stem)
-        elif defines and not statement.order and statement.is_of_numbers_alone:
-            self.scope.parameters.add(name)
+                declared.excused.add(stem)
+            return False
+        is_plain = kind is StatementKind.DEFINITION and not statement.order
+        if defines and stem in declared.arrays:
+            message = f"{stem} is an array elsewhere; give it an index here, or choose another name"
+            self.mistakes.add(message, statement.subject.column)
+            declared.excused.add(stem)
+        if kind is StatementKind.FUNCTION:
+            arguments = tuple(token.text for token in statement.left[2:-1:2])
+            declared.functions[name] = UserFunction(arguments, statement.right, statement.end)
+        elif is_plain and "table" not in self.defined and _begins(statement.right, "table", "("):
+            declared.tables[name] = ()
+        elif is_plain and statement.is_of_numbers_alone(self.defined):
+            declared.parameters.add(name)
         elif defines:
-            self.scope.variables[stem] = statement.order
-        return first is statement
+            self._describe(statement, statement.order)
+        return True
+
+    def _describe(self, statement: Statement, order: int) -> None:
+        declared, stem = self.declared, statement.stem
+        declared.orders[stem], declared.groups[stem] = order, statement.heading
+        declared.offsets[statement.subject.text] = statement.subject.column
+        if label := _label(statement):
+            declared.labels[stem] = label
 
     def _twice(self, first: Statement, second: Statement) -> str:
         name, line = second.stem, self.source.line_at(first.subject.column)
@@ -129,19 +191,14 @@ class _Reader:
         }.get(second.kind, name)
         lower = min(first, second, key=lambda statement: statement.order)
         advice = "keep one"
-        if first.order != second.order and lower.is_of_numbers_alone:
+        if first.order != second.order and lower.is_of_numbers_alone():
             advice = f"for a start value, write {lower.subject.text}(0) = …"
         elif any(token.text == "if" for token in second.right):
             advice = NO_JUMPS
         return f"{what} is defined twice, here and on line {line}; {advice}"
 
-    def _expression(self, written: Sequence[Token], end: int) -> tuple[Expression, list[Token]]:
-        parser = EquationParser(written, end, self.scope)
-        try:
-            return parser.expression(), parser.uses
-        finally:
-            for fault in parser.faults:
-                self.mistakes.add(str(fault), fault.column)
+    def _parser(self, written: Sequence[Token], end: int, owner: str = "") -> EquationParser:
+        return EquationParser(written, end, self.declared, owner)
 
     def _time(self, statement: Statement) -> None:
         right, texts = statement.right, [token.text for token in statement.right]
@@ -149,36 +206,78 @@ class _Reader:
             raise ExpressionError("write the time as in t = 0 to 20", statement.subject.column)
         split = texts.index("to")
         start = number(right[:split], right[split].column, "the start time")
-        self.scope.start = self.declared.start = start
+        self.declared.run = replace(self.declared.run, start=start)
         duration = number(right[split + 1 :], statement.end, "the end time") - start
         if duration <= 0:
             raise ExpressionError("the end must come after the start", right[split + 1].column)
         if not 1e-50 < duration < 1e50 or duration < 1e-10 * abs(start):
             message = f"a run of {duration:g} from {start:g} is lost in rounding; change its units"
             raise ExpressionError(message, right[split + 1].column)
-        self.declared.duration = duration
+        self.declared.run = replace(self.declared.run, duration=duration)
 
     def _definition(self, statement: Statement) -> None:
-        name, declared, comment = statement.subject.text, self.declared, statement.comment
-        declared.offsets[name] = statement.subject.column
-        label = f"{statement.stem}, {comment}" if 0 < len(comment) <= _LONGEST_LABEL else ""
-        if name in self.scope.parameters:
-            declared.params[name] = self._parameter(statement, label)
+        name, declared, at = statement.subject.text, self.declared, statement.subject.column
+        if name in declared.parameters:
+            declared.offsets[name] = at
+            declared.params[name] = replace(
+                self._parameter(statement, _label(statement)), group=statement.heading
+            )
             return
-        declared.orders[statement.stem] = statement.order
-        if label:
-            declared.labels[statement.stem] = label
-        value, _ = self._expression(statement.right, statement.end)
-        if statement.kind is StatementKind.BALANCE:
-            left, _ = self._expression(statement.left, statement.equals.column)
-            if (solved := solved_for(name, left - value)) is None:
-                message = f"this cannot be solved for {name}; write it as {name} = …"
-                raise ExpressionError(message, statement.subject.column)
-            value = solved
-        declared.formulas[name] = value
+        is_balance = statement.kind is StatementKind.BALANCE
+        parser = self._parser(statement.right, statement.end, statement.stem)
+        parser.defines_owner = not (is_balance or statement.order)
+        value = parser.read(self.mistakes)
+        if is_balance:
+            left = self._parser(statement.left, statement.equals.column, statement.stem).read(
+                self.mistakes
+            )
+            residual = declared.residuals[name] = left - value
+            if (solved := solved_for(name, residual)) is None and statement.order:
+                raise ExpressionError(
+                    f"this cannot be solved for {name}; write it as {name} = …", at
+                )
+            value = solved or Expression.named(name) - residual
+        if name not in declared.others:
+            declared.formulas[name] = value
+
+    def _function(self, statement: Statement) -> None:
+        """Its mistakes are told even if nothing calls it."""
+        name, function = statement.subject, self.declared.functions[statement.subject.text]
+        for index, argument in enumerate(statement.left[2:-1:2]):
+            if argument.text in (*function.arguments[:index], "pi", *KEYWORDS):
+                raise ExpressionError(
+                    f"the name {argument.text} is taken; choose another", argument.column
+                )
+        if statement.order:
+            raise ExpressionError(
+                f"a derivative is of time alone; write {name.text} = …", name.column
+            )
+        trial = self.declared.for_trial()
+        trial.orders |= dict.fromkeys(function.arguments, 0)
+        given = {argument: Expression.named(argument) for argument in function.arguments}
+        try:
+            EquationParser(function.body, function.end, trial, "", given, (name.text,)).read(
+                self.mistakes
+            )
+        finally:
+            self.declared.calls = trial.calls
+
+    def _table(self, statement: Statement) -> None:
+        right, points = statement.right, []
+        advice = "write it as in table((0, 0), (5, 0.5), (10, 3))"
+        for point in tokens.split(right[2:-1], ",") if right[-1].text == ")" else [[]]:
+            pair = tokens.split(point[1:-1], ",")
+            if not point or (point[0].text, point[-1].text, len(pair)) != ("(", ")", 2):
+                raise ExpressionError(advice, (point[0] if point else right[0]).column)
+            parsers = [self._parser(part, point[-1].column) for part in pair]
+            points.append(tuple(parser.read(self.mistakes) for parser in parsers))
+            self.declared.fixed_uses += [FixedUse("a table", parser.uses) for parser in parsers]
+        if len(points) < 2:
+            raise ExpressionError(f"a table needs two points or more; {advice}", right[0].column)
+        self.declared.tables[statement.stem] = tuple(points)
 
     def _parameter(self, statement: Statement, label: str) -> Param:
-        written, _ = self._expression(statement.right, statement.end)
+        written = self._parser(statement.right, statement.end).read(self.mistakes)
         value = finite(written, statement.right[0].column, "a parameter")
         if not (travel := statement.travel):
             return Param(value, label=label)
@@ -199,21 +298,26 @@ class _Reader:
         """A start value or a history."""
         name, at = statement.subject.text, statement.subject.column
         is_start = statement.kind is StatementKind.START
-        value, uses = self._expression(statement.right, statement.end)
-        if fault := self.scope.fault(name) or self._start_fault(statement):
-            raise ExpressionError(fault, at)
-        key = f"{name}(0)" if is_start else f"{name}(t < 0)"
-        self.declared.offsets[key] = at
-        self.declared.uses[key] = uses
-        (self.declared.starts if is_start else self.declared.histories)[name] = value
+        parser = self._parser(statement.right, statement.end, statement.stem)
+        value, declared = parser.read(self.mistakes), self.declared
+        if fault := declared.fault(name) or self._start_fault(statement):
+            advice = f"; {declared.advice_on_element(name)}" * (
+                "[" in name and name not in declared
+            )
+            raise ExpressionError(fault + advice, at)
+        declared.offsets[f"{name}(0)" if is_start else f"{name}(t < 0)"] = at
+        what = "a start value" if is_start else "a history"
+        declared.fixed_uses.append(FixedUse(what, parser.uses, may_use_time=not is_start))
+        (declared.starts if is_start else declared.histories)[name] = value
 
     def _start_fault(self, statement: Statement) -> str | None:
-        name, stem, start = statement.subject.text, statement.stem, self.scope.start
-        if stem in self.scope.excused:
+        name, stem, start = statement.subject.text, statement.stem, self.declared.run.start
+        if name not in self.declared or stem in self.declared.excused:
             return None
-        if name in self.scope.parameters:
+        if name in self.declared.parameters:
             return f"{name} is a parameter, with no start value; remove this, or write {name}' = …"
-        if statement.kind is StatementKind.START and statement.order == self.scope.variables[stem]:
+        is_given = statement.order >= self.declared.orders[stem] and name not in self.declared.held
+        if statement.kind is StatementKind.START and is_given:
             line = self.source.line_at(self.told[StatementKind.DEFINITION, stem].subject.column)
             return (
                 f"{name} takes no start value, since line {line} gives it at every time; remove "
@@ -224,3 +328,20 @@ class _Reader:
             wanted = f"{name}({'t < ' * (statement.kind is StatementKind.HISTORY)}{start:.15g})"
             return f"the run starts at t = {start:.15g}; write {wanted}, or start it elsewhere"
         return None
+
+
+def _label(statement: Statement) -> str:
+    comment = statement.comment
+    return f"{statement.stem}, {comment}" if 0 < len(comment) <= _LONGEST_LABEL else ""
+
+
+def _begins(written: Sequence[Token], *texts: str) -> bool:
+    return tuple(token.text for token in written[: len(texts)]) == texts
+
+
+def _is_definition(line: tokens.Line) -> bool:
+    """Whether its first word is a name of the file's own, as in `step = 2` and `expect' = 1`."""
+    if line.actions is not None or len(line.tokens) < 2:
+        return False
+    is_call = line.tokens[1].text == "(" and line.tokens[0].text != "expect"
+    return line.tokens[1].text == "=" or is_call or line.tokens[0].text.endswith("'")

@@ -1,6 +1,9 @@
-"""The two rearrangements that reading needs: solving for a derivative, and finding a lag."""
+"""The algebra that reading needs: solving for an unknown, finding a lag, and lookups."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
 
 from analogsim.model.expression import Expression
 
@@ -35,6 +38,15 @@ def lag_of(moment: Expression) -> Expression | None:
     for added, term in terms:
         length = _joined("sub" if added else "add", length, term)
     return length or _ZERO
+
+
+def interpolated(points: Sequence[Sequence[Expression]], x: Expression) -> Expression:
+    """Straight segments through the points, flat beyond the ends."""
+    total = points[0][1]
+    for (x0, y0), (x1, y1) in pairwise(points):
+        within = Expression.call("min", Expression.call("max", x, x0), x1)
+        total += (y1 - y0) / (x1 - x0) * (within - x0)
+    return total
 
 
 def _negated(term: Term) -> Term:

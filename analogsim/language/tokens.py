@@ -7,28 +7,35 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 from analogsim import limits
-from analogsim.model.operations import FUNCTIONS
-from analogsim.model.syntax import KEYWORDS, NUMBER, ExpressionError, Token
+from analogsim.model.syntax import NUMBER, Token
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _PRIMES = {"'": 1, "′": 1, "’": 1, "‘": 1, "´": 1, "`": 1, "ʹ": 1, "ʼ": 1}
 _PRIMES |= {'"': 2, "″": 2, "”": 2, "“": 2, "‴": 3, "⁗": 4}
 _DOTS = {"\u0307": 1, "\u0308": 2, "\u20db": 3}
 _LETTER = rf"[^\W{_RAISED}ʹʼ]"
+_QUOTES = '"“”'
 _TOKEN = re.compile(
-    rf"(?P<comment>\#.*)|(?P<newline>\n)|(?P<number>{NUMBER})|(?P<raised>⁻?[{_RAISED}]+)"
-    rf"|(?P<name>(?!\d){_LETTER}(?:{_LETTER}|[\u0300-\u036f\u20db])*)"
+    rf"(?P<comment>\#.*)|(?P<newline>\n)|(?P<number>[0-9]+(?=\.\.)|{NUMBER})|(?P<raised>⁻?[{_RAISED}]+)"
+    rf"|(?:(?P<name>(?!\d){_LETTER}(?:{_LETTER}|[\u0300-\u036f\u20db])*)|(?P<closing>\]))"
     rf"(?P<primes>[{''.join(_PRIMES)}]*)"
-    r"|(?P<symbol>\*\*|[<>=!:]=|[^\s\u200b-\u200f\u2060\ufeff\xad])"
+    rf"|(?<=[(,\s])(?P<string>[{_QUOTES}][^{_QUOTES}\n]*[{_QUOTES}]|'[^'\n]*')"
+    r"|(?P<symbol>\*\*|\.\.|[<>=!:]=|[^\s\u200b-\u200f\u2060\ufeff\xad])"
 )
 _SIGNS = dict.fromkeys("−–—‐‑‒", "-") | dict.fromkeys("×·⋅∙∗•", "*") | dict.fromkeys("÷∕⁄", "/")
 _SIGNS |= {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", ":=": "=", "**": "^", "ˆ": "^"}
 _JOINING = frozenset({"+", "-", "*", "/", "^", "if", "else", "and", "or"})
-_BRACKETS = {"(": 1, "[": 1, ")": -1, "]": -1}
+_BRACKETS = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
+_WITH_ACTIONS = ("when", "every", "at", "scenario")
+
+Note = Callable[[str, int], None]
+"""Told of a mistake, and of its place in the text."""
 
 
 @dataclass
@@ -38,31 +45,136 @@ class Line:
     tokens: list[Token]
     end: int
     comment: str = ""
+    heading: str = ""
+    indent: int = 0
+    loops: tuple[Sequence[Token], ...] = ()
+    """What follows each `for` that it is under, from the outermost."""
+    actions: list[Line] | None = None
+    """What follows the colon of an event or a scenario."""
 
 
-def lines(text: str) -> list[Line]:
-    found: list[Line] = []
+class _Block(NamedTuple):
+    """Where the lines that are indented under a colon go."""
+
+    indent: int
+    loops: tuple[Sequence[Token], ...]
+    statements: list[Line]
+
+
+def lines(text: str, note: Note = lambda message, offset: None) -> list[Line]:
+    joined: list[Line] = []
     for line in _physical_lines(text):
-        if found and _continues(found[-1], line):
-            found[-1].tokens += line.tokens
-            found[-1].end = line.end
+        if joined and _continues(joined[-1], line):
+            joined[-1].tokens += line.tokens
+            joined[-1].end = line.end
+            if line.tokens[-1].text == "]":  # a list's label stands after its last row
+                joined[-1].comment = joined[-1].comment or line.comment
         else:
-            found.append(line)
-    return [statement for line in found for statement in _statements(line)]
+            joined.append(line)
+    blocks = [_Block(-1, (), [])]
+    for line, following in zip(joined, [*joined[1:], None], strict=False):
+        while line.indent <= blocks[-1].indent:
+            blocks.pop()
+        _place(line, blocks, following is not None and following.indent > line.indent, note)
+    return blocks[0].statements
+
+
+def outermost(tokens: Sequence[Token], *texts: str) -> list[int]:
+    """Where these stand outside all brackets."""
+    found, depth = [], 0
+    for index, token in enumerate(tokens):
+        if token.kind == "symbol":
+            depth += _BRACKETS.get(token.text.rstrip("'"), 0)
+        if depth == 0 and token.text in texts:
+            found.append(index)
+    return found
+
+
+def split(tokens: Sequence[Token], *texts: str) -> list[Sequence[Token]]:
+    cuts = [-1, *outermost(tokens, *texts), len(tokens)]
+    return [tokens[before + 1 : after] for before, after in pairwise(cuts)]
+
+
+def loop_starts(tokens: Sequence[Token]) -> list[int]:
+    """Where `for NAME in` stands. A file may have a parameter that is called `for`."""
+    return [
+        i for i in outermost(tokens, "for") if [t.text for t in tokens[i + 2 : i + 3]] == ["in"]
+    ]
+
+
+def _place(line: Line, blocks: list[_Block], has_body: bool, note: Note) -> None:
+    """Put a line's statements where they belong, and open a block for each colon."""
+    header = None
+    while line.tokens and line.tokens[0].text in ("for", *_WITH_ACTIONS):
+        if not (colons := outermost(line.tokens, ":")) or len(blocks) > limits.NESTING:
+            break
+        first, colon, (_, loops, found) = line.tokens[0], line.tokens[colons[0]], blocks[-1]
+        before, line.tokens = line.tokens[: colons[0]], line.tokens[colons[0] + 1 :]
+        if first.text == "for":
+            blocks.append(_Block(line.indent, (*loops, [*before[1:], colon]), found))
+        else:
+            actions: list[Line] = []
+            header = Line(before, colon.column, "", line.heading, 0, loops, actions)
+            found.append(header)
+            blocks.append(_Block(line.indent, (), actions))
+        if not (line.tokens or has_body):
+            note(
+                "nothing follows this colon; go on after it, or indent the lines below",
+                colon.column,
+            )
+    found = _statements(line)
+    for part in found:
+        part.loops = _cut_loops(part)
+    # A `for` at the end of a line covers whatever on that line uses its index.
+    for clause in found[-1].loops if found else ():
+        if header and _mentions(header, clause):
+            header.loops += (clause,)
+            found[-1].loops = tuple(each for each in found[-1].loops if each is not clause)
+            continue
+        for part in found[:-1]:
+            if _mentions(part, clause) and all(
+                each[0].text != clause[0].text for each in part.loops
+            ):
+                part.loops += (clause,)
+    for part in found:
+        part.loops = (*blocks[-1].loops, *part.loops)
+    blocks[-1].statements.extend(found)
+
+
+def _cut_loops(line: Line) -> tuple[Sequence[Token], ...]:
+    """Take the `for`s off the end of a statement. Each ends in a token that is no part of it."""
+    if not any(token.text == "for" for token in line.tokens[1:]):
+        return ()
+    if not (starts := [index for index in loop_starts(line.tokens) if index]):
+        return ()
+    tokens = [*line.tokens, Token("end", "", line.end)]
+    line.tokens, line.end = tokens[: starts[0]], tokens[starts[0]].column
+    return tuple(tokens[a + 1 : b + 1] for a, b in pairwise([*starts, len(tokens) - 1]))
+
+
+def _mentions(line: Line, clause: Sequence[Token]) -> bool:
+    indices = {name.text for name, following in pairwise(clause) if following.text == "in"}
+    return any(token.text in indices for token in line.tokens)
 
 
 def _physical_lines(text: str) -> Iterator[Line]:
-    line = Line([], 0)
+    line, heading, begin = Line([], 0), "", 0
     for match in _TOKEN.finditer(text + "\n"):
         if match["comment"]:
             line.comment = match["comment"].strip("# \t")
+            is_title = not text[: min(match.start(), 1000)].strip()
+            if match[0].startswith("##") and not (line.tokens or is_title):
+                heading = line.comment
         elif not match["newline"]:
+            if not line.tokens:
+                line.indent = len(text[begin : match.start()].expandtabs(4))
             line.tokens += _tokens(match)
             line.end = match.end()
         else:
             if line.tokens:
+                line.heading = heading
                 yield line
-            line = Line([], 0)
+            line, begin = Line([], 0), match.end()
 
 
 def _tokens(match: re.Match[str]) -> list[Token]:
@@ -75,9 +187,13 @@ def _tokens(match: re.Match[str]) -> list[Token]:
     if match["raised"]:
         minus = [Token("symbol", "-", at)] * match[0].startswith("⁻")
         return [Token("raised", "^", at), *minus, Token("number", plain.lstrip("−"), at)]
+    if match["string"]:
+        return [Token("string", text, at)]
+    primes = "'" * sum(_PRIMES[prime] for prime in match["primes"] or "")
     if match["name"]:
-        primes = sum(_PRIMES[prime] for prime in match["primes"])
-        return [Token("name", _name(match["name"]) + "'" * primes, at)]
+        return [Token("name", _name(match["name"]) + primes, at)]
+    if match["closing"]:
+        return [Token("symbol", "]" + primes, at)]
     return [Token("symbol", _SIGNS.get(match[0], plain if len(plain) == 1 else match[0]), at)]
 
 
@@ -93,15 +209,18 @@ def _name(typed: str) -> str:
 def _continues(before: Line, line: Line) -> bool:
     if any(token.text == "=" for token in line.tokens):
         return False
-    dangling = before.tokens[-1].text in _JOINING or before.tokens[-1].text in ("=", "(", ",")
-    return dangling or line.tokens[0].text in _JOINING or line.tokens[0].text == ")"
+    first, last = line.tokens[0].text, before.tokens[-1].text
+    if first == "for" and not outermost(line.tokens, ":"):
+        return True
+    dangling = last in _JOINING or last in ("=", "(", "[", "{", ",")
+    return dangling or first in _JOINING or first in (")", "]", "}")
 
 
 def _statements(line: Line) -> list[Line]:
     """A semicolon parts statements. So does a comma, between two equations."""
     marks, depth = [], 0
     for token in line.tokens:
-        depth += _BRACKETS.get(token.text, 0)
+        depth += _BRACKETS.get(token.text.rstrip("'"), 0)
         if token.text in ("=", ";") or (token.text == "," and depth == 0):
             marks.append(token)
     breaks = {mark for mark in marks if mark.text == ";"}
@@ -110,133 +229,14 @@ def _statements(line: Line) -> list[Line]:
         if mark.text == "," and has_equals and (following == "=" or mark is line.tokens[-1]):
             breaks.add(mark)
         has_equals = mark not in breaks and (has_equals or mark.text == "=")
-    parts = [Line([], line.end)]
+    parts = [Line([], line.end, heading=line.heading)]
     for token in line.tokens:
         if token in breaks:
             parts[-1].end = token.column
-            parts.append(Line([], line.end))
+            parts.append(Line([], line.end, heading=line.heading))
         else:
             parts[-1].tokens.append(token)
     parts = [part for part in parts if part.tokens]
     if len(parts) == 1:
         parts[0].comment = line.comment
     return parts
-
-
-_LEIBNIZ = re.compile(
-    r"d(?P<order>[2-9]?)(?P<name>[^\W\d]\w*) / dt(?P=order)(?= )(?! \^)"
-    r"|d \^ (?P<order2>[2-9]) (?P<name2>[^\W\d]\w*) / dt \^ (?P=order2)(?= )"
-    r"|d(?P<order3>[2-9])(?P<name3>[^\W\d]\w*) / dt \^ (?P=order3)(?= )"
-    r"|d / dt (?P<open>\( )?(?P<name4>[^\W\d]\w*)(?(open) \))(?= )"
-)
-_LONGEST_LEIBNIZ = 10
-OTHER_NAMES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "sgn": "sign"}
-
-
-def with_primes(tokens: Sequence[Token], defined: Container[str] = ()) -> list[Token]:
-    """dx/dt as x', unless dx and dt are both `defined` and this is their quotient."""
-    result, index = [], 0
-    while index < len(tokens):
-        token = tokens[index]
-        match = None
-        if token.text.startswith("d") and not (token.text in defined and "dt" in defined):
-            ahead = tokens[index : index + _LONGEST_LEIBNIZ]
-            match = _LEIBNIZ.match("".join(f"{t.text} " for t in ahead))
-        if match:
-            name = match["name"] or match["name2"] or match["name3"] or match["name4"]
-            order = int(match["order"] or match["order2"] or match["order3"] or 1)
-            token = Token("name", name + "'" * order, token.column)
-            index += match[0].count(" ")
-        result.append(token)
-        index += 1
-    return result
-
-
-def bracketed(tokens: Sequence[Token], opening: int) -> Sequence[Token]:
-    """What is between an opening bracket and its closing one."""
-    depth = 0
-    for index in range(opening, len(tokens)):
-        depth += {"(": 1, ")": -1}.get(tokens[index].text, 0)
-        if depth == 0:
-            return tokens[opening + 1 : index]
-    return tokens[opening + 1 :]
-
-
-def with_products(
-    tokens: Sequence[Token], parameters: Container[str], variables: Container[str]
-) -> list[Token]:
-    """The tokens with a * wherever two factors stand side by side."""
-    result: list[Token] = []
-    # For each open bracket, the signs before which a product has two readings.
-    doubts: list[set[str]] = [set()]
-    for index, token in enumerate(tokens):
-        follows_operand = index > 0 and _ends_operand(tokens[index - 1])
-        if follows_operand and _is_factor(tokens, index, parameters, variables):
-            _refuse_doubtful(tokens, index, doubts[-1])
-            doubts[-1].discard("^")
-            result.append(Token("symbol", "*", token.column))
-        if token.text == "(":
-            doubts.append(set())
-            if len(doubts) > limits.NESTING + 1:
-                return [*result, *tokens[index:]]  # for the parser to refuse
-        elif token.text == ")":
-            doubts = doubts[:-1] or [set()]
-        elif token.text in ("/", "^") and token.kind == "symbol":
-            doubts[-1].add(token.text)
-        elif follows_operand and token.kind != "raised" and not _ends_operand(token):
-            doubts[-1].clear()
-        if token.text in OTHER_NAMES and not (token.text in parameters or token.text in variables):
-            token = token._replace(text=OTHER_NAMES[token.text])
-        result.append(token)
-    return result
-
-
-def _is_name(token: Token) -> bool:
-    return token.kind == "name" and token.text not in KEYWORDS
-
-
-def _ends_operand(token: Token) -> bool:
-    return _is_name(token) or token.kind == "number" or token.text == ")"
-
-
-def _is_factor(
-    tokens: Sequence[Token], index: int, parameters: Container[str], variables: Container[str]
-) -> bool:
-    """Whether this token, which follows an operand, begins another factor."""
-    before, token = tokens[index - 1].text, tokens[index]
-    if token.text != "(":
-        return _is_name(token)
-    if not _is_name(tokens[index - 1]) or before in ("t", "pi"):
-        return True
-    if before in FUNCTIONS or not (before in parameters or before in variables):
-        return False
-    inside = bracketed(tokens, index)
-    names = [t.text for t in inside if _is_name(t)]
-    if len(inside) <= 1 or not names:  # x(t), x(0) and x(a) all look like a value at a time
-        return False
-    return inside[0].text != "t" if before in parameters else not _is_moment(inside, variables)
-
-
-def _is_moment(inside: Sequence[Token], variables: Container[str]) -> bool:
-    """Whether it has a t of its own, as N(1 - N(t - 1)) has not."""
-    index = 0
-    while index < len(inside):
-        if (text := inside[index].text) == "t":
-            return True
-        index += 1
-        is_variable = text in variables and text not in FUNCTIONS
-        if is_variable and [token.text for token in inside[index : index + 2]] == ["(", "t"]:
-            index += len(bracketed(inside, index)) + 2
-    return False
-
-
-def _refuse_doubtful(tokens: Sequence[Token], index: int, doubts: set[str]) -> None:
-    before, token = tokens[index - 1], tokens[index]
-    if "/" in doubts:
-        message = "after a /, a product with no * has two readings; write a/b*c or a/(b*c)"
-        raise ExpressionError(message, token.column)
-    spaced = token.column > before.column + len(before.text)
-    plain_power = before.kind == "number" and tokens[index - 2].text == "^"
-    if "^" in doubts and not (plain_power and (spaced or token.text == "(")):
-        message = "after a ^, a product with no * has two readings; write a^b*c or a^(b*c)"
-        raise ExpressionError(message, token.column)

@@ -248,9 +248,9 @@ class Element:
                 self._note_misses(a - b)
                 return self.above(a, b) | self.above(b, a)
             case "and" | "or" | "not":
-                return self.graph.apply(op, *map(self._truth, args))
+                return self.graph.apply(op, *map(self.truth, args))
             case "if":
-                return self._truth(args[1]).choose(a, b)
+                return self.truth(args[1]).choose(a, b)
             case "abs":
                 return self._corner(self.graph.lift(0), a).choose(-a, a)
             case "max":
@@ -274,8 +274,12 @@ class Element:
         nudged = a + (a.call("abs") * 2e-15 if on_grid else AT_ZERO)  # 0.3 / 0.1 is 3
         return self.mode(nudged.call("floor"), lambda n: [n - nudged, a - (n + 1) + AT_ZERO])
 
-    def _truth(self, value: Node) -> Node:
+    def truth(self, value: Node) -> Node:
         return value if value.boolean else self.above(value) | self.above(self.graph.lift(0), value)
+
+    def rate_of(self, value: Node) -> Node:
+        """How fast a value is changing, with logic as it stands. It is for use at instants."""
+        return self.graph.node("rate_of", None, (value,))
 
     def _note_misses(self, gap: Node) -> None:
         """Keep the first time at which a gap passes through 0, or comes to it but for rounding."""

@@ -1,4 +1,4 @@
-"""The three primitives of equations: a state, an auxiliary and a lag.
+"""The primitives of equations: a state, an auxiliary, an implicit variable and a lag.
 
 They work in problem units and problem time, in any model, and never overload.
 """
@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import Any
 
 from analogsim.model.element import Element
+from analogsim.model.events import JUMPS, after_jumps
 from analogsim.model.expression import Expression
 from analogsim.model.graph import Node, walk
 from analogsim.model.lags import delayed
@@ -24,6 +25,7 @@ _ZERO = Expression.of(0)
 @primitive(
     Key("derivative", Kind.FORMULA, "its rate of change", deferred=True),
     Key("initial", Kind.SETTING, "the start value", start_only=True),
+    JUMPS,
     name="state",
     problem_units=True,
     role=Role.STATE,
@@ -37,7 +39,7 @@ def STATE(e: Element) -> Node:  # noqa: N802
     if not _is_polynomial(rate):  # its poles and narrow peaks may not show in the state itself
         e.system.monitored[e.name] = rate
     output = e.starting.choose(start, x)
-    e.update(x, output, Effect.NONE)
+    e.update(x, after_jumps(e, output), Effect.MEMORY if e.has("jumps") else Effect.NONE)
     return output
 
 
@@ -60,6 +62,19 @@ def _is_polynomial(value: Node) -> bool:
 def AUXILIARY(e: Element) -> Node:  # noqa: N802
     """An expression of other variables. It is logic if the whole of it is a condition."""
     return e.equation(e.values["value"])
+
+
+@primitive(
+    Key("residual", Kind.FORMULA, "what it makes 0"),
+    name="implicit",
+    implicit=True,
+    overloads=False,
+    undefined=f"it {_UNDEFINED}",
+)
+def IMPLICIT(e: Element) -> Node:  # noqa: N802
+    """The unknown of an equation that is not solved for it."""
+    residual = e.system.residuals[e.name] = e.equation(e.values["residual"])
+    return e.signal(e.name) - residual
 
 
 @primitive(

@@ -8,14 +8,14 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, Final, TypeVar
 
 import numpy as np
 
 from analogsim import limits, wording
 from analogsim.model.errors import unknown
-from analogsim.model.operations import FUNCTIONS, VOCABULARY
+from analogsim.model.operations import DERIVED_FUNCTIONS, FUNCTIONS, LATER_FUNCTIONS, VOCABULARY
 from analogsim.model.syntax import (
     INFIX,
     KEYWORDS,
@@ -243,6 +243,11 @@ def _unpickled(nodes: list[tuple[str, int, Any, int | None]], text: str | None) 
     return stack[0].written_as(text)
 
 
+@cache
+def _recipe(function: str) -> Expression | None:
+    return Expression.parse(DERIVED_FUNCTIONS[function]) if function in DERIVED_FUNCTIONS else None
+
+
 class Parser:
     """Precedence climbing, with Python's precedence. The last token is of the kind "end"."""
 
@@ -328,16 +333,19 @@ class Parser:
         return args
 
     def _call(self, function: Token) -> Expression:
-        if function.text not in FUNCTIONS:
-            raise ExpressionError(unknown("function", function.text, FUNCTIONS), function.column)
+        if function.text not in (known := (*FUNCTIONS, *LATER_FUNCTIONS)):
+            raise ExpressionError(unknown("function", function.text, known), function.column)
         return self._applied(function, self._arguments())
 
     def _applied(self, function: Token, args: list[Expression]) -> Expression:
         _, name, column = function
-        arity, any_number = VOCABULARY[name].arity, name in ("min", "max")
+        recipe, any_number = _recipe(name), name in ("min", "max")
+        arity = len(recipe.names) if recipe else VOCABULARY[name].arity
         if len(args) < arity or (len(args) > arity and not any_number):
             wanted = f"{wording.count(arity, 'argument')}{' or more' * any_number}"
             raise ExpressionError(f"{name} takes {wanted}, not {len(args)}", column)
+        if recipe:
+            return recipe.substituted(dict(zip("abc", args, strict=False)))
         if any_number:
             return reduce(lambda b, a: Expression(name, (a, b), None, column), reversed(args))
         return Expression(name, tuple(args), None, column)

@@ -30,6 +30,8 @@ class Flag(IntEnum):
     """Its order."""
     TIME = 8
     """For runs side by side, which each have their own."""
+    STOP = 9
+    """The model's answer: once one of its stops has come, the number of that, from 1."""
 
 
 SETTLING_FLAGS = (Flag.LIVE, Flag.INSTANT, Flag.STARTING, Flag.PRESETTING)

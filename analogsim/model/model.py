@@ -9,9 +9,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from analogsim.model.arrays import Array, arrays_among
 from analogsim.model.errors import InputError, Problem
 from analogsim.model.expression import Expression
-from analogsim.model.knobs import Knobs
+from analogsim.model.knobs import Knobs, by_knob
 from analogsim.model.primitive import Role
 from analogsim.model.settings import RunSettings
 from analogsim.model.variables import Expectation, Param, Variable, read_only, reduced
@@ -27,6 +28,8 @@ class Origin:
         default_factory=dict, repr=False, compare=False, kw_only=True
     )
     """What it calls the variables that it does not call by their names: x' or x(t - 1)."""
+    orders: tuple[tuple[str, ...], ...] = field(default=(), repr=False, compare=False, kw_only=True)
+    """The members of each set of names, in the order in which they were listed."""
 
     def __post_init__(self) -> None:
         _ = self._absolute  # fixed now, in case the working folder changes
@@ -51,6 +54,10 @@ class Origin:
         """What a patch of the model should say of it, when its parameters have these values."""
         return ""
 
+    def resized(self, model: Model, sizes: Mapping[str, float]) -> Model:
+        """The model read again with other sizes, and with its parameters as they stand."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True, repr=False)
 class Model:
@@ -66,6 +73,12 @@ class Model:
     """What is observed and how noisy it is, as a patch's `[estimation]` table has it."""
     has_machine_units: bool = False
     """Whether the scales tell how large the variables get, as those of an analog patch do."""
+    sizes: Mapping[str, float] = field(default_factory=dict)
+    """The numbers that set how many elements there are. Changing one makes another model."""
+    scenarios: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """Named sets of values for the parameters."""
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    """What looks like a slip in the source, though it can be run."""
     source: Origin = field(default_factory=Origin, compare=False)
     files: tuple[Path, ...] = field(default=(), compare=False)
     """Those that it reads: its own, its macros', and its data."""
@@ -73,7 +86,7 @@ class Model:
     """The patch, if there is one, to write changes back into. Only `as_patch` looks inside."""
 
     def __post_init__(self) -> None:
-        for name in ("params", "variables", "estimation"):
+        for name in ("params", "variables", "estimation", "sizes", "scenarios"):
             object.__setattr__(self, name, read_only(getattr(self, name)))
 
     @cached_property
@@ -99,6 +112,11 @@ class Model:
 
     def checked(self, values: Mapping[str, float]) -> dict[str, float]:
         """Values for knobs, as floats. Raises InputError if they cannot be run."""
+        if self.sizes and (sizes := self.sizes.keys() & by_knob(values).keys()):
+            advice = "give it with --set, or with_params"
+            raise InputError(f"{min(sizes)} is a size, and so is no knob; {advice}")
+        if not self.params.keys() >= by_knob(values).keys():
+            values = {each: v for name, v in values.items() for each in self.with_elements([name])}
         try:
             return self.knobs.checked(values)
         except InputError as error:
@@ -108,6 +126,9 @@ class Model:
 
     def with_params(self, values: Mapping[str, float]) -> Model:
         """A model with these parameters, and settings named NAME.KEY, set for good."""
+        if sizes := {name: v for name, v in by_knob(values).items() if name in self.sizes}:
+            others = {name: value for name, value in values.items() if name not in sizes}
+            return self.source.resized(self, sizes).with_params(others)
         params, variables = dict(self.params), dict(self.variables)
         for knob, value in self.checked(values).items():
             if knob in params:
@@ -131,6 +152,19 @@ class Model:
         """All that a run can record: the variables and the parameters."""
         return [*self.variables, *self.params]
 
+    @cached_property
+    def arrays(self) -> Mapping[str, Array]:
+        return arrays_among(self.signals, self.source.orders)
+
+    def array(self, name: str) -> Array | None:
+        """The elements that a bare name stands for, if it is no signal itself."""
+        return None if self.has_signal(name) else self.arrays.get(name)
+
+    def with_elements(self, names: Iterable[str]) -> list[str]:
+        """The names, with each array's replaced by those of its elements."""
+        found = ((name, self.array(name)) for name in names)
+        return [each for name, array in found for each in (array.elements if array else [name])]
+
     def signal(self, name: str) -> Variable | Param:
         return self.variables.get(name) or self.params[name]
 
@@ -142,7 +176,9 @@ class Model:
         """The name of the signal with this name or label. Other text is left as it is."""
         if self.has_signal(text) or not isinstance(text, str):
             return text
-        return self.labelled(text, self.signals) or text
+        if self.has_signal(tight := text.replace(" ", "")) and "[" in text:
+            return tight
+        return text if text in self.arrays else self.labelled(text, self.signals) or text
 
     def labelled(self, text: str, among: Iterable[str]) -> str | None:
         """The one signal whose label is this, whatever its case, spaces, underscores and quotes."""

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Container, Iterable
 
 from analogsim.model.errors import shorten
-from analogsim.model.syntax import KEYWORDS
+from analogsim.model.syntax import INDICES, KEYWORDS
 
 
 def fresh(wanted: str, used: Container[str], joint: str = "_", first: int = 2) -> str:
@@ -49,6 +49,7 @@ def name_fault(name: str) -> str | None:
     """Why a block or parameter cannot have this name, if it cannot."""
     if name in ("t", "pi"):
         return f"the name {name} is taken; choose another"
-    if not name.isidentifier() or not name.replace("_", "a").isalnum():
+    bare = re.sub(INDICES, "", name) if "[" in name[1:] else name
+    if not bare.isidentifier() or not bare.replace("_", "a").isalnum():
         return f"{shorten(name)} is not a name; use letters, digits and _, with no digit first"
     return None

@@ -33,6 +33,9 @@ def _test(arity: int, value: Any, code: str) -> Operation:
     return Operation(arity, lambda *args: value(*args) * 1.0, code, boolean=True)
 
 
+_erf = np.vectorize(math.erf, otypes=[float])
+
+
 def _is_true(value: Any) -> Any:
     return np.abs(value) > 0
 
@@ -58,6 +61,7 @@ OPERATIONS: dict[str, Operation] = {
     "cosh": _call("cosh", np.cosh, lambda y, a: (a.call("sinh"),)),
     "tanh": _call("tanh", np.tanh, lambda y, a: (1 - y * y,)),
     "exp": _call("exp", np.exp, lambda y, a: (y,)),
+    "erf": _call("erf", _erf, lambda y, a: ((0 - a * a).call("exp") * (2 / math.sqrt(math.pi)),)),
     "log": _call("log", np.log, lambda y, a: (1 / a,)),
     "log10": _call("log10", np.log10, lambda y, a: (1 / (a * math.log(10)),)),
     "sqrt": _call("llvm.sqrt.f64", np.sqrt, lambda y, a: (0.5 / y,)),
@@ -95,3 +99,16 @@ UNARY_FUNCTIONS = (
     *("exp", "log", "log10", "sqrt", "abs", "sign", "floor"),
 )
 FUNCTIONS = (*UNARY_FUNCTIONS, "atan2", "min", "max")
+
+# Functions that are written out in terms of the others, which locate their jumps and corners.
+DERIVED_FUNCTIONS = {
+    "mod": "a - b*floor(a/b)",
+    "round": "floor(a + 0.5)",
+    "ceil": "-floor(-a)",
+    "clip": "min(max(a, b), c)",
+    "step": "1 if a >= 0 else 0",
+    "pulse": "1 if 0 <= a < b else 0",
+    "hypot": "sqrt(abs(a)^2 + abs(b)^2)",
+}
+LATER_FUNCTIONS = (*DERIVED_FUNCTIONS, "erf")
+"""Release 0.1 lacked these, so an equation file's own names win over them."""

@@ -20,6 +20,7 @@ class Role(Enum):
     LAG = "from the past of others"
     DISCRETE = "from what it has stored at earlier instants"
     INPUT = "from time alone"
+    EVENT = "1 for the instant at which it fires"
 
 
 class Kind(Enum):
@@ -34,6 +35,7 @@ class Kind(Enum):
     POINTS = "a list of [x, y] settings"
     HISTORY = "an expression of parameters and t"
     FORMULA = "an expression of blocks, parameters and t"
+    JUMPS = "pairs of an event and the new value that it gives"
     COUNT = "a whole number"
     TEXT = "text"
     FILE = "a path relative to the patch"
@@ -103,7 +105,7 @@ Values = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Primitive:
-    """The three of `equations` are all that an equation file needs. Each block type is another."""
+    """Those of `equations` and `events` are in problem units. Each block type is another."""
 
     name: str
     family: str
@@ -114,7 +116,7 @@ class Primitive:
     linear: bool = False
     """Whether it is a weighted sum of its inputs, unless it is given limits."""
     implicit: bool = False
-    """Whether its value is whatever makes the sum of its inputs 0."""
+    """Whether its value is whatever makes something else 0."""
     latches: bool = False
     """Whether the levels of its inputs, and not their edges, set it for good."""
     problem_units: bool = False

@@ -11,7 +11,10 @@ from analogsim import limits
 
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 NUMBER = rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?"
-NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
+INDICES = r"\[-?\w+(?:,-?\w+)*\]"
+_WORD = rf"[^\W\d]\w*(?:{INDICES}\w*)*"
+NAME = rf"{_WORD}(?:\.{_WORD})*"
+"""It may name an element, as u[3] and A[farm,2] do, and something within a macro, as m.x does."""
 _TOKEN = re.compile(rf"(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<symbol>\*\*|[<>=!]=|\S)")
 KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
 MEANT = {"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +50,16 @@ class Switch:
     guards: list[Node] = field(default_factory=list)
     corner: bool = False
     """Whether the output goes on without a jump as it switches."""
+    sets_off: bool = False
+    """Whether it sets off an event, so that it must not be slowed for a small swing."""
+
+
+class Stop(NamedTuple):
+    """The run ends, and does not fail, at the instant when `condition` holds."""
+
+    event: str
+    condition: Node
+    is_pile_up: bool
 
 
 @dataclass
@@ -61,7 +72,8 @@ class System:
     start: float = 0.0
     time_scale: float = 1.0
     scales: Mapping[str, float] = field(default_factory=dict)
-    """These three turn machine units and time into those of the problem."""
+    machine_duration: float = 1.0
+    """These turn machine units and time into those of the problem."""
     graph: Graph = field(default_factory=Graph)
     size: int = len(Flag)
     knobs: dict[str, int] = field(default_factory=dict)
@@ -75,6 +87,11 @@ class System:
     rates: dict[str, Node] = field(default_factory=dict)
     starts: dict[str, Node] = field(default_factory=dict)
     """Each state's start value, as it is given."""
+    jumps: dict[str, list[Node]] = field(default_factory=dict)
+    """The values that events give to each state."""
+    stops: list[Stop] = field(default_factory=list)
+    residuals: dict[str, Node] = field(default_factory=dict)
+    """For each implicit variable, what it makes 0."""
     monitored: dict[str, Node] = field(default_factory=dict)
     """What the solver must follow through each step for a variable, beside its value."""
     updates: list[Update] = field(default_factory=list)
@@ -110,6 +127,11 @@ class System:
             self.knobs[name] = self.allocate()
             self.presets.append((self.knobs[name], value))
         return self.graph.node("knob", self.knobs[name])
+
+    @property
+    def duration(self) -> Node:
+        """In a cell, so that models that differ only in their duration share their code."""
+        return self.knob("t", self.machine_duration)
 
     def table(self, entries: Sequence[Node] | Floats) -> int:
         """Lay static values in a row of cells, and give the first one's index."""

@@ -22,6 +22,8 @@ class Param:
     bounds: tuple[float, float] | None = None
     label: str = ""
     unit: str = ""
+    group: str = ""
+    """The heading that it stands under."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Variable:
     """The user's variable that this is a part of, as x' is of x, or a stage is of its delay."""
     stage: bool = False
     """Whether it is a state within a delay or a smooth, and another of its states follows."""
+    group: str = ""
+    """The heading that it stands under."""
 
     @property
     def type(self) -> str:
@@ -86,18 +90,18 @@ class Variable:
     def mentions(self) -> Iterator[tuple[str, str]]:
         """Each key, with each variable, reference or parameter that it names."""
         for key, value in self.values.items():
-            for name in _names(value):
+            for name in names_in(value):
                 yield key, name
 
 
-def _names(value: object) -> Iterator[str]:
+def names_in(value: object) -> Iterator[str]:
     if isinstance(value, Input):
         yield value.source
     elif isinstance(value, Expression):
         yield from value.names
     elif isinstance(value, tuple):
         for item in value:
-            yield from _names(item)
+            yield from names_in(item)
 
 
 def _renamed(value: Any, names: Mapping[str, str]) -> Any:

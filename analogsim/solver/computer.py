@@ -58,7 +58,7 @@ class Computer:
         knobs = self.model.checked(params) if params is not None else {}
         plan = self._compiled.plan(signals, duration, samples, times, tol)
         trace = self._compiled.run(plan, knobs, progress)
-        trace._repeat = lambda name: self._compiled.run(plan._replace(signals=[name]), knobs, None)
+        trace._repeat = lambda names: self._compiled.run(plan._replace(signals=names), knobs, None)
         return trace
 
     def sweep(

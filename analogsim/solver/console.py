@@ -127,5 +127,5 @@ class Console:
             self._mode, self._elapsed = Mode.HOLD, Fraction(core.t / run.time_scale)
             self._failure = error if isinstance(error, RunError) else None
             raise
-        self._elapsed = end
+        self._elapsed = Fraction(core.t / run.time_scale) if trace.stopped else end
         return trace

@@ -41,6 +41,8 @@ class Status(IntEnum):
     BLOWN_UP = 8
     STALLED = 9
     UNSETTLED = 10
+    STOPPED = 11
+    """By one of the model's events."""
 
 
 class Method(IntEnum):
@@ -168,6 +170,7 @@ class Core:
     modes: int
     arrivals: int
     updates: int
+    events: int
     writes: int
     ticks: int
     tick_targets: Ints
@@ -185,6 +188,7 @@ class Core:
     switch_cell: Ints
     switch_asleep: Ints
     switch_guards: Ints
+    switch_sets_off: Ints
     switch_value: Doubles
     switched_at: Doubles
     flurry: Ints
@@ -231,6 +235,7 @@ class Core:
     logic_level: Doubles
     logic_pulsed: Ints
     logic_logged: Ints
+    """1 for a signal that is recorded, and 2 for an event, which is logged at the start too."""
     logged: int
     log_room: int
     log: Doubles
@@ -286,6 +291,7 @@ class LoopPlan(IntEnum):
     IMAGE = 4
     SLOPE = 5
     MAY_JUMP = 6
+    ORIENTATION = 7
 
 
 LOOP_COLUMNS = len(LoopPlan)

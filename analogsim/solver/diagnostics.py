@@ -215,44 +215,51 @@ def find_chatter(space: Workspace, run: RunSettings) -> dict[str, tuple[float, f
 
 
 def find_warnings(
-    model: Model,
     space: Workspace,
     run: RunSettings,
     forecast: Forecast,
     overloads: Iterable[Overload],
     chatter: Mapping[str, tuple[float, float]],
     since: float,
-) -> Iterator[str]:
-    """One for each overload comes first."""
+) -> Iterator[tuple[str, str]]:
+    """Each one's variable, and the words that follow its name. The overloads come first."""
+    system, cells, now = space.program.system, space.arrays["cells"], space.core.t
     for o in overloads:
         if run.on_overload == "saturate":
-            yield f"{o.block} saturates at t = {o.time:.6g}"
+            yield o.block, f" saturates at t = {o.time:.6g}"
         else:
             when = "" if o.peak_time == o.time else f" at t = {o.peak_time:.6g}"
             peak = f"peaks at {o.peak:.4g} machine units{when}"
-            yield f"{o.block} overloads at t = {o.time:.6g}, and {peak}"
+            yield o.block, f" overloads at t = {o.time:.6g}, and {peak}"
     for name, (began, response) in chatter.items():
-        given = f"so it was given a response time of {response:.2g}"
-        yield f"{model.called(name)} chatters from t = {began:.6g}, {given}"
-    if space.core.switches:
-        yield from _missed_equalities(model, space, run)
+        if name not in space.program.events:
+            given = f"so it was given a response time of {response:.2g}"
+            yield name, f" chatters from t = {began:.6g}, {given}"
+    for name, misses in system.misses.items():
+        if times := [time for time in cells[misses] if time]:
+            when = f"{run.problem_time(min(times)):.6g}"
+            yield (
+                name,
+                (
+                    f" tests for equality, but at t = {when} the two sides "
+                    "meet without standing equal, so nothing happens; compare with >= or <="
+                ),
+            )
     for name, caution in forecast.cautions.items():
         if caution:
-            yield f"{name}: {caution}"
+            yield name, f": {caution}"
     margin = 1e-9 * run.duration + (run.step or 0)
-    for name, (first, last) in space.program.system.data_spans.items():
-        if since < first - margin or run.problem_time(space.core.t) > last + margin:
-            yield flat_beyond(name, first, last)
-
-
-def _missed_equalities(model: Model, space: Workspace, run: RunSettings) -> Iterator[str]:
-    for name, cells in space.program.system.misses.items():
-        if times := [time for time in space.arrays["cells"][cells] if time]:
-            when = run.problem_time(min(times))
-            yield (
-                f"{model.called(name)} tests for equality, but at t = {when:.6g} the two "
-                "sides meet without standing equal, so nothing happens; compare with >= or <="
-            )
+    for name, (first, last) in system.data_spans.items():
+        if since < first - margin or run.problem_time(now) > last + margin:
+            yield name, flat_beyond("", first, last)
+    if (stop := space.stop) and stop.is_pile_up:
+        yield (
+            stop.event,
+            (
+                f": its events pile up without end at t = {run.problem_time(now):.9g}, "
+                "so the run stops there"
+            ),
+        )
 
 
 def flat_beyond(name: str, first: float, last: float) -> str:

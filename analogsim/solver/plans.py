@@ -59,7 +59,7 @@ def as_names(signals: Iterable[str]) -> tuple[str, ...]:
 
 def checked_signals(model: Model, signals: Iterable[str] | None, samples: int) -> list[str]:
     chosen = model.shown if signals is None else as_names(signals)
-    names = list(dict.fromkeys(model.resolve(name) for name in chosen))
+    names = list(dict.fromkeys(model.with_elements(map(model.resolve, chosen))))
     if strange := [name for name in names if not model.has_signal(name)]:
         raise InputError(*(unknown("signal", n, model.signals) for n in strange))
     if len(names) * samples > limits.RECORDED_VALUES:

@@ -80,7 +80,10 @@ class Session:
         since = self.run.problem_time(core.t)
         log: list[Floats] = []
         fault = self.drive(stop, log, progress)
-        trace = self._trace(signals, blocks, times[: core.sampled], recording, log, since)
+        times = times[: core.sampled]
+        if fault is None and space.stop:
+            times, recording = self._with_last_sample(blocks, times, recording)
+        trace = self._trace(signals, blocks, times, recording, log, since)
         if fault is None:
             return trace
         raise RunError(self.problem_of(fault), fault.blocks, self.run.problem_time(core.t), trace)
@@ -116,7 +119,7 @@ class Session:
             if core.logged:
                 logged += core.logged
                 log.append(space.drain_log())
-            if status is Status.DONE:
+            if status is Status.DONE or status is Status.STOPPED:
                 return None
             if status > Status.NEEDS_MATRICES:
                 return diagnose(status, self.model, space)
@@ -136,6 +139,16 @@ class Session:
             if progress and core.t > t_first:
                 progress(min(1.0, (core.t - t_first) / (stop - t_first)))
 
+    def _with_last_sample(
+        self, blocks: Sequence[str], times: Floats, recording: Floats
+    ) -> tuple[Floats, Floats]:
+        space, end = self.space, self.run.problem_time(self.space.core.t)
+        if len(times) and abs(times[-1] - end) <= 1e-14 * (abs(end) + self.run.duration):
+            return times, recording
+        last = space.outputs("now", [space.program.signals[name] for name in blocks])
+        last *= [self.model.scales[name] for name in blocks]
+        return np.append(times, end), np.column_stack([recording[:, : len(times)], last + 0.0])
+
     def _trace(
         self,
         signals: Sequence[str],
@@ -152,18 +165,20 @@ class Session:
                 rows[name] = np.full(len(times), model.knobs.value(name, self.knobs))
         overloads = find_overloads(space, self.run)
         chatter = find_chatter(space, self.run) if core.switches else {}
+        warnings = tuple(find_warnings(space, self.run, self.forecast, overloads, chatter, since))
         return Trace(
             model,
             dict(self.knobs),
             times,
             {name: rows[name] for name in signals},
             overloads,
-            tuple(find_warnings(model, space, self.run, self.forecast, overloads, chatter, since)),
+            warnings,
             self.effort,
             space.levels(),
-            self._changes(rows, log) if space.program.logic else {},
+            self._changes(rows.keys() | space.program.events, log) if space.program.logic else {},
             {name: response for name, (_, response) in chatter.items()},
             min((began for began, _ in chatter.values()), default=np.inf),
+            model.called(stop.event) if (stop := space.stop) else None,
         )
 
     def _changes(

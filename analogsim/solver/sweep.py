@@ -287,8 +287,12 @@ class Sweeper:
         runs.overloaded[index] = bool(trace.overloads)
         for text in trace.warnings[len(trace.overloads) :]:
             runs._warn(text, index)
+        # The sample that a stop adds is at no time of the sweep's.
+        count = (
+            int(np.searchsorted(runs.t, trace.t[-1], "right")) if trace.stopped else len(trace.t)
+        )
         for channel, name in enumerate(runs.signals):
-            samples[channel, : len(trace.t)] = trace[name]
+            samples[channel, :count] = trace[name][:count]
             if not runs.failed[index]:
                 figures[channel, :MEAN] = *trace.extremes(name), trace.final(name)
             if name in trace._changes:

@@ -20,6 +20,7 @@ from analogsim.compiler.observables import Tap
 from analogsim.io.tables.table import write_csv
 from analogsim.model.errors import AnalogsimError, InputError, Problem, unknown
 from analogsim.model.model import Model
+from analogsim.model.primitive import Role
 from analogsim.model.system import Floats
 from analogsim.patch.conversion import as_patch
 from analogsim.patch.netlist import Patch
@@ -81,7 +82,8 @@ class Trace:
     t: Floats
     _values: Mapping[str, Floats]
     overloads: tuple[Overload, ...]
-    warnings: tuple[str, ...]
+    _warnings: tuple[tuple[str, str], ...]
+    """Each one's variable, and the words that follow its name."""
     effort: Effort
     _levels: Levels
     _changes: Mapping[str, tuple[Floats, Floats]]
@@ -90,12 +92,23 @@ class Trace:
     """The response time that was given to each variable that would have switched without end."""
     chatter_start: float
     """When the first of them began, or infinity."""
-    _repeat: Callable[[str], Trace] | None = None
+    stopped: str | None
+    """The event that ended the run early, if one did."""
+    _repeat: Callable[[list[str]], Trace] | None = None
     _repeats: dict[str, Trace] = field(default_factory=dict)
 
     @cached_property
     def patch(self) -> Patch:
         return as_patch(self.model)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self.model.called(name) + words for name, words in self._warnings)
+
+    @property
+    def events(self) -> dict[str, Floats]:
+        """The times at which each event fired, by its text."""
+        return {self.model.called(n): self._changes[n][1] for n in self.model.having(Role.EVENT)}
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -105,7 +118,9 @@ class Trace:
     def __getitem__(self, name: str) -> Floats:
         if name == "t":
             return self.t
-        name = self.model.resolve(name)
+        if array := self.model.array(name := self.model.resolve(name)):
+            holder = self._holding(*array.elements)
+            return array.stacked([holder._values[each] for each in array.elements])
         return self._holding(name)._values[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -113,7 +128,11 @@ class Trace:
 
     def extremes(self, name: str) -> tuple[float, float]:
         """The lowest and highest value of any signal, between the samples too."""
-        name = self.model.resolve(name)
+        if array := self.model.array(name := self.model.resolve(name)):
+            lows, highs = zip(*map(self.extremes, array.elements), strict=True)
+            return min(lows), max(highs)
+        if name in self.model.params and len(self.t):
+            return (self.model.knobs.value(name, self.params),) * 2
         if name not in self.model.variables:
             return float(self[name].min()), float(self[name].max())
         low, high = sorted(self._level(row, name) for row in (self._levels.low, self._levels.high))
@@ -139,7 +158,8 @@ class Trace:
 
         `signals` chooses others, by name or label, and each is headed as it is given.
         """
-        columns = {"t": self.t, **{name: self[name] for name in as_names(signals or self._values)}}
+        names = self.model.with_elements(as_names(signals or self._values))
+        columns = {"t": self.t, **{name: self[name] for name in names}}
         cells = {_as_cell(heading): column for heading, column in columns.items()}
         if path == "-":
             return write_csv(cells, sys.stdout)
@@ -177,16 +197,18 @@ class Trace:
     def _level(self, row: Floats, name: str) -> float:
         return self._levels.read(row, name) * self.model.variables[name].scale + 0.0
 
-    def _holding(self, name: str) -> Trace:
-        if name in self._values:
+    def _holding(self, *names: str) -> Trace:
+        """A trace in which all of these are recorded."""
+        if all(name in self._values for name in names):
             return self
-        if not self.model.has_signal(name):
+        if not self.model.has_signal(name := names[0]):
             raise UnknownSignalError(unknown("signal", name, self.model.signals))
         if self._repeat is None:
             raise UnknownSignalError(f"{name} was not recorded; list it in `signals`")
-        if name not in self._repeats:
-            self._repeats[name] = self._repeat(name)
-        return self._repeats[name]
+        if not all(each in self._repeats for each in names):
+            self._repeats |= dict.fromkeys(names, self._repeat(list(names)))
+        holders = {id(self._repeats[each]) for each in names}
+        return self._repeats[name] if len(holders) == 1 else self._repeat(list(names))
 
     def _logic(self, name: str) -> tuple[Floats, Floats]:
         name = self.model.resolve(name)
@@ -213,6 +235,11 @@ class RunError(AnalogsimError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return RunError, (self.problem, self.blocks, self.time, self.trace)
+
+
+def warnings_as_problems(trace: Trace) -> list[Problem]:
+    """For the window, which marks the block that each is about."""
+    return [Problem(words.lstrip(": "), ("blocks", name)) for name, words in trace._warnings]
 
 
 def _as_cell(heading: str) -> str:

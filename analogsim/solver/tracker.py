@@ -18,7 +18,7 @@ from analogsim.model.settings import with_options
 from analogsim.model.system import Floats
 from analogsim.solver import loader
 from analogsim.solver.compiled import CompiledModel
-from analogsim.solver.diagnostics import flat_beyond
+from analogsim.solver.diagnostics import Fault, flat_beyond
 from analogsim.solver.session import Progress, Session, TrialError
 
 
@@ -259,3 +259,6 @@ class Tracker:
     def _go(self, session: Session, stop: float, entry: loader.Entry | None = None) -> None:
         if fault := session.drive(stop, [], self.progress, entry, self.most_steps):
             raise TrialError(str(session.problem_of(fault)))
+        if (ended := self._space.stop) and self._space.core.t < stop * (1 - 1e-12):
+            cause = Fault((ended.event,), "it ends the run before the last measurement")
+            raise TrialError(str(session.problem_of(cause)))

@@ -15,9 +15,9 @@ from analogsim import limits
 from analogsim.compiler.jit import TieredCode
 from analogsim.compiler.observables import Tap, padded
 from analogsim.compiler.program import Program
-from analogsim.model.flags import HIGHEST_ORDER, LANES
+from analogsim.model.flags import HIGHEST_ORDER, LANES, Flag
 from analogsim.model.settings import RunSettings
-from analogsim.model.system import Effect, Floats
+from analogsim.model.system import Effect, Floats, Stop
 from analogsim.solver.core import FIELDS, NODES, STAGES, CoreStruct, Method
 from analogsim.solver.trace import Levels
 
@@ -36,6 +36,7 @@ def counts(program: Program) -> dict[str, float]:
         "modes": program.count_updates(Effect.MODE),
         "arrivals": program.count_updates(Effect.ARRIVAL),
         "updates": len(program.updates),
+        "events": len(program.events),
         "writes": len(system.writes),
         "ticks": len(program.ticks),
         "switches": len(system.switches),
@@ -91,6 +92,7 @@ def contents(program: Program, core: Any) -> dict[str, NDArray[Any]]:
         "targets": np.array([program.cell_of(update.target) for update in program.updates]),
         "switch_cell": np.array([switch.cell.value for switch in switches]),
         "switch_asleep": np.array([switch.asleep.value for switch in switches]),
+        "switch_sets_off": np.array([switch.sets_off for switch in switches]),
         "switch_guards": np.cumsum([core.first_guard, *(len(s.guards) for s in switches)]),
         "switched_at": np.full(len(switches), -math.inf),
         "chatter_at": np.full(len(switches), math.inf),
@@ -111,6 +113,7 @@ def loop_plans(program: Program, addresses: Mapping[str, int]) -> list[int]:
             anchor,
             *routines,
             loop.may_jump,
+            loop.orientation,
         ]
         anchor += len(loop.torn)
     return plans
@@ -188,7 +191,9 @@ class Workspace:
         )
         if program.logic:
             wanted = set(blocks)
-            self.arrays["logic_logged"][:] = [name in wanted for name in program.logic]
+            self.arrays["logic_logged"][:] = [
+                2 if name in program.events else name in wanted for name in program.logic
+            ]
         self.attach("sample_times", times)
         self.attach("recording", np.empty((len(blocks), len(times))))
         core.channels, core.samples, core.sampled = len(blocks), len(times), 0
@@ -198,6 +203,13 @@ class Workspace:
         """Let go of all that grew with the run, which is now over."""
         for field in self.arrays.keys() - self._lasting:
             del self.arrays[field]
+
+    @property
+    def stop(self) -> Stop | None:
+        """What has ended the run early, if anything has."""
+        stops = self.program.system.stops
+        number = int(self.arrays["cells"][Flag.STOP]) if stops else 0
+        return stops[number - 1] if number else None
 
     def levels(self) -> Levels:
         core, arrays = self.core, self.arrays

@@ -17,6 +17,7 @@ from analogsim.io.plots.traces import logic_edges
 from analogsim.patch.documents import Document, same
 from analogsim.patch.netlist import Source
 from analogsim.solver.session import Progress
+from analogsim.solver.trace import warnings_as_problems
 
 from ..editing.tables import is_number, put, table
 from .requests import AbandonedError, Channel, Frame, OperatingMode, RunRequest, RunResult
@@ -199,8 +200,8 @@ class Driver:
             self._warnings.clear()
         elif len(trace.t) and (self._roll is None or trace.t[-1] >= _newest(self._roll)):
             self._roll = rolled(self._roll, trace)
-        for text in trace.warnings:
-            self._warnings.setdefault(tuple(text.split()[:2]), _warning(text, trace))
+        for problem in warnings_as_problems(trace):  # a kind's figures change from stride to stride
+            self._warnings.setdefault((problem.place, problem.message.split()[0]), problem)
         frame = whole_run(trace) if repeating else self._roll
         return replace(outcome, frame=frame, trace=trace, warnings=tuple(self._warnings.values()))
 
@@ -258,13 +259,6 @@ def _end(trace: Trace, repeating: bool) -> float:
 
 def _newest(frame: Frame) -> float:
     return max((float(channel.t[-1]) for channel in frame.channels.values()), default=-np.inf)
-
-
-def _warning(text: str, trace: Trace) -> Problem:
-    """Warnings about a block begin with its name."""
-    name, _, rest = text.partition(" ")
-    name = name.removesuffix(":")
-    return Problem(rest, ("blocks", name)) if name in trace.model.variables else Problem(text)
 
 
 _FRAME_SECONDS = 1 / 60

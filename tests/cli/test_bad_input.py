@@ -78,12 +78,13 @@ def test_mistakes_in_a_patch(refuses, name):
 
 
 @pytest.mark.parametrize("name", [*TAKE_PATCHES, "mechanize"])
-def test_mistakes_in_equations_and_files_that_need_importing(refuses, name):
+def test_mistakes_in_equations_and_in_files_of_other_programs(refuses, name):
     file = LINES[name].split()[0]
     Path("bad.eq").write_text("x' = 1\ny' = 2 * * x\n")
     refuses(line(name).replace(file, "bad.eq"), "bad.eq:2: ", "^")
-    if name != "gui":  # which imports them itself
-        refuses(line(name).replace(file, "m.dda"), "analogsim import m.dda")
+    Path("m.dda").write_text("x = int(y, 1\n")
+    if name not in ("gui", "mechanize"):  # the window tells of mistakes in a dialog
+        refuses(line(name).replace(file, "m.dda"), "m.dda")
 
 
 @pytest.mark.parametrize("name", TAKE_PATCHES)

@@ -17,8 +17,8 @@ from analogsim.language.values import with_values
         ("x' == -x", "with one ="),
         ("x' = 1\n0 <= t <= 20", "t = 0 to 20"),
         ("dy/dx = -y\ny(0) = 1", "write dy/dt"),
-        ("y'' = -9.81\nif (y < 0) y' = -0.8*y'", "cannot jump"),
-        ("v' = -9.81\nv = -0.8*v if v < -1 else v", "cannot jump"),
+        ("y'' = -9.81\nif (y < 0) y' = -0.8*y'", "write an event"),
+        ("v' = -9.81\nv = -0.8*v if v < -1 else v", "write an event"),
     ],
 )
 def test_each_gets_one_piece_of_advice(text, words):

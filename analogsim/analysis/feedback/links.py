@@ -190,6 +190,8 @@ class LinkGraph:
             states = {node: lift(0) for node in walk([output]) if node.op == "state"}
             [start], reset = self._graph.rebuild([output], states), element.input("reset")
             return reset.choose(start, rate * pace), reset.choose(EquationKind.RESET, kind), lift(0)
+        if name in system.residuals:
+            return -self.settled([system.residuals[name]])[0], lift(EquationKind.OPEN), lift(0)
         if block.definition.implicit:
             equation, kind, node = -element.input(), lift(EquationKind.OPEN), output
             for driven in _exceptions(node):

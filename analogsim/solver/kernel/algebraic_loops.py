@@ -1,5 +1,8 @@
 """Algebraic loops: the stable root of z = g(z), followed along its branch.
 
+Equations need not be stable, as a circuit must. Where a search finds no stable root of theirs, the
+test is turned round.
+
 `anchors` holds the roots at the start of the step, and every solve starts from them.
 """
 
@@ -34,6 +37,12 @@ def _misfit(m: Core, plan: Ints, z: Doubles) -> float:
 
 
 @kernel
+def _orientation(m: Core, plan: Ints) -> float:
+    cell = plan[LoopPlan.ORIENTATION.value]
+    return -1.0 if cell >= 0 and m.cells[cell] else 1.0
+
+
+@kernel
 def _linearize(m: Core, plan: Ints, z: Doubles) -> float:
     """Factor I − ∂g/∂z, and give the sign of its determinant."""
     n, seeds = plan[LoopPlan.SIZE.value], shift(m.cells, plan[LoopPlan.SEEDS.value])
@@ -44,7 +53,7 @@ def _linearize(m: Core, plan: Ints, z: Doubles) -> float:
         seeds[j] = 0.0
         for i in range(n):
             matrix[i * n + j] = (i == j) - column[i]
-    return factor(matrix, m.loop_pivots, n, n, n, n)
+    return factor(matrix, m.loop_pivots, n, n, n, n) * _orientation(m, plan)
 
 
 @kernel
@@ -96,7 +105,7 @@ def _excess(m: Core, plan: Ints, z: Doubles, value: float) -> float:
     """z − g(z), for a loop with one unknown."""
     z[0] = value
     _misfit(m, plan, z)
-    return value - _vector(m, plan, _IMAGE)[0]
+    return (value - _vector(m, plan, _IMAGE)[0]) * _orientation(m, plan)
 
 
 @kernel
@@ -168,6 +177,10 @@ def _find_root(m: Core, plan: Ints, z: Doubles, anchor: Doubles) -> bool:
     found = anchored and _newton(m, plan, z, False) == _STABLE
     if not found and live:
         found = _search(m, plan, z, centre)
+        cell = plan[LoopPlan.ORIENTATION.value]
+        if not found and cell >= 0 and (jolted or not anchored):
+            m.cells[cell] = 1 - m.cells[cell]
+            found = _search(m, plan, z, centre)
     # With no jump in its inputs, a loop whose root is far off is at the end of its branch.
     free = not anchored or jolted or plan[LoopPlan.MAY_JUMP.value] != 0
     return found and (free or _distance(z, anchor, n) < 1e-3 * scale)

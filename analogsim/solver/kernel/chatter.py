@@ -41,7 +41,8 @@ def note_switching(m: Core, switch: int) -> None:
         m.high[guard] = m.low[guard] = 0.0
     m.switched_at[switch], response = m.t, m.response[switch]
     if response == 0:
-        hasty = interval < m.duration * (_HASTY if swing < _TINY_SWING else _FRANTIC)
+        is_tiny = swing < _TINY_SWING and not m.switch_sets_off[switch]
+        hasty = interval < m.duration * (_HASTY if is_tiny else _FRANTIC)
         hasty = hasty and min(m.timer, m.next_tick) > m.t + slack(
             m, m.t
         )  # what is scheduled cannot pile up

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from analogsim.model.flags import Flag
 from analogsim.solver.core import Core, Doubles, Method, Status
 from analogsim.solver.kernel import algebraic_loops, lags, taylor
 from analogsim.solver.kernel.event_iteration import instant
@@ -48,6 +49,8 @@ def advance(address: int) -> float:
         if status != Status.RUNNING:
             return status
         record_now(m)
+        if m.cells[Flag.STOP.value]:
+            return Status.STOPPED.value
         if m.halts and m.overloaded:
             return Status.HALTED.value
         if m.t >= m.stop - rounding(m, m.t):

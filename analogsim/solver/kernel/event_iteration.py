@@ -124,6 +124,8 @@ def instant(m: Core) -> int:
         cells[Flag.PRESETTING.value] = 0.0
     settled = _settle(m)
     cells[Flag.STARTING.value] = 0.0
+    if settled and m.events and not m.started:
+        settled = _settle(m)  # the events that are due at the start
     _look(m)
     if has_lags and (m.method == Method.ADAPTIVE or not m.started):
         lags.open_segment(m)

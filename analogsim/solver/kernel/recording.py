@@ -72,7 +72,7 @@ def log_logic(m: Core) -> None:
     for i in range(m.logic):
         if m.logic_pulsed[i]:
             level = m.results[m.updates + i]
-            if m.logic_logged[i] and m.started:
+            if m.logic_logged[i] + m.started > 1:
                 at = 3 * m.logged
                 m.log[at], m.log[at + 1], m.log[at + 2] = m.t, i, level != m.logic_level[i]
                 m.logged += 1
