@@ -198,7 +198,7 @@ def _obstacle(variable: Variable, moved: set[str]) -> str | None:
         return any(a[0] for a in args), any(a[1] for a in args) or any(a[0] for a in deciding)
 
     values = variable.values
-    if values.get("jumps") or variable.role is Role.EVENT:
+    if variable.can_jump or variable.role is Role.EVENT:
         return "jumps at an event"
     if variable.role is Role.LAG:
         return "is a lag"

@@ -27,7 +27,7 @@ def obstacle(model: Model, system: System, wiring: Wiring) -> str | None:
     for name, variable in model.variables.items():
         if name in driven and variable.role in (Role.LAG, Role.DISCRETE) and not variable.is_logic:
             return f"{name} remembers a past value of the states"
-        if variable.role is Role.STATE and variable.values.get("jumps"):
+        if variable.role is Role.STATE and variable.can_jump:
             return f"{name} jumps at an event"
         if variable.role is Role.STATE and variable.values.get("reset"):
             return f"{name} can be reset"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from analogsim import limits
 from analogsim.compiler import ordering
 from analogsim.compiler.derivatives import jacobian, tangents
-from analogsim.model.equations import AUXILIARY, IMPLICIT
+from analogsim.model.equations import AUXILIARY
 from analogsim.model.graph import Node, walk
 from analogsim.model.model import Model
 from analogsim.model.system import Effect, System, Update
@@ -114,7 +114,8 @@ class Wiring:
             unknown.args = (solve,)
         may_jump = not system.jumping.isdisjoint(blocks)
         kinds = {self._model.variables[name].definition for name in torn}
-        orientation = system.allocate() if kinds <= {AUXILIARY, IMPLICIT} else -1
+        is_circuit = kinds != {AUXILIARY} and system.residuals.keys().isdisjoint(torn)
+        orientation = -1 if is_circuit else system.allocate()
         self.loops.append(
             AlgebraicLoop(
                 blocks, torn, unknowns, seeds, images, slopes, inputs, may_jump, orientation

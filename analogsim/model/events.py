@@ -7,9 +7,10 @@ end of that round, so every right side sees the values from just before.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from analogsim.model.element import Element
+from analogsim.model.expression import Expression
 from analogsim.model.graph import Node
 from analogsim.model.primitive import POSITIVE, Key, Kind, Role, primitive
 from analogsim.model.system import AT_ZERO, Effect, Stop
@@ -23,19 +24,21 @@ _AT_ONCE = 1e-5
 
 def after_jumps(e: Element, value: Node) -> Node:
     """A variable's value for the next round."""
-    for event, assigned in e.values.get("jumps", ()):
-        new = e.unlocated().equation(assigned)
+    jumps = [
+        (e.signal(event.source), e.unlocated().equation(assigned))
+        for event, assigned in e.values.get("jumps", ())
+    ]
+    jumps += [(e.rises(cord), e.input("to")) for cord in e.inputs("jump")]  # a block's
+    for fires, new in jumps:
         e.system.jumps.setdefault(e.name, []).append(new)
-        value = e.signal(event.source).choose(new, value)
+        value = fires.choose(new, value)
     return value
 
 
-def fire_on_rise(
-    e: Element, condition: Callable[[], Node], sides: Callable[[], Sequence[Node]]
-) -> Node:
-    """Fire as a condition turns true. `sides` gives a and b, if it is a > b, and else nothing."""
+def fire_on_rise(e: Element, condition: Expression, lower: Callable[[Expression], Node]) -> Node:
+    """Fire as a condition turns true. `lower` gives the value of it, or of one of its sides."""
     first = len(e.system.switches)
-    holds = condition()
+    holds = e.truth(lower(condition))
     switches = e.system.switches[first:]
     fires = _in_turn(e, e.rises(holds))
     if e.values.get("stop"):
@@ -44,8 +47,8 @@ def fire_on_rise(
         for switch in switches:
             switch.sets_off = True
         endless = e.graph.reduce(Node.__or__, [switch.asleep for switch in switches])
-        if compared := sides():
-            endless |= _falls_through(e, fires, holds, *compared)
+        if order := {"gt": 1, "ge": 1, "lt": -1, "le": -1}.get(condition.op):
+            endless |= _falls_through(e, fires, holds, *map(lower, condition.args[::order]))
         e.system.stops.append(Stop(e.name, endless, is_pile_up=True))
     return fires
 
@@ -103,13 +106,7 @@ def _falls_through(e: Element, fires: Node, holds: Node, a: Node, b: Node) -> No
 )
 def WHEN(e: Element) -> Node:  # noqa: N802
     """An event at the located instant when a condition becomes true."""
-    condition = e.values["condition"]
-    order = {"gt": 1, "ge": 1, "lt": -1, "le": -1}.get(condition.op)
-    return fire_on_rise(
-        e,
-        lambda: e.truth(e.equation(condition)),
-        lambda: [e.equation(side) for side in condition.args[::order]] if order else [],
-    )
+    return fire_on_rise(e, e.values["condition"], e.equation)
 
 
 @primitive(

@@ -64,6 +64,11 @@ class Variable:
         return self.definition.overloads and not (self.definition.logic or self.unbounded)
 
     @property
+    def can_jump(self) -> bool:
+        """Whether events give it new values."""
+        return bool(self.values.get("jumps") or self.values.get("jump"))
+
+    @property
     def formulas(self) -> list[Expression]:
         """The expressions in it that may read other variables."""
         keys = self.definition.keys

@@ -25,6 +25,7 @@ COMMON = {
     "scale": fields.ruled(Rule(lambda scale: scale != 0, "a number other than 0")),
     "unit": fields.text,
     "label": fields.text,
+    "group": fields.text,
     "part_of": fields.text,
     "stage": fields.flag,
 }

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import fields
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from analogsim.model.element import Input
-from analogsim.model.equations import AUXILIARY, LAG, STATE
+from analogsim.model.equations import AUXILIARY, IMPLICIT, LAG, STATE
 from analogsim.model.errors import shorten
+from analogsim.model.events import EVERY, HELD, WHEN
 from analogsim.model.expression import Expression
 from analogsim.model.model import Model
 from analogsim.model.names import fresh
-from analogsim.model.primitive import JACKS
+from analogsim.model.primitive import JACKS, Role
 from analogsim.model.settings import RunSettings
 from analogsim.model.variables import Expectation, Param, Variable
 from analogsim.patch.block_reader import spell_input
@@ -73,6 +75,8 @@ def as_document(model: Model) -> Document:
             document.setdefault("params", {})[name] = param_table(param)
         elif param != old.params[name]:
             set_knob(document, name, param.value)
+    if (scenarios := _scenarios(model)) != old.scenarios:
+        document["scenarios"] = scenarios or None
     if model.run != old.run:
         always = (
             {} if original else {"start": model.run.start or None, "duration": model.run.duration}
@@ -107,6 +111,15 @@ def _changes(new: Any, old: Any) -> Document:
     return {key: value for key, value in pairs if value != getattr(old, key)}
 
 
+def _scenarios(model: Model) -> Document:
+    """Those that a patch can hold, which has no sizes and no arrays."""
+    spread = {
+        name: {each: value for key, value in values.items() for each in model.with_elements([key])}
+        for name, values in model.scenarios.items()
+    }
+    return {name: values for name, values in spread.items() if values.keys() <= model.params.keys()}
+
+
 def _expectation_table(expected: Expectation) -> Document:
     table = _changes(expected, Expectation(expected.kind))
     if expected.kind in ("switches", "overloads"):  # an empty list says something too
@@ -128,6 +141,7 @@ class _BlockWriter:
         self.model, self.document = model, document
         self.blocks: Document = document.setdefault("blocks", {})
         self.taken = {*model.signals, *self.blocks}
+        self.unknowns = set() if model.lowered_from else _in_algebraic_loops(model)
 
     def write(self, old: Model) -> None:
         for name in old.variables.keys() - self.model.variables.keys():
@@ -156,12 +170,25 @@ class _BlockWriter:
 
     def _table(self, name: str, variable: Variable) -> Document:
         values, pace = variable.values, self.model.run.time_scale
-        if variable.definition is AUXILIARY:
+        if variable.definition is AUXILIARY and name not in self.unknowns:
             return self._formula(values["value"])
+        if variable.definition in (AUXILIARY, IMPLICIT):
+            residual = values.get("residual") or Expression.named(name) - values["value"]
+            return {"type": "constraint", "in": self._input(name, f"{name}_error", residual, 1)}
+        if variable.definition is HELD:
+            return {"type": "register", "initial": setting(values["initial"])} | self._jumps(name)
+        if variable.definition is WHEN:
+            condition = in_machine_units(self.model, values["condition"]).text
+            rest = self._keys(variable, (key for key in values if key != "condition"))
+            return {"type": "trigger", "condition": condition} | rest
+        if variable.definition is EVERY:
+            times = {key: setting(time) for key, time in machine_times(self.model, name).items()}
+            return {"type": "schedule"} | self._keys(variable, values) | times
         if variable.definition is STATE:
             label = f"{self.model.called(name)}'"
             rate = self._input(name, rate_name(name), values["derivative"], -1 / pace, label=label)
-            return {"type": "integrator", "in": rate, "initial": setting(values["initial"])}
+            table = {"type": "integrator", "in": rate, "initial": setting(values["initial"])}
+            return table | self._jumps(name)
         if variable.definition is LAG:
             if "time" in values:
                 length = setting(values["time"] if pace == 1 else pace * values["time"])
@@ -174,6 +201,16 @@ class _BlockWriter:
         given = (key for key, value in values.items() if _spelled(value) != keys[key].default)
         return {"type": variable.type, **self._keys(variable, given)}
 
+    def _jumps(self, name: str) -> Document:
+        if not (jumps := self.model.variables[name].values.get("jumps")):
+            return {}
+        new = Expression.of(0)  # between events, when what they assign may have no value
+        for event, assigned in jumps:
+            new = Expression.call("if", assigned, Expression.named(event.source), new)
+        events = [event.source for event, _ in jumps]
+        to = self._input(name, f"{name}_new", new, 1)
+        return {"jump": events if len(events) > 1 else events[0], "to": to}
+
     def _formula(self, value: Expression) -> Document:
         return {"type": "formula", "value": in_machine_units(self.model, value).text}
 
@@ -183,8 +220,39 @@ class _BlockWriter:
             return spell_input(Input(value.value, gain * self.model.scales[value.value]))
         self.taken.add(name := fresh(wanted, self.taken))
         owner = self.model.variables[user].owner or user
+        more |= {"group": group} if (group := self.model.variables[user].group) else {}
         self.blocks[name] = self._formula(value) | more | {"part_of": owner}
         return spell_input(Input(name, gain))
+
+
+def _in_algebraic_loops(model: Model) -> set[str]:
+    """An auxiliary of each ring, to solve for: a ring of formulas would have to be stable."""
+    needs = {
+        name: [used for _, used in variable.mentions()]
+        for name, variable in model.variables.items()
+        if variable.role is Role.ALGEBRAIC and not variable.is_logic
+    }
+    needs = {name: [each for each in used if each in needs] for name, used in needs.items()}
+    found = set()
+    while True:
+        try:
+            TopologicalSorter(needs).prepare()
+        except CycleError as error:
+            ring = [model.variables[name].definition for name in error.args[1]]
+            first = next((ring.index(kind) for kind in (IMPLICIT, AUXILIARY) if kind in ring), 0)
+            found.add(error.args[1][first])
+            del needs[error.args[1][first]]
+        else:
+            return found
+
+
+def machine_times(model: Model, event: str) -> dict[str, Expression]:
+    """The times of an equation's timed event, as a `schedule` block has them."""
+    run, values = model.run, model.variables[event].values
+    times = {key: values[key] for key in ("first", "period", "last") if key in values}
+    if run.start:
+        times |= {key: time - run.start for key, time in times.items() if key != "period"}
+    return {k: time if run.time_scale == 1 else run.time_scale * time for k, time in times.items()}
 
 
 def in_machine_units(model: Model, value: Expression) -> Expression:
@@ -197,7 +265,6 @@ def in_machine_units(model: Model, value: Expression) -> Expression:
 
 def _description(variable: Variable) -> Document:
     table = {"scale": variable.scale} if variable.scale != 1 else {}
-    words = {"unit": variable.unit, "label": variable.label, "part_of": variable.owner}
-    return table | {
-        key: value for key, value in (words | {"stage": variable.stage}).items() if value
-    }
+    words = {"unit": variable.unit, "label": variable.label, "group": variable.group}
+    parts = {"part_of": variable.owner, "stage": variable.stage}
+    return table | {key: value for key, value in (words | parts).items() if value}

@@ -15,6 +15,8 @@ from analogsim.patch.documents import Document
 from analogsim.patch.macros import Tables
 from analogsim.patch.renaming import renamed
 
+_WORDS = ("unit", "label", "group")
+
 
 def flatten(document: Document, tables: Tables, model: Model) -> tuple[Document, dict[str, str]]:
     """The document, and the new names: NAME.block becomes NAME_block, and the block that NAME
@@ -30,7 +32,7 @@ def flatten(document: Document, tables: Tables, model: Model) -> tuple[Document,
         alike = model.variables[macro].scale == model.variables[output].scale
         if alike and model.variables[output].type != "noise":  # whose values depend on its name
             names[output] = names.get(macro, macro)
-            blocks[output] |= {k: v for k, v in blocks.pop(macro).items() if k in ("unit", "label")}
+            blocks[output] |= {k: v for k, v in blocks.pop(macro).items() if k in _WORDS}
 
     kept = _named_apart_from_jacks(model) | {*tables.outputs, *tables.outputs.values()}
     wires = {name for name, table in blocks.items() if table["type"] is WIRE}

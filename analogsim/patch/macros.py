@@ -23,7 +23,7 @@ from analogsim.patch.documents import dotted
 from analogsim.patch.renaming import renamed_in_block
 from analogsim.patch.shipped import SUFFIX, shipped_macros
 
-_KEPT = ("scale", "unit", "label")
+_KEPT = ("scale", "unit", "label", "group")
 # Each file's patch or first mistake, so that it is read once. None while it is still being read.
 _opened: ContextVar[dict[Path, Subpatch | str | None] | None] = ContextVar("opened", default=None)
 

@@ -25,13 +25,13 @@ from analogsim.patch.documents import Document as Document
 from analogsim.patch.flattening import flatten
 from analogsim.patch.macros import Tables, at_its_macro, without_echoes, written_out
 from analogsim.patch.migration import with_owners_of_old_imports
-from analogsim.patch.table_readers import read_expectation, read_param, read_run
+from analogsim.patch.table_readers import read_expectation, read_param, read_run, read_scenario
 from analogsim.patch.toml_reader import key_lines, line_of, parse_document
 from analogsim.textfiles import StrPath, read_text, unix_newlines
 
 _TEXTS = dict.fromkeys(("title", "about", "machine"), fields.text)
 _FREE_TABLES = ("panel", "hardware", "estimation")
-_TOP_LEVEL = ("format", *_TEXTS, "params", "run", "blocks", "expect", *_FREE_TABLES)
+_TOP_LEVEL = ("format", *_TEXTS, "params", "scenarios", "run", "blocks", "expect", *_FREE_TABLES)
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,7 @@ class Patch:
         parts = _read(Fields(own, (), problems), source.folder)
         if problems:
             raise source.error(*problems)
+        scenarios = parts.pop("scenarios")
         vars(self).update(parts, source=source, _document=own)
         vars(self)["model"] = Model(
             self.title,
@@ -92,6 +93,7 @@ class Patch:
             self.expectations,
             own.get("estimation", {}),
             has_machine_units=self.run.on_overload != "ignore",
+            scenarios=scenarios,
             source=source,
             files=self.files,
             lowered_from=self,
@@ -181,7 +183,7 @@ def _read(top: Fields, folder: Path) -> dict[str, Any]:
     problems = top.problems
     tables = {
         key: Fields(top.table.get(key, {}), (key,), problems).table
-        for key in ("params", "blocks", *_FREE_TABLES)
+        for key in ("params", "scenarios", "blocks", *_FREE_TABLES)
     }
     if len(tables["blocks"]) > limits.BLOCKS:
         message = f"{len(tables['blocks']):,} blocks are more than the limit of {limits.BLOCKS:,}"
@@ -224,6 +226,10 @@ def _read(top: Fields, folder: Path) -> dict[str, Any]:
         **top.read_all(_TEXTS),
         "params": MappingProxyType(params),
         "blocks": MappingProxyType(blocks),
+        "scenarios": {
+            name: read_scenario(Fields(table, ("scenarios", name), problems), params)
+            for name, table in tables["scenarios"].items()
+        },
         "knobs": knobs,
         "tables": written,
         "run": run,

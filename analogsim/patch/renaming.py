@@ -25,7 +25,8 @@ def renamed(document: Document, names: Mapping[str, str]) -> Document:
         "run": lambda table: _within(table, ("show",), names),
         "panel": lambda table: _panel(table, names),
         "hardware": lambda table: _keys_within(table, "elements", names),
-        "estimation": lambda table: _estimation(table, names),
+        "estimation": lambda table: _inner_keys(table, names),
+        "scenarios": lambda table: _inner_keys(table, names),
     }
     result = {
         k: changes[k](v) if k in changes and isinstance(v, dict) else v for k, v in document.items()
@@ -52,8 +53,8 @@ def _panel(panel: Mapping[str, Any], names: Mapping[str, str]) -> Any:
     return result
 
 
-def _estimation(table: dict[str, Any], names: Mapping[str, str]) -> Any:
-    """Its keys are signals, but its values may be the headings of columns."""
+def _inner_keys(table: dict[str, Any], names: Mapping[str, str]) -> Any:
+    """The keys of its tables are signals, but their values may be the headings of columns."""
     for key in table:
         table = _keys_within(table, key, names)
     return table

@@ -1,4 +1,4 @@
-"""Reading `[params]`, `[run]` and `[[expect]]`."""
+"""Reading `[params]`, `[scenarios]`, `[run]` and `[[expect]]`."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from types import MappingProxyType
 
 from analogsim.model import fields
-from analogsim.model.errors import InputError, Problem
+from analogsim.model.errors import InputError, Problem, unknown
 from analogsim.model.expression import Expression
 from analogsim.model.fields import Converters, Fields, MistakeError
 from analogsim.model.knobs import Knobs
@@ -23,6 +23,7 @@ _PARAM: Converters = {
     "bounds": fields.span,
     "label": fields.text,
     "unit": fields.text,
+    "group": fields.text,
 }
 # Each kind of expectation, with the keys that mark it and the keys that it needs.
 _KINDS = {
@@ -45,6 +46,14 @@ def read_param(name: str, entry: object, problems: list[Problem]) -> Param:
     if param.min is not None and param.max is not None and param.min > param.max:
         given.complain(f"min = {param.min:g} is above max = {param.max:g}; swap them", "min")
     return param
+
+
+def read_scenario(given: Fields, params: Collection[str]) -> dict[str, float]:
+    given.table = dotted(given.table)
+    for name in given.table:
+        if name not in params:
+            given.complain(unknown("parameter", name, params), name)
+    return given.read_all(dict.fromkeys(given.table, fields.number))
 
 
 def read_run(table: object, signals: Collection[str], problems: list[Problem]) -> RunSettings:

@@ -9,7 +9,7 @@ from typing import Any
 
 from analogsim.model.errors import Place, shorten
 
-SECTIONS = ("params", "run", "blocks", "expect", "panel", "hardware", "estimation")
+SECTIONS = ("params", "scenarios", "run", "blocks", "expect", "panel", "hardware", "estimation")
 
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 _ESCAPES = {code: f"\\u{code:04x}" for code in (*range(32), 127)} | str.maketrans(

@@ -27,6 +27,7 @@ _NOUNS = {
     "dead_zone": "dead zone",
     **{gate: f"{gate} gate" for gate in ("and", "or", "xor", "not")},
     **{kind: f"{kind} block" for kind in ("time", "data", "noise", "function", "formula")},
+    **{kind: f"{kind} block" for kind in ("constraint", "schedule", "backlash")},
 }
 # The diodes and Zeners, from output to summing junction, that hold an amplifier to (min, max).
 _LIMITING: dict[tuple[float | None, float | None], tuple[int, int]] = {
@@ -186,7 +187,7 @@ class Finding:
 
 CURABLE = ("pot", "summer", "inverter", "amplifier", "xir")
 """The elements of which an equivalent patch may need fewer."""
-_LOGIC_KEYS = ("control", "reset", "hold", "track", "clock", "set")
+_LOGIC_KEYS = ("control", "reset", "hold", "track", "clock", "set", "jump", "after")
 _LOGIC_TYPES = ("and", "or", "xor", "not", "counter", "monostable")
 _MOST_NAMED = 12
 
@@ -243,6 +244,8 @@ def _misfits(
                 "start",
                 f"{name} has an initial value, which on {title} must be patched to its ic",
             )
+        if part.cords.get("jump") and not machine.stock("integrator").controls:
+            yield "element", f"{name} jumps at an event, which no integrator of {title} can do"
         for key in ("reset", "hold"):
             if part.cords.get(key) and not machine.stock("integrator").controls:
                 yield "element", f"{name} has its own {key}; on {title} all integrators share one"

@@ -35,6 +35,7 @@ from analogsim.solver.trace import Trace
 _TIMES = {
     "delay": ("time",),
     "clock": ("period", "delay"),
+    "schedule": ("first", "period", "last"),
     "monostable": ("width",),
     "noise": ("period",),
     "function_switch": ("throws",),
@@ -177,7 +178,7 @@ def _stretched(table: Document, stretch: float, blocks: Container[str]) -> Docum
     times = (key for key in _TIMES.get(table["type"], ()) if key in table)
     # A lag that is set by a block has been stretched with the network.
     changed = {key: longer(table[key]) for key in times if str(table[key]) not in blocks}
-    for key in ("value", "history"):
+    for key in ("value", "history", "condition"):
         if isinstance(table.get(key), str):
             changed[key] = rename_in(table[key], {"t": f"(t / {stretch})"})
     return table | changed

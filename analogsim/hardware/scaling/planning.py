@@ -153,7 +153,7 @@ class ScalingPlan:
         match search.rules[name].law:
             case Law.INTEGRAL:
                 change, _ = self._integral(name).rate_factor(self.stretch, self._usual)
-                return {"in": factor * self.stretch * change, "ic": factor}
+                return {"in": factor * self.stretch * change, "ic": factor, "to": factor}
             case Law.LINEAR:
                 return {key: own_units.get(key, factor) for key in search.jacks[name]}
             case Law.ROOT:

@@ -46,7 +46,7 @@ class _DocumentEditor:
         # The scale goes after the settings and before the words, as people write it.
         words = {
             key: table.pop(key)
-            for key in ("unit", "label")
+            for key in ("unit", "label", "group")
             if "scale" not in table and key in table
         }
         table.update(scale=tidy(scale), **words)
@@ -109,7 +109,7 @@ class _Writer:
         block, draft, plan = self.patch.blocks[name], self.draft, self.plan
         rule, table, factor = rule_of(block), draft.blocks[name], plan.factors[name]
         divisor = plan.divisors.get((name, "in"), 1.0)
-        for key in ("history", "value"):
+        for key in ("history", "value", "condition"):
             if isinstance(table.get(key), str):
                 table[key] = with_weights(table[key], self._weights)
         changes = dict.fromkeys(rule.levels, 1 / factor) | dict.fromkeys(rule.times, plan.stretch)

@@ -37,6 +37,8 @@ def in_order(low: str, high: str) -> Callable[[Values], tuple[str, str] | None]:
 
 
 SUM = Key("in", Kind.ANALOG, "the inputs, whose weighted sum is Σ")
+JUMP = Key("jump", Kind.LOGICS, "a rising edge of any makes the output jump", deferred=True)
+TO = Key("to", Kind.ANALOG, "what it jumps to, read just before the jump", deferred=True)
 
 
 def new_block(

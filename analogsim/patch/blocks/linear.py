@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 from analogsim.model.element import Element
+from analogsim.model.events import after_jumps
 from analogsim.model.graph import Node
 from analogsim.model.primitive import Caution, Key, Kind, Role
 from analogsim.model.system import AT_ZERO, Effect
-from analogsim.patch.blocks.definition import SUM, block, in_order
+from analogsim.patch.blocks.definition import JUMP, SUM, TO, block, in_order
 
 MIN = Key("min", Kind.SETTING, "the lowest output")
 MAX = Key("max", Kind.SETTING, "the highest output")
@@ -21,6 +22,8 @@ _TIPPED = 1 + 2e-6
     Key("ic", Kind.ANALOG, "minus the start value, in place of `initial`", start_only=True),
     Key("reset", Kind.LOGIC, "while 1, the output follows the start value"),
     Key("hold", Kind.LOGIC, "while 1, the output stands"),
+    JUMP,
+    TO,
     MIN,
     MAX,
     role=Role.STATE,
@@ -51,11 +54,12 @@ def integrator(e: Element) -> Node:
     if e.system.saturating:
         e.system.demands[e.name] = demand
 
+    effect = Effect.MEMORY if e.has("jump") else Effect.NONE
     if low is None and high is None:
-        e.update(x, output, Effect.NONE)
+        e.update(x, after_jumps(e, output), effect)
         return output
     within = _within(output, low, high)
-    e.update(x, within, Effect.NONE)
+    e.update(x, _within(after_jumps(e, output), low, high), effect)
     # A step overshoots a limit, and the instant that follows must not see that.
     return within if e.system.fixed_step else e.at_instant.choose(within, output)
 
@@ -100,6 +104,14 @@ def amplifier(e: Element) -> Node:
     if e.system.saturating:
         e.system.demands[e.name] = demand
     return output
+
+
+@block(SUM, implicit=True)
+def constraint(e: Element) -> Node:
+    """The value that makes Σ = 0. Unlike an amplifier, it needs no negative feedback, so it solves
+    simultaneous equations however they are ordered."""
+    residual = e.system.residuals[e.name] = e.input()
+    return e.signal(e.name) - residual
 
 
 _OFF_THE_DIAL = Caution(

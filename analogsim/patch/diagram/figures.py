@@ -114,7 +114,7 @@ _PITCH, _LEADING = 20, 12
 _SUMMING = ("integrator", "summer", "amplifier", "track_store")
 # The magnification of each symbol, and its half height before that.
 _SIZES = {
-    **dict.fromkeys((*_SUMMING, "comparator"), (1.5, 18)),
+    **dict.fromkeys((*_SUMMING, "comparator", "trigger"), (1.5, 18)),
     **dict.fromkeys(("inverter", "not"), (1.2, 14)),
     **dict.fromkeys(("pot", "servo_pot", "and", "or", "xor"), (1.0, 16)),
     "relay": (10 / 7, 16),

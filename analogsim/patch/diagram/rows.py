@@ -83,7 +83,7 @@ def extent(width: float, height: float, aspect: float) -> float:
     return max(width / aspect, height)
 
 
-_MEMORIES = frozenset({"integrator", "delay", "track_store"})
+_MEMORIES = frozenset({"integrator", "delay", "track_store", "register"})
 
 Forest = dict[int, int]
 """For each box but the roots, the box that it feeds and is drawn just left of."""
