@@ -106,7 +106,7 @@ def test_every_key_of_every_other_table_is_in_a_sample(monkeypatch):
 
 
 def test_the_estimation_table():
-    read = setup.read_setup(analogsim.load(FIRST / "tables.patch.toml"))
+    read = setup.read_setup(analogsim.read(FIRST / "tables.patch.toml"))
     assert (read.time, read.observe) == ("year", {"N": "counts"})
     assert (read.measurement, read.start_variance) == ({"N": 4}, {"N": np.inf})
     assert np.isnan(read.process["N"])

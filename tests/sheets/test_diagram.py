@@ -15,6 +15,7 @@ from analogsim.patch.diagram.drawing import draw, side_by_side
 from .reading import SVG, cords_drawn, of_class
 
 JACKS = ("in", "ic", "x", "y", "on", "off", "control", "track", "set", "reset", "hold", "clock")
+JACKS += ("jump", "to", "after")
 
 
 def svg_of(patch):
@@ -76,7 +77,7 @@ def tangle(seed, size):
                 table[key.name] = rng.choices(logic, k=1 if key.kind is Kind.LOGIC else 3)
             elif key.kind is Kind.LEVEL and not key.only_with:
                 table[key.name] = rng.choice(list(kinds))
-            elif key.kind is Kind.FORMULA:
+            elif key.kind is Kind.FORMULA and key.required:
                 table[key.name] = " + ".join(rng.choices(list(kinds), k=2))
             elif key.required:
                 table[key.name] = key.example
