@@ -35,6 +35,9 @@ class Options(SimpleNamespace):
         """Keywords for the library, which has the defaults of the rest."""
         return {key: value for key in keys if (value := getattr(self, key)) not in (None, [])}
 
+    def changed(self, **values: Any) -> Options:
+        return Options(**vars(self) | values)
+
 
 class ValueType(click.ParamType[Any]):
     """Notes a bad value and goes on, since Click would stop at the first."""

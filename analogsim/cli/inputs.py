@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -16,11 +16,12 @@ from analogsim.cli.options import DEFAULT_LEVEL, NOISE, READING
 from analogsim.cli.outcome import PRINTED, Outcome
 from analogsim.cli.terminal import progress_bar
 from analogsim.cli.values import number_or_text
-from analogsim.model.errors import AnalogsimError, InputError, check_all
+from analogsim.model.errors import AnalogsimError, InputError, check_all, did_you_mean, unknown
 from analogsim.textfiles import StrPath, checked_suffix, file_error
 
 if TYPE_CHECKING:
     from analogsim import Model, Patch, Table
+    from analogsim.model.system import Floats
 
 
 _QUICK_TO_COMPILE = 5000
@@ -37,18 +38,24 @@ def load_model(
     `naming` has the signals and knobs that its other options name. Equations are mechanized only
     if one of those, or of --set, belongs to their circuit.
     """
-    model = analogsim.read(options.file, notify=outcome.note)
+    model = resized(analogsim.read(options.file, notify=outcome.note), options)
     if len(model.variables) > _QUICK_TO_COMPILE:  # LLVM cannot tell how far it has got
         outcome.note(f"compiling {len(model.variables):,} variables, which takes a while")
         outcome.tell()
+    options = _without_sizes(options, model)
     named = [*naming, *(name for name, _ in options.set)]
     return _checked(_circuit_if_named(model, named), options, checks)
 
 
 def load_patch(options: Options, outcome: Outcome, *checks: Callable[[Model], object]) -> Patch:
     """The same, for the commands about hardware: equations are always mechanized."""
-    model = analogsim.read(options.file, notify=outcome.note)
-    return circuit(_checked(circuit(model).model, options, checks))
+    model = resized(analogsim.read(options.file, notify=outcome.note), options)
+    return circuit(_checked(circuit(model).model, _without_sizes(options, model), checks))
+
+
+def _without_sizes(options: Options, model: Model) -> Options:
+    """A circuit has none."""
+    return options.changed(set=[pair for pair in options.set if pair[0] not in model.sizes])
 
 
 def circuit(model: Model) -> Patch:
@@ -63,9 +70,8 @@ def _circuit_if_named(model: Model, named: Iterable[str]) -> Model:
     if model.lowered_from:
         return model
     # A setting such as x.initial is the circuit's too: it is in machine units.
-    if strangers := [
-        n for n in model.rejoined(named) if n != "t" and not model.has_signal(model.resolve(n))
-    ]:
+    names = model.with_elements(map(model.resolve, model.rejoined(named)))
+    if strangers := [n for n in names if n != "t" and not model.has_signal(n)]:
         with suppress(AnalogsimError):  # the name is then refused in the equations' own terms
             cords = circuit(model).model
             if any(cords.has_signal(cords.resolve(n)) or n in cords.knobs.names for n in strangers):
@@ -102,10 +108,32 @@ def with_duration(model: Model, options: Options) -> Model:
     return replace(model.with_run(duration=options.duration), expectations=())
 
 
+def scenario(model: Model, name: str) -> Mapping[str, float]:
+    """A scenario's values. Every model has `base`, which changes nothing."""
+    known = {"base": {}, **model.scenarios}
+    if name not in known:
+        advice = "; equations name one as in scenario dry: rain = 0.5" * (not model.scenarios)
+        raise model.error(unknown("scenario", name, known) + advice)
+    return known[name]
+
+
+def resized(model: Model, options: Options) -> Model:
+    """The model with --scenario in it, and with the sizes of --set, which decide what it names."""
+    if options.scenario[1:]:
+        raise InputError(f"{options.command.name} takes one --scenario; run compares several")
+    values = dict(scenario(model, options.scenario[0])) if options.scenario else {}
+    values |= {name: value for name, value in options.set if name in model.sizes}
+    return model.with_params(values) if values else model
+
+
 def knobs(model: Model, options: Options) -> dict[str, float]:
-    """The values of --set, checked against a model."""
+    """The other values of --set, checked against a model."""
+    given = {model.resolve(name): value for name, value in options.set if name not in model.sizes}
     try:
-        return model.knobs.checked({model.resolve(name): value for name, value in options.set})
+        for name in given.keys() - {*model.knobs.names, *model.arrays}:
+            if hint := did_you_mean(name, model.sizes):
+                raise InputError(f"unknown parameter {name!r}; {hint}")
+        return model.checked(given)
     except InputError as error:
         raise model.source.error(
             *(replace(p, message=f"with --set, {p.message}") for p in error.problems)
@@ -114,7 +142,7 @@ def knobs(model: Model, options: Options) -> dict[str, float]:
 
 def signals(model: Model, asked: Iterable[str]) -> dict[str, str]:
     """The name of each signal that is asked for by name or label, with what it was called."""
-    called = {model.resolve(text): text for text in model.rejoined(asked)}
+    called = {model.resolve(text): text for text in model.with_elements(model.rejoined(asked))}
     called.pop("t", None)  # time is always recorded
     return called or {name: name for name in model.shown}
 
@@ -127,6 +155,17 @@ def check_recording(model: Model, asked: Iterable[str], samples: int | None) -> 
         lambda: checked_signals(model, list(signals(model, asked)), samples=0),
         lambda: with_options(model.run, samples=samples),
     )
+
+
+def log_times(model: Model, signals: list[str], options: Options) -> Floats | None:
+    """The times to sample at, if --logx asks for others than the even ones."""
+    if not options.logx:
+        return None
+    from analogsim.analysis import sampling
+    from analogsim.model.settings import with_options
+
+    run = with_options(model.run, **options.given("duration", "samples", "tol"))
+    return sampling.log_times(analogsim.Computer(model), run, signals)
 
 
 def load_data(options: Options, outcome: Outcome, model: Model | None) -> Table:

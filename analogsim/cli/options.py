@@ -29,15 +29,6 @@ _OWN = "the patch's own"
 file_argument = partial(
     argument, "file", "FILE", "a patch, equations, a model to import, or an example's name"
 )
-set_option = partial(
-    option,
-    "--set",
-    "NAME=VALUE",
-    "override a parameter, or a setting as BLOCK.KEY; may be repeated",
-    setting,
-    repeats=True,
-)
-
 signals_option = partial(
     option, "--signals", "a,b", "the signals to record", names, default="those shown", repeats=True
 )
@@ -98,7 +89,22 @@ plot_option = partial(
     "draw the result as .png, .svg or .pdf",
     suffixes=(".png", ".svg", ".pdf"),
 )
+logx_option = partial(
+    flag, "--logx", "a logarithmic axis across, with samples to suit if it is time"
+)
+logy_option = partial(flag, "--logy", "a logarithmic axis up the plot")
 json_option = partial(flag, "--json", "print one JSON object in place of the report")
+
+
+def set_option() -> Decorator:
+    """--set, and --scenario with it."""
+    text = "override a parameter or a size, or a setting as BLOCK.KEY; may be repeated"
+    scenario = "take the values of a scenario in the equations; run overlays several"
+    return lambda callback: _stacked(
+        callback,
+        option("--set", "NAME=VALUE", text, setting, repeats=True),
+        option("--scenario", "NAME", scenario, names, repeats=True),
+    )
 
 
 def output_option(what: str, *suffixes: str, prints: bool = True) -> Decorator:

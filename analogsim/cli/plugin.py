@@ -1,6 +1,6 @@
-"""The pytest plugin: each expectation of each `*.patch.toml` is a test.
+"""The pytest plugin: each expectation of each `*.patch.toml` and `*.eq` is a test.
 
-pytest imports this in every project, so nothing heavy is imported until a patch is found.
+pytest imports this in every project, so nothing heavy is imported until a model is found.
 """
 
 from __future__ import annotations
@@ -12,11 +12,12 @@ from typing import Any
 import pytest
 
 import analogsim
+from analogsim.language.files import has_tests
 from analogsim.model.errors import InputError
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
-    if not file_path.name.endswith(".patch.toml"):
+    if not (file_path.name.endswith(".patch.toml") or has_tests(file_path)):
         return None
     return PatchFile.from_parent(parent, path=file_path)
 
@@ -28,11 +29,15 @@ class PatchFile(pytest.File):
         from analogsim.analysis.verification import descriptions
 
         try:
-            names = descriptions(analogsim.read(self.path))
+            names = descriptions(self.read())
         except InputError:
             names = ["it loads"]  # one failing test, rather than an error that stops all others
         for index, name in enumerate(names):
             yield PatchItem.from_parent(self, name=f"{index + 1}: {name}", index=index)
+
+    def read(self) -> analogsim.Model:
+        # A note must not fail a test in a project that turns warnings into errors.
+        return analogsim.read(self.path, notify=lambda _: None)
 
     def teardown(self) -> None:
         self.computer = None
@@ -50,9 +55,7 @@ class PatchItem(pytest.Item):
 
         failure: object
         try:
-            self.parent.computer = self.parent.computer or analogsim.Computer(
-                analogsim.load(self.path)
-            )
+            self.parent.computer = self.parent.computer or analogsim.Computer(self.parent.read())
             failure = judge(self.parent.computer, self.index).failure
         except InputError as error:
             failure = error

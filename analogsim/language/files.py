@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import os
+import re
 from pathlib import Path
 
-from analogsim.model.errors import suggestion
-from analogsim.textfiles import StrPath, file_error, shipped_folder
+from analogsim.model.errors import InputError, suggestion
+from analogsim.textfiles import StrPath, file_error, read_text, shipped_folder
 
 SUFFIX = ".eq"
+_EXPECT = re.compile(r"^(?:[^#\n]*[;:])?[ \t]*expect[ \t]+[^=\s#]", re.MULTILINE)
 
 
 def is_equation_file(path: StrPath) -> bool:
     """Notepad adds .txt to whatever name it is given."""
     return os.fspath(path).lower().endswith((SUFFIX, f"{SUFFIX}.txt"))
+
+
+def has_tests(path: Path) -> bool:
+    """Whether these are equations with an `expect` line. They need not be free of mistakes."""
+    try:
+        return is_equation_file(path) and path.is_file() and bool(_EXPECT.search(read_text(path)))
+    except InputError:
+        return False
 
 
 def equation_examples() -> dict[str, Path]:

@@ -58,7 +58,12 @@ class Computer:
         knobs = self.model.checked(params) if params is not None else {}
         plan = self._compiled.plan(signals, duration, samples, times, tol)
         trace = self._compiled.run(plan, knobs, progress)
-        trace._repeat = lambda names: self._compiled.run(plan._replace(signals=names), knobs, None)
+
+        def repeat(names: list[str], at: ArrayLike | None) -> Trace:
+            again = plan if at is None else self._compiled.plan([], duration, samples, at, tol)
+            return self._compiled.run(again._replace(signals=names), knobs, None)
+
+        trace._repeat = repeat
         return trace
 
     def sweep(

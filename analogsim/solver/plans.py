@@ -61,7 +61,7 @@ def checked_signals(model: Model, signals: Iterable[str] | None, samples: int) -
     chosen = model.shown if signals is None else as_names(signals)
     names = list(dict.fromkeys(model.with_elements(map(model.resolve, chosen))))
     if strange := [name for name in names if not model.has_signal(name)]:
-        raise InputError(*(unknown("signal", n, model.signals) for n in strange))
+        raise InputError(*(unknown("signal", n, [*model.arrays, *model.signals]) for n in strange))
     if len(names) * samples > limits.RECORDED_VALUES:
         raise InputError(
             f"{len(names):,} signals of {samples:,} samples are more than the limit of "

@@ -94,7 +94,8 @@ class Trace:
     """When the first of them began, or infinity."""
     stopped: str | None
     """The event that ended the run early, if one did."""
-    _repeat: Callable[[list[str]], Trace] | None = None
+    _repeat: Callable[[list[str], Floats | None], Trace] | None = None
+    """The same run, with other signals, and at other times if they are given."""
     _repeats: dict[str, Trace] = field(default_factory=dict)
 
     @cached_property
@@ -159,21 +160,7 @@ class Trace:
         `signals` chooses others, by name or label, and each is headed as it is given.
         """
         names = self.model.with_elements(as_names(signals or self._values))
-        columns = {"t": self.t, **{name: self[name] for name in names}}
-        cells = {_as_cell(heading): column for heading, column in columns.items()}
-        if path == "-":
-            return write_csv(cells, sys.stdout)
-        suffix = checked_suffix(path, SAVE_SUFFIXES)
-        with replacing(path) as scratch:
-            if suffix == ".csv":
-                with open(scratch, "w", encoding="utf-8", newline="") as file:
-                    return write_csv(cells, file)
-            # Not numpy.savez, whose own arguments would clash with a signal called `file`.
-            with zipfile.ZipFile(scratch, "w") as archive:
-                for name, column in columns.items():
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                        np.save(member, column)
-        return None
+        save_columns({"t": self.t, **{name: self[name] for name in names}}, path)
 
     def to_pandas(self) -> Any:
         """A DataFrame of the recorded signals, indexed by time."""
@@ -206,9 +193,9 @@ class Trace:
         if self._repeat is None:
             raise UnknownSignalError(f"{name} was not recorded; list it in `signals`")
         if not all(each in self._repeats for each in names):
-            self._repeats |= dict.fromkeys(names, self._repeat(list(names)))
+            self._repeats |= dict.fromkeys(names, self._repeat(list(names), None))
         holders = {id(self._repeats[each]) for each in names}
-        return self._repeats[name] if len(holders) == 1 else self._repeat(list(names))
+        return self._repeats[name] if len(holders) == 1 else self._repeat(list(names), None)
 
     def _logic(self, name: str) -> tuple[Floats, Floats]:
         name = self.model.resolve(name)
@@ -242,7 +229,25 @@ def warnings_as_problems(trace: Trace) -> list[Problem]:
     return [Problem(words.lstrip(": "), ("blocks", name)) for name, words in trace._warnings]
 
 
-def _as_cell(heading: str) -> str:
+def save_columns(columns: Mapping[str, Floats], path: StrPath) -> None:
+    """To a .csv or .npz file, or as CSV to "-"."""
+    cells = {as_cell(heading): column for heading, column in columns.items()}
+    if path == "-":
+        return write_csv(cells, sys.stdout)
+    suffix = checked_suffix(path, SAVE_SUFFIXES)
+    with replacing(path) as scratch:
+        if suffix == ".csv":
+            with open(scratch, "w", encoding="utf-8", newline="") as file:
+                return write_csv(cells, file)
+        # Not numpy.savez, whose own arguments would clash with a signal called `file`.
+        with zipfile.ZipFile(scratch, "w") as archive:
+            for name, column in columns.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.save(member, column)
+    return None
+
+
+def as_cell(heading: str) -> str:
     """A label may hold a comma or a quote, or begin like a spreadsheet's formula."""
     text = "'" * heading.startswith(("=", "+", "-", "@")) + heading
     return '"{}"'.format(text.replace('"', '""')) if {*text} & {*',"\r\n'} else text

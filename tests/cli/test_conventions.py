@@ -72,7 +72,7 @@ def test_every_command_has_a_line_to_test():
 
 def test_an_option_of_several_commands_is_declared_once():
     decorators = [make() for make in vars(shared).values() if isinstance(make, partial)]
-    decorators += [shared.reading_options, shared.noise_options]
+    decorators += [shared.set_option(), shared.reading_options, shared.noise_options]
     declared = [declaring.command("any", [])(each(lambda: 0)) for each in decorators]
     common = {option.opts[-1]: option for each in declared for option in each.options}
     assert [[o.name for o in each.options] for each in declared[-2:]] == [
@@ -100,8 +100,10 @@ FUNCTIONS = {
 }
 # Python has a plural, an object or a function of its own for each of these.
 OTHERWISE_IN_PYTHON = {"set", "scheduler", "control", "bound", "past", "future", "realistic"}
+OTHERWISE_IN_PYTHON |= {"scenario"}
 IN_THE_PATCH = {("goal", "duration"), ("stress", "duration")}
 OF_THE_REPORT = {"xy", "level", "top", "all", "over_time", "reduction", "kind", "over", "json"}
+OF_THE_REPORT |= {"logx", "logy"}
 
 
 @pytest.mark.parametrize("name", sorted(COMMANDS.keys() - {"gui", "examples", "test"}))

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+from analogsim.cli.main import main
+
 RAMP = """
 [blocks]
 x = { type = "time" }
@@ -36,3 +38,20 @@ def test_nothing_heavy_is_imported_where_there_are_no_patches(tmp_path):
         "    assert not {'numpy', 'llvmlite', 'rich', 'analogsim.patch'} & set(sys.modules)\n"
     )
     assert "1 passed" in pytest_in(tmp_path)
+
+
+def test_equations_are_collected_only_if_they_expect_something(tmp_path, capsys):
+    files = {
+        "decay": "idle = 1\nx' = -x; x(0) = 1\nexpect x = exp(-t)\nexpect x(1) = 0",
+        "draft": "x' = (  # expect x > 0",
+        "untested": "expect = 2\nx' = expect*x^2; x(0) = 1",
+    }
+    for name, text in files.items():
+        (tmp_path / f"{name}.eq").write_text(text)
+    (tmp_path / "binary.eq").write_bytes(bytes(range(256)))
+    (tmp_path / "pytest.ini").write_text("[pytest]\nfilterwarnings = error")
+    out = pytest_in(tmp_path)
+    assert "1 failed, 1 passed" in out
+    assert "decay.eq:4" in out
+    assert main(["test", str(tmp_path)]) == 1
+    assert "1 passed, 1 failed" in capsys.readouterr().out

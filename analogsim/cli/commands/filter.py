@@ -91,6 +91,7 @@ def _csv(found: States, level: float) -> str:
     import numpy as np
 
     from analogsim.io.tables.table import write_csv
+    from analogsim.solver.trace import as_cell
 
     columns = {"t": np.concatenate([found.t, found.forecast_t])}
     for name, future in found.forecast.items():
@@ -98,7 +99,7 @@ def _csv(found: States, level: float) -> str:
         for kind, bands in (("filtered", found.filtered), ("smoothed", found.smoothed)):
             for part, series in _parts(bands[name], level).items():
                 heading = f"{name} {kind} {part}".removesuffix(" mean")
-                columns[heading] = np.concatenate([series, later[part]])
+                columns[as_cell(heading)] = np.concatenate([series, later[part]])
     write_csv(columns, text := io.StringIO())
     return text.getvalue()
 

@@ -27,12 +27,15 @@ if TYPE_CHECKING:
 def mechanize(options: Options, outcome: Outcome) -> int:
     """turn equations into a scaled patch"""
     from analogsim.io.files import refuse_foreign
+    from analogsim.language.reader import read_equations
 
     refuse_foreign(path := find_equations(options.file))
     inputs.check_outputs(options, [path])
+    outcome.note(*(model := read_equations(path)).notes)
+    knobs = inputs.knobs(model := inputs.resized(model, options), options)
     given = options.given("machine", "corners")
     with progress_bar("mechanizing") as progress:
-        patch = analogsim.mechanize(path, params=dict(options.set), progress=progress, **given)
+        patch = analogsim.mechanize(model, params=knobs, progress=progress, **given)
     outcome.save_patch(patch)
     outcome.remind_of_output()
     outcome.report(lambda: _content(patch), lambda: _show(patch, options.file))

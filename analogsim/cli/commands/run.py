@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,9 @@ from analogsim.wording import with_unit
 if TYPE_CHECKING:
     from analogsim import Model, Patch, Trace
     from analogsim.hardware.machines.profile import Machine
+    from analogsim.model.system import Floats
+
+_MOST_EVENTS = 12
 
 
 @command("run", examples=["run lorenz --xy x,z --plot lorenz.png"])
@@ -29,6 +33,8 @@ if TYPE_CHECKING:
 @shared.samples_option()
 @shared.tol_option()
 @option("--xy", "x,y", "plot y against x, and not against time", values.names)
+@shared.logx_option()
+@shared.logy_option()
 @shared.output_option("the samples", ".csv", ".npz")
 @shared.plot_option()
 @shared.json_option()
@@ -45,16 +51,14 @@ def run(options: Options, outcome: Outcome) -> int:
         raise InputError("--xy takes two signals and needs --plot, as in --xy x,z --plot out.png")
     if options.seed is not None and not options.realistic:
         raise InputError("--seed chooses the components of a realistic run; add --realistic")
-
-    def check(model: Model) -> None:
-        inputs.check_recording(model, _asked(model, options), options.samples)
-
+    if options.logy and not options.plot:
+        raise InputError("--logy describes a plot; add --plot out.png")
     on_machine = options.machine is not None or options.realistic
-    if on_machine:
-        model = inputs.load_patch(options, outcome, check).model
-    else:
-        named = [*options.signals, *(options.xy or ())]
-        model = inputs.load_model(options, outcome, check, naming=named)
+    if options.scenario[1:]:
+        if on_machine:
+            raise InputError("a machine runs one scenario at a time; give one --scenario")
+        return _compare(options, outcome)
+    model = _load(options, outcome, on_machine)
     called = inputs.signals(model, _asked(model, options))
     signals, xy = list(called), options.xy and [model.resolve(text) for text in options.xy]
     machine = ideal = None
@@ -63,12 +67,13 @@ def run(options: Options, outcome: Outcome) -> int:
         model = _fitted(patch, machine, signals, options.duration).model
         renamed = dict(zip(signals, model.shown, strict=True))  # a macro's blocks lose their dots
         signals, xy = list(model.shown), xy and [renamed.get(name, name) for name in xy]
-    trace, failure = _operate(model, signals, options)
+    times = None if xy else inputs.log_times(model, signals, options)
+    trace, failure = _operate(model, signals, options, times)
     seed = options.seed or 0
     if machine and options.realistic:
         ideal = trace
         trace, failure = _operate(
-            analogsim.realistic(model, machine, seed=seed).model, signals, options
+            analogsim.realistic(model, machine, seed=seed).model, signals, options, times
         )
         outcome.warn(*realistic_warnings(trace, machine))
     else:
@@ -77,7 +82,8 @@ def run(options: Options, outcome: Outcome) -> int:
         outcome.fail(str(failure))
     if len(trace.t):
         outcome.save(lambda to: trace.save(to, [called.get(name, name) for name in trace.signals]))
-        outcome.plot(trace, xy=xy)
+        outcome.plot(trace, xy=xy, **options.given("logx", "logy"))
+        outcome.note(*_unseen(trace, options))
 
     def content() -> dict[str, Any]:
         return _content(trace) | (_machine_content(trace, ideal, machine, seed) if machine else {})
@@ -92,15 +98,81 @@ def run(options: Options, outcome: Outcome) -> int:
     return FAILED if failure else DONE
 
 
+def _load(options: Options, outcome: Outcome, on_machine: bool = False) -> Model:
+    def check(model: Model) -> None:
+        inputs.check_recording(model, _asked(model, options), options.samples)
+        if options.xy and (arrays := [name for name in options.xy if model.array(name)]):
+            example = model.arrays[arrays[0]].elements[0]
+            raise InputError(f"{arrays[0]} is an array; give --xy one element, as in {example}")
+
+    if on_machine:
+        return inputs.load_patch(options, outcome, check).model
+    named = [*options.signals, *(options.xy or ())]
+    return inputs.load_model(options, outcome, check, naming=named)
+
+
+def _compare(options: Options, outcome: Outcome) -> int:
+    """A run for each scenario."""
+    from analogsim.solver.trace import save_columns
+
+    models = {name: _load(options.changed(scenario=[name]), outcome) for name in options.scenario}
+    asked = {name: list(inputs.signals(m, _asked(m, options))) for name, m in models.items()}
+    traces, status, times = {}, DONE, None
+    if options.logx and not options.xy:  # from as early as any of them needs
+        each = [inputs.log_times(model, asked[name], options) for name, model in models.items()]
+        times = min((found for found in each if found is not None), key=lambda found: found[1])
+    for name, model in models.items():
+        traces[name], failure = _operate(model, asked[name], options, times)
+        outcome.warn(*(f"in {name}, {text}" for text in traces[name].warnings))
+        if failure:
+            outcome.fail(f"in {name}, {failure}")
+            status = FAILED
+    if begun := {name: trace for name, trace in traces.items() if len(trace.t)}:
+        outcome.save(lambda to: save_columns(_side_by_side(begun), to))
+        outcome.plot(begun, **options.given("xy", "logx", "logy"))
+    outcome.report(
+        lambda: {"title": model.title, "scenarios": {n: _content(t) for n, t in traces.items()}},
+        lambda: _show_scenarios(begun, model.title or options.file),
+    )
+    return status
+
+
+def _side_by_side(traces: Mapping[str, Trace]) -> dict[str, Floats]:
+    """A column for each signal in each scenario, with nan at the times that its run lacks."""
+    import numpy as np
+
+    times = np.unique(np.concatenate([trace.t for trace in traces.values()]))
+    columns = {"t": times}
+    for scenario, trace in traces.items():
+        for name in trace.signals:
+            column = columns[f"{scenario}: {name}"] = np.full(len(times), np.nan)
+            column[np.searchsorted(times, trace.t)] = trace[name]
+    return columns
+
+
+def _unseen(trace: Trace, options: Options) -> list[str]:
+    """Advice, if a signal has done nearly all that it does by the second sample."""
+    if not options.plot or options.logx or options.xy or len(trace.t) < 100:
+        return []
+    for name in trace.signals[:MOST_ROWS]:
+        (low, high), later = trace.extremes(name), trace[name][1:]
+        if trace.t[0] >= 0 and later.max() - later.min() < 0.01 * (high - low):
+            return [f"{name} changes too early to show in the plot; try --logx"]
+    return []
+
+
 def _asked(model: Model, options: Options) -> list[str]:
     return [*(options.signals or model.shown), *(options.xy or ())]
 
 
-def _operate(model: Model, signals: list[str], options: Options) -> tuple[Trace, RunError | None]:
+def _operate(
+    model: Model, signals: list[str], options: Options, times: Floats | None = None
+) -> tuple[Trace, RunError | None]:
     given = options.given("duration", "samples", "tol")
     try:
         with progress_bar("running") as progress:
-            return analogsim.Computer(model).run(signals=signals, progress=progress, **given), None
+            computer = analogsim.Computer(model)
+            return computer.run(signals=signals, times=times, progress=progress, **given), None
     except RunError as error:
         return error.trace, error
 
@@ -125,6 +197,8 @@ def _content(trace: Trace) -> dict[str, Any]:
         "samples": len(trace.t),
         "signals": {name: _figures(trace, name) for name in trace.signals if len(trace.t)},
         "overloads": [asdict(overload) for overload in trace.overloads],
+        "events": {text: times.tolist() for text, times in trace.events.items()},
+        "stopped": trace.stopped and {"event": trace.stopped, "time": float(trace.t[-1])},
     }
 
 
@@ -137,6 +211,36 @@ def _show(trace: Trace, file: str) -> None:
         [[name, *_figures(trace, name).values()] for name in trace.signals[:MOST_ROWS]],
     )
     terminal.more(len(trace.signals) - MOST_ROWS, "choose with --signals")
+    if events := trace.events:
+        terminal.say()
+        rows: Iterable[list[str | float]] = (
+            [text, len(at), *(at[[0, -1]] if len(at) else ("", ""))] for text, at in events.items()
+        )
+        print_table(["event", "times", "first at", "last at"], rows, _MOST_EVENTS)
+    if trace.stopped:
+        terminal.say(f"\nThe run {_ending(trace)}.")
+
+
+def _ending(trace: Trace) -> str:
+    when = with_unit(f"{trace.t[-1]:.9g}", trace.model.run.time_unit)
+    return f'ended at t = {when}, by "{trace.stopped}"'
+
+
+def _show_scenarios(traces: Mapping[str, Trace], title: str) -> None:
+    terminal.heading(title, terminal.count(len(traces), "scenario"))
+    terminal.say()
+    names = list(dict.fromkeys(name for trace in traces.values() for name in trace.signals))
+    most = max(1, MOST_ROWS // (len(traces) or 1))
+    rows = [
+        [name, scenario, *_figures(trace, name).values()]
+        for name in names[:most]
+        for scenario, trace in traces.items()
+        if trace.model.has_signal(name)
+    ]
+    print_table(["signal", "scenario", "start", "final", "min", "max", "unit", "label"], rows)
+    terminal.more(len(names) - most, "choose with --signals")
+    if ended := [f"In {name}, the run {_ending(t)}." for name, t in traces.items() if t.stopped]:
+        terminal.say("\n" + "\n".join(ended))
 
 
 def _fitted(patch: Patch, machine: Machine, signals: list[str], duration: float | None) -> Patch:

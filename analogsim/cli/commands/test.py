@@ -14,6 +14,7 @@ from analogsim.cli import options as shared
 from analogsim.cli.command import Options, argument, command, flag, option
 from analogsim.cli.outcome import BAD_INPUT, DONE, FAILED, Outcome
 from analogsim.cli.terminal import progress_bar
+from analogsim.language.files import has_tests, is_equation_file
 from analogsim.model.errors import InputError, Problem
 from analogsim.textfiles import StrPath, file_error, write_text
 
@@ -46,14 +47,16 @@ def write_junit(results: Mapping[str, Sequence[Verdict]], path: StrPath) -> None
 
 
 @command("test", examples=["test decay spring --junit report.xml"])
-@argument("paths", "PATH", "a patch, an example, or a folder", values.phrase, repeats=True)
+@argument(
+    "paths", "PATH", "a patch, equations, an example, or a folder", values.phrase, repeats=True
+)
 @shared.set_option()
 @flag("--record", "first keep each run as a CSV, and add an expectation of it")
 @option("--junit", "OUT", "write the results as JUnit .xml", suffixes=(".xml",))
 @shared.json_option()
 def test(options: Options, outcome: Outcome) -> int:
-    """check the expectations that are written in patches"""
-    files = list(dict.fromkeys(file for path in options.paths for file in _patches_in(path)))
+    """check the expectations that are written in models"""
+    files = list(dict.fromkeys(file for path in options.paths for file in _files_in(path)))
     inputs.check_outputs(options, files)
     results: dict[str, list[Verdict]] = {}
     unusable = False
@@ -91,7 +94,7 @@ def test(options: Options, outcome: Outcome) -> int:
     return BAD_INPUT if unusable else FAILED if failed else DONE
 
 
-def _patches_in(path: str) -> Iterator[str]:
+def _files_in(path: str) -> Iterator[str]:
     if not os.path.isdir(path):
         yield path
         return
@@ -99,17 +102,20 @@ def _patches_in(path: str) -> Iterator[str]:
     for folder, inner, names in os.walk(path):
         inner[:] = sorted(name for name in inner if not name.startswith("."))
         for name in sorted(names):
-            if name.endswith(".patch.toml"):
+            if name.endswith(".patch.toml") or has_tests(Path(folder, name)):
                 found = True
                 yield str(Path(folder, name))
     if not found:
-        raise file_error(path, "this folder has no *.patch.toml files")
+        raise file_error(
+            path, "this folder has no *.patch.toml files, or *.eq files with expect lines"
+        )
 
 
 def _verify(file: str, options: Options, outcome: Outcome) -> tuple[list[Verdict], bool]:
     """The verdicts, and whether the model was only run, since it has no expectations."""
     model = analogsim.read(file, notify=outcome.note)
     inputs.check_machine(model)
+    model = inputs.resized(model, options)
     knobs = inputs.knobs(model, options)
     with progress_bar(file) as progress:
         if options.record:
@@ -127,7 +133,7 @@ def _show_result(file: str, verdicts: list[Verdict], is_untested: bool) -> None:
     failures = [verdict.failure for verdict in verdicts if verdict.failure]
     tally = f"{len(verdicts) - len(failures)} of {len(verdicts)}"
     if is_untested:
-        tally = "no expectations; add some, or use --record"
+        tally = "no expectations; add some" + ", or use --record" * (not is_equation_file(file))
     terminal.say(
         ("FAIL", "bold red") if failures else ("pass", "green"),
         f"  {file}",

@@ -12,7 +12,7 @@ from analogsim.analysis.goals.goal import Goal
 from analogsim.analysis.optimal_control.optimize import OptimizedPath
 from analogsim.analysis.stress.stress import Vulnerability, Weakness
 from analogsim.analysis.trial_runs import run_through
-from analogsim.io.plots.style import COLOURS, INK, figure, fitted, number_plainly
+from analogsim.io.plots.style import COLOURS, INK, figure, fitted
 from analogsim.io.plots.traces import axis_label, curve_of
 from analogsim.model.model import Model
 from analogsim.solver.trace import Trace
@@ -148,7 +148,6 @@ def _draw_ranking(axes: Axes, ranked: Sequence[Weakness], model: Model) -> None:
         )
     parts = [100 * weakness.relative for weakness in ranked if weakness.relative]
     axes.set(xscale="log", xlim=(min(parts) / 4, max(parts) * 4), ylim=(len(ranked) - 0.4, -0.6))
-    number_plainly(axes.xaxis)
     axes.xaxis.set_major_formatter("{x:g}%")
     labels = [
         f"{w.kind} {'of' if w.kind == 'change' else 'into'} {fitted(model.called(w.name), 28)}"

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 # By name, so that drawing a trace does not import the estimators.
 _DRAWERS = {
     "Trace": ("traces", "plot_trace"),
+    "dict": ("traces", "plot_overlay"),
     "Runs": ("sweeps", "plot_runs"),
     "Goal": ("goals", "plot_goal"),
     "Vulnerability": ("goals", "plot_stress"),
@@ -30,9 +31,9 @@ _DRAWERS = {
 def plot(result: object, /, path: StrPath | None = None, **options: Any) -> Figure:
     """Draw a result, save it if there is a path (.png, .svg or .pdf), and give the figure.
 
-    The options are, for a Trace, `signals` and `xy`; for Runs, `kind`, `signals`, `reduction`
-    and `over`; for a LoopAnalysis, `mode`; for States or a Realization, `level`; and for a Market,
-    `top`.
+    The options are, for a Trace or a dictionary of them to overlay, `signals`, `xy`, `logx` and
+    `logy`; for Runs, `kind`, `signals`, `reduction`, `over`, `logx` and `logy`; for a
+    LoopAnalysis, `mode`; for States or a Realization, `level`; and for a Market, `top`.
     """
     kinds = [kind.__name__ for kind in type(result).__mro__ if kind.__name__ in _DRAWERS]
     if not kinds:

@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
@@ -51,13 +52,26 @@ def fitted(text: str, width: int, lines: int = 1) -> str:
     return textwrap.fill(printable, width, max_lines=lines, placeholder="…")
 
 
-def number_plainly(axis: Axis) -> None:
+def _number_plainly(axis: Axis) -> None:
     """A logarithmic axis labels itself in maths markup, which is off for users' text."""
     if axis.get_scale() == "log":
         decades = np.ptp(np.log10(axis.get_view_interval()))
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=10))
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(NullFormatter())
+
+
+def footnote(drawing: Figure, text: str) -> None:
+    width = int(14 * drawing.get_figwidth())
+    drawing.supxlabel(fitted(text, width, lines=2), x=0.012, ha="left", fontsize=9, color="#5c6670")
+
+
+def set_scales(axes: Axes, logx: bool, logy: bool) -> None:
+    """What is not above 0 leaves a gap."""
+    if logx:
+        axes.set_xscale("log", nonpositive="mask")
+    if logy:
+        axes.set_yscale("log", nonpositive="mask")
 
 
 @contextmanager
@@ -71,6 +85,9 @@ def figure(title: str, width: float, height: float, path: StrPath | None) -> Ite
             heading = fitted(title, int(8.5 * width), lines=2)
             drawing.suptitle(heading, x=0.012, ha="left", fontsize=13, fontweight="bold")
         yield drawing
+        for axes in drawing.findobj(Axes):
+            _number_plainly(axes.xaxis)
+            _number_plainly(axes.yaxis)
         if path:
             with replacing(path) as scratch:
                 drawing.savefig(scratch, format=suffix[1:], dpi=140)

@@ -15,8 +15,8 @@ from matplotlib.patches import Patch as Swatch
 from numpy.typing import NDArray
 
 from analogsim.analysis.design import FEW, is_stepped, settings_of, varied
-from analogsim.io.plots.style import COLOURS, INK, figure, fitted, number_plainly
-from analogsim.io.plots.traces import axis_label, drawable, envelope
+from analogsim.io.plots.style import COLOURS, INK, figure, fitted, footnote, set_scales
+from analogsim.io.plots.traces import axis_label, drawable, envelope, samples_of, thinned
 from analogsim.model.errors import InputError, unknown
 from analogsim.model.model import Model
 from analogsim.model.system import Floats
@@ -85,7 +85,7 @@ def draw_family(panels: Mapping[str, Axes], runs: Runs, knobs: list[str]) -> str
         for is_failed in (False, True):
             for index, colour, text in members:
                 if runs.failed[index] == is_failed:
-                    points = envelope(runs.t, drawable(runs[name][index]), _COLUMNS)
+                    points = thinned(axes, runs.t, drawable(runs[name][index]), _COLUMNS)
                     style = ":" if is_failed else "-"
                     axes.plot(*points, style, color=colour, lw=width, label=text)
             if axes.lines:
@@ -111,10 +111,10 @@ def draw_bands(panels: Mapping[str, Axes], runs: Runs) -> str:
         found = np.percentile(runs[name][sound], levels, axis=0, overwrite_input=True)
         at = dict(zip(levels, drawable(found), strict=True))
         for text, (low, high, opacity) in _BANDS.items():
-            t, lows = envelope(runs.t, at[low], _COLUMNS)
-            highs = envelope(runs.t, at[high], _COLUMNS)[1]
+            t, lows = thinned(axes, runs.t, at[low], _COLUMNS)
+            highs = thinned(axes, runs.t, at[high], _COLUMNS)[1]
             axes.fill_between(t, lows, highs, color=colour, alpha=opacity, lw=0, label=text)
-        axes.plot(*envelope(runs.t, at[50], _COLUMNS), color=colour, label="median")
+        axes.plot(*thinned(axes, runs.t, at[50], _COLUMNS), color=colour, label="median")
     share_bottom_axis(panels, label(runs.model, "t"))
     if sound.any():
         legend_above(next(iter(panels.values())), 4)
@@ -266,6 +266,8 @@ def plot_runs(
     signals: Iterable[str] | None = None,
     reduction: str | None = None,
     over: Sequence[str] | None = None,
+    logx: bool = False,
+    logy: bool = False,
 ) -> Figure:
     """Draw a sweep, save it if there is a path (.png, .svg or .pdf), and give the figure.
 
@@ -273,6 +275,7 @@ def plot_runs(
     signals: by default the first four.
     reduction: what a map or a response shows; "final" by default. See `Runs.reduced`.
     over: the knob that colours a family or lies along a response, or the two of a map.
+    logx, logy: make the axis across, or up, logarithmic.
     """
     kind, knobs = chosen_plot(runs.params, runs.has_samples, kind, reduction, over)
     if kind in NEED_SAMPLES and not runs.has_samples:
@@ -283,6 +286,7 @@ def plot_runs(
         names = plotted(runs.model, runs.signals, reduction)
     else:
         names = [signals] if isinstance(signals, str) else list(dict.fromkeys(signals))
+        names = plotted(runs.model, runs.model.with_elements(names), None, len(names))
     if not names:
         raise InputError("there is no signal to plot")
     columns = min(len(names), 2) if kind == "map" else 1
@@ -290,6 +294,8 @@ def plot_runs(
     size = (1.6 + 5 * columns, 1.1 + 4.2 * rows) if kind == "map" else (9, 1 + max(4, 2.2 * rows))
     with figure(runs.model.title, size[0], size[1], path) as drawing:
         panels = {name: drawing.add_subplot(rows, columns, n + 1) for n, name in enumerate(names)}
+        for axes in panels.values():  # first, so that the limits suit them
+            set_scales(axes, logx, logy)
         if kind == "family":
             note = draw_family(panels, runs, knobs)
         elif kind == "bands":
@@ -297,11 +303,9 @@ def plot_runs(
         else:
             draw = draw_maps if kind == "map" else draw_responses
             note = draw(panels, runs, reduction or "final", knobs)
-        for axes in drawing.axes:
-            number_plainly(axes.xaxis)
-            number_plainly(axes.yaxis)
-        notes = fitted(" · ".join(filter(None, (_tally(runs), note))), int(14 * size[0]), lines=2)
-        drawing.supxlabel(notes, x=0.012, ha="left", fontsize=9, color="#5c6670")
+        for axes in panels.values() if kind not in NEED_SAMPLES else ():  # which choose their own
+            set_scales(axes, logx, logy)
+        footnote(drawing, " · ".join(filter(None, (_tally(runs), note))))
         drawing.align_ylabels(list(panels.values()))
     return drawing
 
@@ -338,14 +342,16 @@ def chosen_plot(
     return kind, knobs
 
 
-def plotted(model: Model, signals: Sequence[str], reduction: str | None) -> list[str]:
+def plotted(
+    model: Model, signals: Sequence[str], reduction: str | None, most: int = 0
+) -> list[str]:
     if reduction == "first_switch":
         signals = [
             name for name in signals if name in model.variables and model.variables[name].is_logic
         ]
         if not signals:
             raise InputError("first_switch needs a logic signal; add one to the signals")
-    return list(signals[:_MOST_PANELS])
+    return samples_of(signals, max(most, _MOST_PANELS))
 
 
 def _suited(

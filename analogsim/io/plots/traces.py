@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from itertools import cycle
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, cycle, islice, product
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -12,7 +14,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from analogsim.io.plots.style import COLOURS, figure, fitted
+from analogsim.analysis.sampling import for_drawing
+from analogsim.io.plots.arrays import draw_map, draw_snapshots, is_plate
+from analogsim.io.plots.style import COLOURS, figure, fitted, footnote, set_scales
+from analogsim.model.arrays import arrays_among, split_element
 from analogsim.model.errors import InputError, shorten
 from analogsim.model.model import Model
 from analogsim.model.system import Floats
@@ -45,13 +50,21 @@ def envelope(times: Floats, values: Floats, columns: int) -> tuple[Floats, Float
     )
 
 
+def thinned(axes: Axes, times: Floats, values: Floats, columns: int) -> tuple[Floats, Floats]:
+    """The envelope, with columns that are even along this time axis."""
+    if axes.get_xscale() != "log" or not (shown := times > 0).any():
+        return envelope(times, values, columns)
+    logs, values = envelope(np.log(times[shown]), values[shown], columns)
+    return np.exp(logs), values
+
+
 def drawable(values: Floats) -> Floats:
     """With gaps for the last values of a blow-up, which no axis could be scaled to."""
     return np.where(abs(values) < 1e300, values, np.nan)
 
 
 _MOST_PANELS, _MOST_NAMED_LANES, _MOST_SHADED, _COLUMNS = 6, 24, 200, 2500
-_LANE_INCHES = 0.32
+_LANE_INCHES, _SNAPSHOT_INCHES = 0.32, 2.6
 _BUSY_TURNS = 60  # signals that turn more often than this hide one another
 
 
@@ -61,46 +74,132 @@ def plot_trace(
     *,
     signals: Iterable[str] | None = None,
     xy: tuple[str, str] | None = None,
+    logx: bool = False,
+    logy: bool = False,
 ) -> Figure:
     """Draw signals against time, or the pair `xy` against each other.
 
     Saves to `path` (.png, .svg or .pdf) if it is given, and gives the matplotlib figure.
     """
+    model, names = trace.model, _chosen(trace, signals, xy)
+    trace = for_drawing(trace, names, logx and not xy)
     if xy is not None:
-        if len(as_names(xy)) != 2:
-            raise InputError(f'xy = {shorten(xy)}: it must be two signals, as in ("x", "v")')
-        with figure(trace.model.title, 6.6, 6, path) as drawing:
-            _draw_xy(drawing.add_subplot(), trace, *(trace.model.resolve(n) for n in xy))
+        with figure(model.title, 6.6, 6, path) as drawing:
+            set_scales(axes := drawing.add_subplot(), logx, logy)
+            _draw_xy(axes, trace, *names)
         return drawing
-    chosen = trace.signals if signals is None else as_names(signals)
-    names = list(dict.fromkeys(trace.model.resolve(name) for name in chosen))
-    if not names:
-        raise InputError("there is no signal to plot")
-    blocks = trace.model.variables
+    blocks = model.variables
     logic = {name: None for name in names if name in blocks and blocks[name].is_logic}
-    panels = _panels(trace, [name for name in names if name not in logic])
-    heights = [max(1.8, 4 / len(panels)) for _ in panels]
+    arrays = arrays_among((name for name in names if name not in logic), model.source.orders)
+    long = {name: array for name, array in arrays.items() if len(array.elements) > len(COLOURS)}
+    long = long if len(trace.t) > 1 and len(long) <= _MOST_PANELS else {}
+    plates = {name: array for name, array in long.items() if is_plate(array)}
+    maps = {name: array for name, array in long.items() if name not in plates}
+    short = [list(a.elements) for n, a in arrays.items() if a.elements[1:] and n not in long]
+    short = short if len(short) <= 2 * _MOST_PANELS else []
+    taken = {*logic, *chain(*short), *chain(*(array.elements for array in long.values()))}
+    panels = short + _panels(trace, [name for name in names if name not in taken], logy)
+    count = len(maps) + len(panels)
+    heights = [max(1.8, 4 / count) for _ in range(count)]
     if logic:
         heights.append(0.25 + _LANE_INCHES * min(len(logic), _MOST_NAMED_LANES))
-    with figure(trace.model.title, 9, sum(heights) + 1, path) as drawing:
-        grid = drawing.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
+    parts = [_SNAPSHOT_INCHES] * len(plates) + [sum(heights) + 0.4] * bool(heights)
+    with figure(model.title, 9, sum(parts) + 0.6, path) as drawing:
+        places: Any = [drawing]
+        if plates:
+            places = drawing.subfigures(len(parts), squeeze=False, height_ratios=parts)[:, 0]
+        for place, (name, array) in zip(places, plates.items(), strict=False):
+            draw_snapshots(place, trace, name, array, logx, logy)
+        if not heights:
+            return drawing
+        grid = places[-1].subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
         rows, colours = grid[:, 0], cycle(COLOURS)
-        for axes, panel in zip(rows, panels, strict=False):
+        set_scales(rows[-1], logx, False)
+        for axes, (name, array) in zip(rows, maps.items(), strict=False):
+            draw_map(axes, trace, name, array, logy)
+        for axes, panel in zip(rows[len(maps) :], panels, strict=False):
+            set_scales(axes, False, logy)
             if len(panel) > len(COLOURS):
                 _draw_family(axes, trace, panel)
-            else:
-                _draw_curves(axes, trace, dict(zip(panel, colours, strict=False)))
+            else:  # an index has one colour in every array
+                own = COLOURS if panel in short else colours
+                _draw_curves(axes, trace, dict(zip(panel, own, strict=False)))
         if logic:
             _draw_lanes(rows[-1], trace, dict(zip(_spread(list(logic)), colours, strict=False)))
-        rows[-1].set_xlabel(axis_label(trace.model, "t", 60))
-        drawing.align_ylabels(rows[: len(panels)])
+        rows[-1].set_xlabel(axis_label(model, "t", 60))
+        drawing.align_ylabels(rows[:count])
     return drawing
+
+
+def plot_overlay(
+    traces: Mapping[str, Trace],
+    path: StrPath | None = None,
+    *,
+    signals: Iterable[str] | None = None,
+    xy: tuple[str, str] | None = None,
+    logx: bool = False,
+    logy: bool = False,
+) -> Figure:
+    """Draw named runs over one another, with a panel for each signal that they all have."""
+    if not traces or not all(isinstance(trace, Trace) for trace in traces.values()):
+        raise TypeError("plot draws a dictionary only if it holds a Trace for each name")
+    model, asked = (first := next(iter(traces.values()))).model, _chosen(first, signals, xy)
+    common = [name for name in asked if all(t.model.has_signal(name) for t in traces.values())]
+    names = asked if xy or not common else samples_of(common, _MOST_PANELS)
+    pairs = [(names[0], names[1])] if xy else [("t", name) for name in names]
+    width, height = (6.6, 6) if xy else (9, 1 + max(4, 1.8 * len(pairs)))
+    with figure(model.title, width, height, path) as drawing:
+        rows = drawing.subplots(len(pairs), sharex=True, squeeze=False)[:, 0]
+        pens = cycle(product(("-", "--", ":"), COLOURS))
+        for (dashes, colour), given in zip(pens, traces.values(), strict=False):
+            trace = for_drawing(given, names, logx and not xy)
+            for axes, (x, y) in zip(rows, pairs, strict=True):
+                set_scales(axes, logx, logy)
+                across, up = drawable(trace[x]), drawable(trace[y])
+                points = (across, up) if xy else thinned(axes, across, up, _COLUMNS)
+                axes.plot(*points, dashes, color=colour)
+                axes.set_ylabel(axis_label(model, y, 22))
+        rows[-1].set(xlabel=axis_label(model, pairs[0][0], 60), xmargin=0.05 * bool(xy))
+        _legend(rows[0], [fitted(str(name), 40) for name in traces])
+        if len(names) < len(asked):
+            footnote(drawing, f"{len(names)} of {len(asked):,} signals")
+        drawing.align_ylabels(rows)
+    return drawing
+
+
+def _chosen(trace: Trace, signals: Iterable[str] | None, xy: tuple[str, str] | None) -> list[str]:
+    model = trace.model
+    asked = as_names(xy if xy is not None else trace.signals if signals is None else signals)
+    names = model.with_elements(map(model.resolve, asked))
+    if xy is not None and len(names) != 2:
+        raise InputError(f'xy = {shorten(xy)}: it must be two signals, as in ("x", "v")')
+    if not names:
+        raise InputError("there is no signal to plot")
+    for name in names:
+        if name != "t" and not model.has_signal(name):
+            trace[name]  # which names the nearest
+    return names if xy else list(dict.fromkeys(names))
+
+
+def samples_of(names: Sequence[str], most: int) -> list[str]:
+    """The first names; but arrays give a few elements each, from all along them."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(split_element(name)[0], []).append(name)
+    if len(names) <= most:
+        return list(names)
+    shares = Counter(islice((g for rank in range(most) for g in groups if groups[g][rank:]), most))
+    return [
+        groups[g][int((rank + 0.5) * len(groups[g]) / share)]
+        for g, share in shares.items()
+        for rank in range(share)
+    ]
 
 
 def _caption(model: Model, name: str) -> tuple[str, str]:
     """A signal's label and unit."""
     part = model.variables.get(name) or model.params.get(name)
-    return (part.label or name, part.unit) if part else (name, model.run.time_unit)
+    return (part.label or model.called(name), part.unit) if part else (name, model.run.time_unit)
 
 
 def axis_label(model: Model, name: str, width: int) -> str:
@@ -108,12 +207,12 @@ def axis_label(model: Model, name: str, width: int) -> str:
     return fitted(f"{label} ({unit})" if unit else label, width, lines=3)
 
 
-def _panels(trace: Trace, names: Sequence[str]) -> list[list[str]]:
+def _panels(trace: Trace, names: Sequence[str], logy: bool) -> list[list[str]]:
     """Signals share a panel if they have one unit and, room allowing, none would be dwarfed."""
     if len(names) <= _MOST_PANELS and sum(_turns(trace[n]) > _BUSY_TURNS for n in names) > 1:
         return [[name] for name in names]
     sizes = {name: float(np.nanmax(abs(drawable(trace[name])), initial=0)) for name in names}
-    for ratio in (5, 30, np.inf):
+    for ratio in (np.inf,) if logy else (5, 30, np.inf):
         panels: list[list[str]] = []
         for name in names:
             fitting = (
@@ -148,7 +247,7 @@ def _turns(values: Floats) -> int:
 def curve_of(axes: Axes, trace: Trace, name: str, colour: object, width: float) -> None:
     values = drawable(trace[name])
     pen = 0.7 if _turns(values) > 3 * _BUSY_TURNS else width
-    axes.plot(*envelope(trace.t, values, _COLUMNS), color=colour, lw=pen)
+    axes.plot(*thinned(axes, trace.t, values, _COLUMNS), color=colour, lw=pen)
 
 
 def _shared_unit(model: Model, names: Iterable[str]) -> str:
@@ -168,6 +267,10 @@ def _draw_curves(axes: Axes, trace: Trace, colours: dict[str, str]) -> None:
         fitted(_caption(trace.model, name)[0] if unit else axis_label(trace.model, name, 99), 40)
         for name in colours
     ]
+    _legend(axes, labels)
+
+
+def _legend(axes: Axes, labels: list[str]) -> None:
     columns = min(len(labels), 88 // (max(map(len, labels)) + 6))
     axes.legend(
         axes.lines,
@@ -198,7 +301,10 @@ def _draw_family(axes: Axes, trace: Trace, names: list[str]) -> None:
 
 def _draw_lanes(axes: Axes, trace: Trace, colours: dict[str, str]) -> None:
     for lane, (name, colour) in enumerate(reversed(colours.items())):
-        times, levels = envelope(*logic_edges(trace, name), _COLUMNS)
+        times, levels = logic_edges(trace, name)
+        if axes.get_xscale() == "log" and (trace.t > 0).any():
+            times = times.clip(trace.t[trace.t > 0][0])
+        times, levels = thinned(axes, times, levels, _COLUMNS)
         heights = lane + 0.7 * levels
         axes.fill_between(times, lane, heights, step="post", color=colour, alpha=0.18, lw=0)
         axes.step(times, heights, where="post", color=colour, lw=1.2 if len(times) < 200 else 0.6)
