@@ -15,7 +15,6 @@ from analogsim.cli.outcome import DONE, Outcome
 from analogsim.cli.tables import print_table
 from analogsim.cli.terminal import progress_bar
 from analogsim.model.errors import AnalogsimError
-from analogsim.solver.trace import RunError
 
 if TYPE_CHECKING:
     from analogsim import Model, Patch
@@ -131,7 +130,7 @@ def _doubts(fitted: Patch) -> Iterator[str]:
     try:
         if analogsim.Computer(fitted).run().overloads:
             yield "the patch overloads with the fitted values; rescale it with analogsim scale"
-    except RunError as error:
+    except analogsim.RunError as error:
         yield f"the fitted patch cannot run to its end: {error.problem.message}"
 
 

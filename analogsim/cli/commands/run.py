@@ -14,11 +14,10 @@ from analogsim.cli.outcome import DONE, FAILED, Outcome
 from analogsim.cli.tables import MOST_ROWS, print_table
 from analogsim.cli.terminal import progress_bar
 from analogsim.model.errors import InputError
-from analogsim.solver.trace import RunError
 from analogsim.wording import with_unit
 
 if TYPE_CHECKING:
-    from analogsim import Model, Patch, Trace
+    from analogsim import Model, Patch, RunError, Trace
     from analogsim.hardware.machines.profile import Machine
     from analogsim.model.system import Floats
 
@@ -173,7 +172,7 @@ def _operate(
         with progress_bar("running") as progress:
             computer = analogsim.Computer(model)
             return computer.run(signals=signals, times=times, progress=progress, **given), None
-    except RunError as error:
+    except analogsim.RunError as error:
         return error.trace, error
 
 
