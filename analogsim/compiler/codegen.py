@@ -9,8 +9,10 @@ from __future__ import annotations
 
 import re
 import struct
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, repeat
 
 from analogsim.compiler.wiring import AlgebraicLoop
 from analogsim.model.graph import Node, walk
@@ -20,8 +22,24 @@ SERVICE_PREFIX = "analogsim_"
 
 # LLVM's time grows faster than a function's length, so long routines are cut into parts.
 _PART_LENGTH = 600
+_COPIED_SINGLY = 1000
 _ARGUMENTS = "ptr %core, double %t, ptr %x, ptr %w, ptr %out"
 _CALL = re.compile(r"call double (@[\w.]+)\(([^)]*)\)")
+_LOOP = """define private void @{name}({arguments}) nounwind {{
+entry:
+br label %turn
+turn:
+%row = phi i64 [0, %entry], [%next, %turn]
+{body}
+%next = add i64 %row, 1
+%more = icmp ult i64 %next, {rows}
+br i1 %more, label %turn, label %done
+done:
+ret void
+}}"""
+
+Place = tuple[str, float]
+"""An array and an index in it, or no array and a constant."""
 
 
 @dataclass
@@ -38,11 +56,12 @@ class Routine:
 class Module:
     """Collects routines. Static values are left to a last one, `prepare`, and read from cells."""
 
-    def __init__(self, loops: Sequence[AlgebraicLoop], allocate: Callable[[], int]) -> None:
+    def __init__(self, loops: Sequence[AlgebraicLoop], allocate: Callable[[int], int]) -> None:
         self.loops, self.allocate = loops, allocate
         self.statics: dict[Node, int] = {}
         self.length = 0
         self.functions: dict[str, str] = {}
+        self.loop_code: list[str] = []
 
     def add(self, routine: Routine, hoist: bool = True) -> None:
         parts = Writer(self, routine, hoist).parts()
@@ -52,6 +71,36 @@ class Module:
             parts = [[f"call void @{routine.name}.{i}({_ARGUMENTS})" for i in range(len(parts))]]
         self.define(routine.name, parts[0], routine.rare)
 
+    def static_cell(self, node: Node) -> int:
+        if node not in self.statics:
+            self.statics[node] = self.allocate(1)
+        return self.statics[node]
+
+    def add_loop(self, body: Node, arrays: Sequence[str], table: Sequence[Sequence[float]]) -> str:
+        """A function that runs through a table of places: each blank's, and then the result's."""
+        name, writer = f"loop.{len(self.loop_code)}", Writer(self, Routine("", ()), hoist=False)
+        constants, entries = [], []
+        for index, (array, column) in enumerate(zip(arrays, zip(*table, strict=True), strict=True)):
+            kind, spell = ("i32", str) if array else ("double", constant)
+            if len(set(column)) == 1:
+                entries.append(spell(column[0]))
+                continue
+            items = f", {kind} ".join(map(spell, column))
+            shape = f"[{len(column)} x {kind}]"
+            constants.append(f"@{name}.{index} = private constant {shape} [{kind} {items}]")
+            address = writer.emit(f"getelementptr {kind}, ptr @{name}.{index}, i64 %row")
+            entry = writer.emit(f"load {kind}, ptr {address}")
+            entries.append(writer.emit(f"zext i32 {entry} to i64") if array else entry)
+        for blank in (node for node in walk([body]) if node.op == "blank"):
+            array, entry = arrays[blank.value[0]], entries[blank.value[0]]
+            writer.doubles[blank] = writer.load(array, entry) if array else entry
+        writer.work_out([body])
+        writer.store(writer.double(body), arrays[-1], entries[-1])
+        self.length += len(lines := writer.written[0])
+        code = _LOOP.format(name=name, arguments=_ARGUMENTS, body="\n".join(lines), rows=len(table))
+        self.loop_code.append("\n".join([*constants, code]))
+        return name
+
     def define(self, name: str, lines: Sequence[str], rare: bool = False) -> None:
         self.length += len(lines)
         head = f"define void @{name}({_ARGUMENTS}){' optnone noinline' * rare} nounwind {{"
@@ -60,7 +109,7 @@ class Module:
     def finish(self, prepared: Sequence[tuple[int, Node]]) -> str:
         statics = [(cell, node) for node, cell in self.statics.items()]
         self.add(Routine("prepare", [*statics, *prepared], rare=True), hoist=False)
-        return with_declarations("\n".join(self.functions.values()))
+        return with_declarations("\n".join([*self.functions.values(), *self.loop_code]))
 
 
 def with_declarations(text: str) -> str:
@@ -77,24 +126,69 @@ class Writer:
         self.written: list[list[str]] = [[]]
         self.count = 0
         self.made: dict[Node, tuple[list[str], str]] = {}
+        self.places: dict[Node, Place] = {}
         self.spilled: dict[Node, int] = {}
         self.doubles: dict[Node, str] = {}
         self.truths: dict[Node, str] = {}
 
     def parts(self) -> list[list[str]]:
-        for node in walk((node for _, node in self.routine.outputs), self.below):
-            if self.below(node):
-                self._break_if_long()
-                self._work_out(node)
-        for index, node in self.routine.outputs:
+        outputs = self.routine.outputs
+        nodes = [n for n in walk((node for _, node in outputs), self.below) if self.below(n)]
+        for stage in _stages(nodes):
+            loops: dict[Node, list[Node]] = defaultdict(list)
+            for node in stage:
+                if node.op == "row":
+                    loops[node.value].append(node)
+                else:
+                    self._break_if_long()
+                    self._work_out(node)
+            for body, rows in loops.items():
+                cells = range(first := self.module.allocate(len(rows)), first + len(rows))
+                self._loop(body, [row.args for row in rows], "%w", cells)
+                self.places |= {row: ("%w", cell) for cell, row in enumerate(rows, first)}
+        copies = [(index, node) for index, node in outputs if node not in self.made]
+        if len(copies) > _COPIED_SINGLY:
+            indices, values = zip(*copies, strict=True)
+            self._loop(values[0].graph.blank(0), [(node,) for node in values], "%out", indices)
+            outputs = [(index, node) for index, node in outputs if node in self.made]
+        for index, node in outputs:
             self._break_if_long()
             self.store(self.double(node), "%out", index)
         return self.written
 
+    def _loop(
+        self, body: Node, rows: Sequence[Sequence[Node]], array: str, indices: Sequence[int]
+    ) -> None:
+        """Put the body's value for each row of arguments in the array, at its index."""
+        places = self.places
+        for node in dict.fromkeys(chain.from_iterable(rows)):
+            if node not in places:
+                places[node] = self._place(node)
+        # One loop for each mixture of arrays that the arguments are in, as at a plate's edges.
+        alike: dict[tuple[str, ...], list[tuple[float, ...]]] = defaultdict(list)
+        for row, index in zip(rows, indices, strict=True):
+            arrays, entries = zip(*map(places.__getitem__, row), (array, index), strict=True)
+            alike[arrays].append(entries)
+        for arrays, table in alike.items():
+            self.say(f"call void @{self.module.add_loop(body, arrays, table)}({_ARGUMENTS})")
+
+    def _place(self, node: Node) -> Place:
+        if node in self.routine.given:
+            return "%w", self.routine.given[node]
+        if node.op == "number":
+            return "", node.value
+        if node.op == "time":
+            self.made[node] = self.written[-1], self.emit("fadd double %t, -0.0")
+        if node in self.made:
+            return "%w", self._spill(node)
+        if node.static and self.hoist:
+            return "%w", self.module.static_cell(node)
+        return "%x" if node.op == "state" else "%w", node.value
+
     def work_out(self, nodes: Iterable[Node]) -> None:
         """Work out those that are not known yet, all in the part in hand."""
-        for node in walk(nodes, lambda node: () if node in self.made else self.below(node)):
-            if node not in self.made and self.below(node):
+        for node in walk(nodes, self.below, known=self.made):
+            if self.below(node):
                 self._work_out(node)
 
     def below(self, node: Node) -> Sequence[Node]:
@@ -143,26 +237,16 @@ class Writer:
         return self.truths[node]
 
     def _fetch(self, node: Node) -> str:
-        module = self.module
-        if node in self.routine.given:
-            return self.load("%w", self.routine.given[node])
-        if node in self.made:
-            return self.load("%w", self._spill(node))
-        if node.op == "number":
-            return constant(node.value)
-        if node.op == "time":
+        if node.op == "time" and node not in self.routine.given:
             return "%t"
-        if node.static and self.hoist:
-            if node not in module.statics:
-                module.statics[node] = module.allocate()
-            return self.load("%w", module.statics[node])
-        return self.load("%x" if node.op == "state" else "%w", node.value)
+        array, entry = self.places.get(node) or self._place(node)
+        return self.load(array, int(entry)) if array else constant(entry)
 
     def _spill(self, node: Node) -> int:
         """Have an earlier part leave a value in a cell."""
         if node not in self.spilled:
             part, name = self.made[node]
-            self.spilled[node] = cell = self.module.allocate()
+            self.spilled[node] = cell = self.module.allocate(1)
             part.append(f"{name}.at = getelementptr double, ptr %w, i64 {cell}")
             part.append(f"store double {name}, ptr {name}.at")
         return self.spilled[node]
@@ -174,7 +258,7 @@ class Writer:
     def load(self, array: str, index: int | str) -> str:
         return self.emit(f"load double, ptr {self.address(array, index)}")
 
-    def store(self, value: str, array: str, index: int) -> None:
+    def store(self, value: str, array: str, index: int | str) -> None:
         address = self.address(array, index)
         self.say(f"store double {value}, ptr {address}")
 
@@ -188,6 +272,21 @@ class Writer:
 
     def say(self, line: str) -> None:
         self.written[-1].append(line)
+
+
+def _stages(nodes: list[Node]) -> list[list[Node]]:
+    """Each stage reads only the rows of those before it, so that its own can go in loops."""
+    if all(node.op != "row" for node in nodes):
+        return [nodes]
+    stages: list[list[Node]] = [[]]
+    ready: dict[Node, int] = {}
+    for node in nodes:
+        stage = max(map(ready.get, node.args, repeat(0)), default=0)
+        ready[node] = stage + (node.op == "row")
+        if stage == len(stages):
+            stages.append([])
+        stages[stage].append(node)
+    return stages
 
 
 def constant(number: float) -> str:

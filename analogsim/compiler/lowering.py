@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from analogsim.compiler.arrays import ArrayStates
 from analogsim.io.tables.table import read_table
 from analogsim.model.element import Element
 from analogsim.model.errors import InputError, Problem
@@ -41,11 +42,15 @@ def new_system(model: Model) -> System:
     return system
 
 
-def lower(model: Model) -> System:
+def lower(model: Model, with_loops: bool) -> System:
+    """`with_loops` makes rows of long arrays' rates, which cannot be differentiated."""
     system, problems = new_system(model), []
     logic = {name for name, variable in model.variables.items() if variable.is_logic}
+    arrays = ArrayStates(system, logic)
     # By name, so that the order of the file cannot change a single bit of the result.
     for name, variable in sorted(model.variables.items()):
+        if with_loops and arrays.add(name, variable):
+            continue
         element = Element(system, name, variable.values, logic)
         try:
             output = variable.definition.lower(element)
@@ -57,6 +62,7 @@ def lower(model: Model) -> System:
         system.outputs[name] = output
     if problems:
         raise model.source.error(*problems)
+    arrays.finish()
     return system
 
 

@@ -8,6 +8,7 @@ that a model in picofarads is solved as well as one in farads. A few decades eit
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 
 from analogsim.model.graph import Node, walk
 
@@ -15,6 +16,7 @@ FLOOR = 1e-6
 
 # The estimates spread from the states that do not start at 0, by one integrator each round.
 _MOST_ROUNDS, _MOST_NODES = 6, 3000
+_SUMMED_SINGLY, _AT_A_TIME = 400, 16
 _LIKE_ITS_ARGUMENT = frozenset({"sin", "tan", "asin", "atan", "sinh", "tanh", "erf"})
 
 
@@ -23,31 +25,58 @@ def error_floors(
 ) -> list[Node]:
     """One for each state, and then the least of them. None is above FLOOR."""
     graph, order = duration.graph, list(walk([*lag_inputs, *rates], _below))
-    zero, one = graph.lift(0), graph.lift(1)
+    zero, one, moment = graph.lift(0), graph.lift(1), duration / 100
 
-    def drifts(sizes: Sequence[Node]) -> list[Node]:
-        """How far each state moves in a hundredth of the run, if the states are of these sizes."""
+    def speeds(sizes: Sequence[Node]) -> list[Node]:
+        """How fast each state moves, if the states are of these sizes."""
         found: dict[Node, Node] = {}
         for node in order:
             if node.op == "state":
                 found[node] = sizes[node.value]
+            elif node.op == "row" and not node.static:
+                args = tuple([arg if arg.static else found[arg] for arg in node.args])
+                found[node] = graph.node("row", body_magnitude(node.value), args)
             elif node.op == "service" and node.value == "lag_read":
                 found[node] = found.get(lag_inputs[int(node.args[0].value)], zero)
             else:
                 found[node] = _magnitude(node, [found[arg] for arg in _below(node)], duration)
-        return [_product(found[rate], duration / 100) for rate in rates]
+        return [found[rate] for rate in rates]
+
+    @cache
+    def body_magnitude(body: Node) -> Node:
+        found: dict[Node, Node] = {}
+        for node in walk([body], _below):
+            if node.op == "blank":
+                found[node] = node.call("abs")
+            else:
+                found[node] = _magnitude(node, [found[arg] for arg in _below(node)], duration)
+        return found[body].call("isnan").choose(0, found[body])
 
     def capped(size: Node, otherwise: Node) -> Node:
         return (size > 0).choose(size.at_most(1), otherwise)
 
+    # An estimate for each of many would take longer to compile than the rest.
+    if len(order) > _MOST_NODES or any(rate.op == "row" for rate in rates):
+        given = _total_size([zero, *(start for start in starts if start.static)])
+        drift = _total_size([*dict.fromkeys([zero, *speeds([zero] * len(starts))])]) * moment
+        return [capped(given + drift, one) * FLOOR] * (len(starts) + 1)
     sizes = [start.call("abs") if start.static else zero for start in starts]
-    if len(order) > _MOST_NODES:  # an estimate for each would take longer to compile than the rest
-        whole = graph.total(list(dict.fromkeys([*sizes, *drifts([zero] * len(sizes))])))
-        return [capped(whole, one) * FLOOR] * (len(sizes) + 1)
     for _ in range(min(_MOST_ROUNDS, len(sizes), _MOST_NODES // (len(order) or 1))):
-        sizes = [(old > 0).choose(old, new) for old, new in zip(sizes, drifts(sizes), strict=True)]
+        pairs = zip(sizes, speeds(sizes), strict=True)
+        sizes = [(size > 0).choose(size, _product(speed, moment)) for size, speed in pairs]
     least = graph.reduce(Node.at_most, [one, *(capped(size, one) for size in sizes)])
     return [floor * FLOOR for floor in (*(capped(size, least) for size in sizes), least)]
+
+
+def _total_size(terms: Sequence[Node]) -> Node:
+    """The sum of their sizes, with rows for many, so that its code is short."""
+    graph = terms[0].graph
+    body = graph.total([graph.blank(i).call("abs") for i in range(_AT_A_TIME)])
+    while len(terms) > _SUMMED_SINGLY:
+        filled = [*terms, *[graph.lift(0)] * (-len(terms) % _AT_A_TIME)]
+        starts = range(0, len(filled), _AT_A_TIME)
+        terms = [graph.node("row", body, tuple(filled[i : i + _AT_A_TIME])) for i in starts]
+    return graph.total([term.call("abs") for term in terms])
 
 
 def _below(node: Node) -> Sequence[Node]:

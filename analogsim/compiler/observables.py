@@ -38,8 +38,9 @@ class Observables:
         guards: Sequence[Node],
     ) -> None:
         self.graph = graph = system.graph
+        one = graph.lift(1)
         parts = [
-            {name: _split(node, name in logic) for name, node in group.items()}
+            {name: _split(node, name in logic, one) for name, node in group.items()}
             for group in (outputs, extras)
         ]
         bases = dict.fromkeys(base for group in parts for base, _ in group.values())
@@ -68,17 +69,17 @@ class Observables:
         )
 
 
-def _split(node: Node, logic: bool) -> tuple[tuple[Node, bool], Node]:
+def _split(node: Node, logic: bool, one: Node) -> tuple[tuple[Node, bool], Node]:
     """Logic keeps a watch of its own, since fixed steps do not interpolate it."""
     if node.op == "gain" and not node.static:
         return (node.args[1], logic), node.args[0]
-    return (node, logic), node.graph.lift(1)
+    return (node, logic), one
 
 
 def _moving(roots: Sequence[Node]) -> set[Node]:
     """The nodes that can change within a step."""
     found: set[Node] = set()
     for node in walk(roots):
-        if node.op in ("state", "time") or any(arg in found for arg in node.args):
+        if node.op in ("state", "time") or not found.isdisjoint(node.args):
             found.add(node)
     return found

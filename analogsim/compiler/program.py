@@ -53,7 +53,7 @@ class Program:
 
     def __init__(self, model: Model, sensed: Sequence[str] | None = None) -> None:
         """With `sensed` signals it is made for a Kalman filter, as `variations` says."""
-        self.system = system = lower(model)
+        self.system = system = lower(model, with_loops=sensed is None)
         self.wiring = wiring = Wiring(model, system)
         self._between: dict[Node, Node] = {}
         self.logic = [name for name in wiring.order if model.variables[name].is_logic]
@@ -90,7 +90,7 @@ class Program:
             # A loop finds its branch at an instant, even if no memory reads it.
             *(loop.unknowns[0] for loop in wiring.loops),
         ]
-        self.has_series = False
+        self.has_series = self.has_loops = False
         self.ir, self.is_worth_tuning = self._emit(model)
         self.first_state = system.size
 
@@ -151,11 +151,10 @@ class Program:
         floors = [system.graph.lift(FLOOR)] * (padded(len(self.rates)) + 1)
         if not (model.has_machine_units or system.fixed_step):
             starts, lagged = map(self._connect, (system.starts.values(), system.lag_inputs))
-            jumps = (self._connect(system.jumps.get(name, ())) for name in system.rates)
-            drives = [
-                system.graph.total([rate, *(jump * (100 / system.duration) for jump in its_jumps)])
-                for rate, its_jumps in zip(self.rates, jumps, strict=False)
-            ]
+            drives = self.rates[:count]
+            for index, name in enumerate(system.rates):
+                for jump in self._connect(system.jumps[name]) if name in system.jumps else ():
+                    drives[index] += jump * (100 / system.duration)
             *own, floors[-1] = error_floors(starts, drives, lagged, system.duration)
             floors[:count] = own
         return floors
@@ -173,10 +172,8 @@ class Program:
             return node.args[2:] if skipped else node.args
 
         copies, roots = self._between, list(nodes)
-        for node in walk(roots, lambda node: () if node in copies else taken(node)):
-            if node in copies:
-                continue
-            args = tuple(copies[arg] for arg in taken(node))
+        for node in walk(roots, taken, known=copies):
+            args = tuple(map(copies.__getitem__, taken(node)))
             if len(args) < len(node.args):
                 copies[node] = args[0]
             else:
@@ -214,7 +211,7 @@ class Program:
         system, module = self.system, Module(self.wiring.loops, self.system.allocate)
         module.add(Routine("observe", list(enumerate(self.watches.nodes))))
         plain = not (system.fixed_step or system.lag_inputs or self.may_pulse)
-        if plain and module.length <= _EXPANDED_LENGTH:
+        if plain and module.length <= _EXPANDED_LENGTH and not module.loop_code:
             with suppress(NoSeriesError):
                 module.define("expand", TaylorWriter(module, self.rates, self.watches).lines())
                 self.has_series = True
@@ -236,4 +233,5 @@ class Program:
         self.routines = module.functions
         self.first_floor = system.table(self._error_floors(model))
         """The cell of the first state's floor. After a whole row of them comes the least."""
-        return module.finish(system.prepared), module.length <= _OPTIMIZED_LENGTH
+        ir, self.has_loops = module.finish(system.prepared), bool(module.loop_code)
+        return ir, module.length <= _OPTIMIZED_LENGTH

@@ -12,16 +12,23 @@ _PULSE_MAKERS = frozenset({"exp", "erf", "tanh", "cosh", "atan", "atan2", "div",
 _SCALINGS = ("gain", "neg", "mul")
 
 
+def may_make_pulse(node: Node) -> bool:
+    return node.op in _PULSE_MAKERS and not (node.op == "div" and node.args[1].static)
+
+
 def pulse_makers(rates: Sequence[Node], watches: Sequence[Node]) -> list[Node]:
     """Those that are fed by time, or by an integrator that no state feeds."""
+    order = list(walk(watches))
+    if not any(map(may_make_pulse, order)):
+        return []
     fed_back = _downstream(rates, "state")
     ramps: set[Node] = set()
     makers = []
-    for node in walk(watches):
+    for node in order:
         if node.op == "time" or (node.op == "state" and rates[node.value] not in fed_back):
             ramps.add(node)
         elif any(arg in ramps for arg in node.args):
-            if node.op in _PULSE_MAKERS and not (node.op == "div" and node.args[1].static):
+            if may_make_pulse(node):
                 makers.append(node)
             ramps.add(node)
     return makers
@@ -53,7 +60,7 @@ def centres(rates: Sequence[Node], makers: Sequence[Node]) -> list[Node]:
 def _downstream(roots: Iterable[Node], *sources: str) -> set[Node]:
     found: set[Node] = set()
     for node in walk(roots):
-        if node.op in sources or any(arg in found for arg in node.args):
+        if node.op in sources or not found.isdisjoint(node.args):
             found.add(node)
     return found
 

@@ -45,7 +45,7 @@ def suits_lanes(program: Program) -> bool:
     return (
         program.has_series
         and only_starts
-        and not (system.timers or program.wiring.loops)
+        and not (system.timers or program.wiring.loops or program.has_loops)
         and not any(node.op == "service" for node in walk(needed))
     )
 

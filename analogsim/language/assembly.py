@@ -29,6 +29,7 @@ from analogsim.model.names import Names
 from analogsim.model.primitive import Primitive
 from analogsim.model.syntax import ExpressionError
 from analogsim.model.system import Floats
+from analogsim.model.templates import Instance
 from analogsim.model.variables import Variable, names_in
 from analogsim.patch.blocks import BLOCK_TYPES
 
@@ -147,7 +148,7 @@ class _Assembler:
         found: dict[str, _Equation] = {}
         for name in (*self.states, *sorted(declared.held, key=offsets.__getitem__)):
             with self._noted(declared.offsets.get(f"{name}(0)", offsets[name])):
-                values: dict[str, Any] = {"initial": self._finite(Expression.named(f"{name}(0)"))}
+                values: dict[str, Any] = {"initial": self._start_value(name)}
                 if jumps := declared.jumps.get(name):
                     values["jumps"] = tuple(
                         (Input(e), self._with_start_values(v)) for e, v in jumps
@@ -188,6 +189,12 @@ class _Assembler:
                     },
                 )
         return found
+
+    def _start_value(self, name: str) -> Expression:
+        given = self.declared.starts.get(name)
+        return self._finite(
+            given if isinstance(given, Instance) else Expression.named(f"{name}(0)")
+        )
 
     def _lag(self, name: str, written: WrittenLag) -> _Equation:
         length, history = (
@@ -456,7 +463,8 @@ class _Assembler:
         )
 
     def _with_start_values(self, expression: Expression) -> Expression:
-        starts = (name for name in expression.names if name.endswith("(0)"))
+        if not (starts := [name for name in expression.names if name.endswith("(0)")]):
+            return expression
         return expression.substituted(
             {name: self._finite(Expression.named(name)) for name in starts}
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -14,6 +14,7 @@ from analogsim.language import tokens
 from analogsim.language.assembly import assembled
 from analogsim.language.declarations import Declarations, FixedUse, UserFunction
 from analogsim.language.directives import DirectiveReader, assigned_names, is_directive
+from analogsim.language.families import IrregularError, declare_members, define_members
 from analogsim.language.files import find_equations, is_equation_text
 from analogsim.language.mistakes import EquationSource, Mistakes
 from analogsim.language.parser import EquationParser
@@ -37,14 +38,27 @@ from analogsim.model.variables import Param
 from analogsim.textfiles import StrPath, read_text, unix_newlines
 
 _LONGEST_LABEL = 40
+_MOST_TRIES = 5
 _EQUALS_OR_COMMENT = re.compile(r"#.*|(?<![<>=!])=(?!=)")
 _LIKE_A_START = re.compile(r"(.+?)_?(?:0|init|initial|start)")
 
 
 def parse_model(text: str, path: Path | None = None) -> Model:
     """Raises InputError, whose problems are each a Mistake."""
+    source = EquationSource(path, unix_newlines(text), parse=parse_model)
+    irregular: set[int] = set()
     with without_collecting():
-        return _Reader(EquationSource(path, unix_newlines(text), parse=parse_model)).read()
+        while len(irregular) < _MOST_TRIES:
+            reader = _Reader(source, lambda offset: offset not in irregular)
+            try:
+                return reader.read()
+            except IrregularError as error:
+                irregular.add(error.offset)
+            except InputError:
+                if not reader.has_families:
+                    raise
+                break  # a mistake is told of the element that has it
+        return _Reader(source, lambda _: False).read()
 
 
 def read_equations(source: StrPath) -> Model:
@@ -62,10 +76,13 @@ def are_equations(text: str) -> bool:
 
 
 class _Reader:
-    def __init__(self, source: EquationSource) -> None:
+    def __init__(self, source: EquationSource, is_regular: Callable[[int], bool]) -> None:
+        self.is_regular, self.has_families = is_regular, False
         self.source, self.mistakes = source, Mistakes(source)
         self.declared = Declarations()
         self.told: dict[tuple[StatementKind, str], Statement] = {}
+        self._last = Expression.of(0)
+        """The right side that was read last."""
         self.defined: set[str] = set()
         """The names that begin a line of the form NAME = or NAME(…) =."""
 
@@ -78,8 +95,9 @@ class _Reader:
             self.mistakes.tell()
         written = tokens.lines(self.source.text, note)
         self.defined = {line.tokens[0].text.rstrip("'") for line in written if _is_definition(line)}
-        unroller = Unroller(written, note)
+        unroller = Unroller(written, note, self.is_regular)
         lines = unroller.unrolled()
+        self.has_families = any(line.family for line in lines)
         declared.excused |= unroller.unread
         declared.arrays = set(unroller.arrays)
         declared.pool = Names(token.text.rstrip("'") for line in written for token in line.tokens)
@@ -90,14 +108,25 @@ class _Reader:
 
         # Every name must be known before any right side is read, and so must the start time.
         firsts = [statement for statement in found if self._declare(statement)]
+        for statement in found:
+            if family := statement.family:
+                # An equation that is not solved for its unknown has to know of every name.
+                if any(other.kind is StatementKind.BALANCE for other in found):
+                    raise IrregularError(family.offset)
+                declare_members(statement, family, declared, self.told)
         for statement in firsts:
             name = statement.subject.text
             if statement.kind is StatementKind.START and name in assigned and name not in declared:
                 declared.held.add(name)
                 self._describe(statement, 0)
         for statement in sorted(firsts, key=self._turn):
+            parts = len(declared.orders), len(declared.lags), len(declared.others)
             with self.mistakes.noted():
                 self._statement(statement)
+                if family := statement.family:
+                    if parts != (len(declared.orders), len(declared.lags), len(declared.others)):
+                        raise IrregularError(family.offset)  # each member needs parts of its own
+                    define_members(statement, family, declared, self._last)
         reader = DirectiveReader(declared, self.mistakes, unroller.sizes)
         for line in directives:
             with self.mistakes.noted():
@@ -200,6 +229,10 @@ class _Reader:
     def _parser(self, written: Sequence[Token], end: int, owner: str = "") -> EquationParser:
         return EquationParser(written, end, self.declared, owner)
 
+    def _right_side(self, parser: EquationParser) -> Expression:
+        self._last = parser.read(self.mistakes)
+        return self._last
+
     def _time(self, statement: Statement) -> None:
         right, texts = statement.right, [token.text for token in statement.right]
         if "to" not in texts:
@@ -226,7 +259,7 @@ class _Reader:
         is_balance = statement.kind is StatementKind.BALANCE
         parser = self._parser(statement.right, statement.end, statement.stem)
         parser.defines_owner = not (is_balance or statement.order)
-        value = parser.read(self.mistakes)
+        value = self._right_side(parser)
         if is_balance:
             left = self._parser(statement.left, statement.equals.column, statement.stem).read(
                 self.mistakes
@@ -277,7 +310,7 @@ class _Reader:
         self.declared.tables[statement.stem] = tuple(points)
 
     def _parameter(self, statement: Statement, label: str) -> Param:
-        written = self._parser(statement.right, statement.end).read(self.mistakes)
+        written = self._right_side(self._parser(statement.right, statement.end))
         value = finite(written, statement.right[0].column, "a parameter")
         if not (travel := statement.travel):
             return Param(value, label=label)
@@ -299,7 +332,7 @@ class _Reader:
         name, at = statement.subject.text, statement.subject.column
         is_start = statement.kind is StatementKind.START
         parser = self._parser(statement.right, statement.end, statement.stem)
-        value, declared = parser.read(self.mistakes), self.declared
+        value, declared = self._right_side(parser), self.declared
         if fault := declared.fault(name) or self._start_fault(statement):
             advice = f"; {declared.advice_on_element(name)}" * (
                 "[" in name and name not in declared

@@ -11,7 +11,7 @@ from itertools import pairwise, takewhile
 
 from analogsim import limits
 from analogsim.language.notation import OTHER_NAMES, bracketed, with_primes, with_products
-from analogsim.language.tokens import Line, Note, split
+from analogsim.language.tokens import Family, Line, Note, split
 from analogsim.model.arrays import split_element
 from analogsim.model.expression import Expression, Parser
 from analogsim.model.names import name_fault
@@ -55,6 +55,7 @@ class Statement:
     heading: str
     moment: float = 0.0
     """The time that a start value or a history names."""
+    family: Family | None = None
 
     @property
     def stem(self) -> str:
@@ -145,9 +146,8 @@ def _statement(tokens: Sequence[Token], line: Line) -> Statement:
         for candidate in (*[subject] * (subject.kind == "name"), *_derivatives(left)):
             _check_name(candidate)
     right, end = tokens[sign + 1 : stop], travel[0].column if travel else line.end
-    return Statement(
-        kind, subject, left, tokens[sign], right, end, travel, line.comment, line.heading, moment
-    )
+    about = line.comment, line.heading, moment, line.family
+    return Statement(kind, subject, left, tokens[sign], right, end, travel, *about)
 
 
 def _check_name(token: Token) -> None:

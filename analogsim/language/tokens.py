@@ -38,6 +38,15 @@ Note = Callable[[str, int], None]
 """Told of a mistake, and of its place in the text."""
 
 
+class Family(NamedTuple):
+    """What differs among the elements that one statement is for, by its place in the text."""
+
+    offset: int
+    members: list[str]
+    names: dict[int, list[str]]
+    numbers: dict[int, list[float]]
+
+
 @dataclass
 class Line:
     """One statement. `comment` is the one that follows it."""
@@ -51,6 +60,8 @@ class Line:
     """What follows each `for` that it is under, from the outermost."""
     actions: list[Line] | None = None
     """What follows the colon of an event or a scenario."""
+    family: Family | None = None
+    """If it stands for many elements. Its tokens are then those of the first."""
 
 
 class _Block(NamedTuple):

@@ -6,15 +6,16 @@ typed. The value of an index becomes a token of the kind "index".
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, product
 from math import isfinite, prod
+from operator import itemgetter
 from typing import Any
 
 from analogsim import limits
 from analogsim.language.notation import with_products
-from analogsim.language.tokens import Line, Note, loop_starts, outermost, split
+from analogsim.language.tokens import Family, Line, Note, loop_starts, outermost, split
 from analogsim.model.arrays import element_name
 from analogsim.model.errors import did_you_mean
 from analogsim.model.expression import Expression, Parser
@@ -28,13 +29,18 @@ Binding = Mapping[str, Any]
 Tokens = Sequence[Token]
 
 _REDUCTIONS = {"sum": "+", "mean": "+", "prod": "*", "min": ",", "max": ","}
+LEAST_FAMILY = 500
+"""Fewer elements are written out, which makes faster code for them."""
 _DEEPEST = 20
 _MOST_TURNS = 10 * limits.BLOCKS
 
 
 class Unroller:
-    def __init__(self, lines: Sequence[Line], note: Note) -> None:
-        self._note = note
+    def __init__(
+        self, lines: Sequence[Line], note: Note, is_regular: Callable[[int], bool]
+    ) -> None:
+        """`is_regular` says whether the statement at an offset may be kept as a family."""
+        self._note, self._is_regular = note, is_regular
         self.sizes: dict[str, float] = {}
         """The numbers that ranges and indices have used."""
         self.arrays: dict[str, int] = {}
@@ -64,7 +70,7 @@ class Unroller:
         found: list[Line] = []
         for line in self._lines:
             try:
-                found += self._instances(line, {})
+                found += self._as_family(line) or self._instances(line, {})
             except ExpressionError as error:
                 self._note(str(error), error.column)
                 self.unread.add(line.tokens[0].text.rstrip("'"))
@@ -118,6 +124,55 @@ class Unroller:
                 written = self.written_out(tokens, inner)
                 found.append(replace(line, tokens=written, loops=(), actions=actions))
         return found
+
+    def _as_family(self, line: Line) -> list[Line]:
+        """A simple statement for many elements is written out for the first of them alone."""
+        if not (_is_simple(line) and self._is_regular(line.tokens[0].column)):
+            return []
+        turns, bindings, tokens = self._turns, [], list(line.tokens)
+        has_sets = True  # on the left
+        for outer in self.bindings(line.loops, {}):
+            if not has_sets:
+                bindings.append(outer)
+            else:
+                for written, binding in self._for_each_on_the_left(line, outer):
+                    tokens = list(written)
+                    bindings.append(binding)
+                    has_sets = len(binding) > len(outer)
+            if self._statements + len(bindings) > limits.BLOCKS:
+                raise _too_many(tokens[0])
+        if len(bindings) < LEAST_FAMILY:
+            self._turns = turns
+            return []
+        names: dict[int, list[str]] = {}
+        numbers: dict[int, list[float]] = {}
+        first, after = self.written_out(tokens, bindings[0]), 0
+        for index, token in enumerate(tokens):
+            if index < after:
+                continue
+            if index + 1 < len(tokens) and tokens[index + 1].text == "[" and token.text != "in":
+                after = _closing(tokens, index + 1) + 1
+                names[token.column] = self._elements(tokens[index:after], bindings)
+            elif token.text in bindings[0]:
+                numbers[token.column] = [binding[token.text] for binding in bindings]
+        if any(isinstance(column[0], str) for column in numbers.values()):
+            return []
+        self._statements += len(bindings)
+        offset = tokens[0].column
+        family = Family(offset, names.pop(offset), names, numbers)
+        return [replace(line, tokens=first, loops=(), family=family)]
+
+    def _elements(self, tokens: Tokens, bindings: Sequence[Binding]) -> list[str]:
+        """What u[i - 1] is in each turn. No index is worked out twice for the same values."""
+        columns = []
+        for part in split(tokens[2:-1], ","):
+            used = [key for t in part for key in (t.text, f"{t.text} in") if key in bindings[0]]
+            keys = list(map(itemgetter(*used), bindings)) if used else [()] * len(bindings)
+            turns = dict(zip(keys, bindings, strict=True))
+            values = {key: self._value(part, each, tokens[-1]) for key, each in turns.items()}
+            columns.append(map(values.__getitem__, keys))
+        pattern = element_name(tokens[0].text.rstrip("'"), ["{}"] * len(columns))
+        return list(map(pattern.format, *columns))
 
     def _for_each_on_the_left(self, line: Line, outer: Binding) -> Iterator[tuple[Tokens, Binding]]:
         """K[sector](0) = [1, 2, 3] is one statement for each member, with its item of the list."""
@@ -407,6 +462,25 @@ class Unroller:
             )
             raise ExpressionError(f"an index cannot use {name}; {advice}", tokens[place].column)
         return constant
+
+
+def _is_simple(line: Line) -> bool:
+    """Whether it defines an element by arithmetic on other elements as they are now."""
+    texts, equals = [token.text for token in line.tokens], outermost(line.tokens, "=")
+    if line.actions is not None or texts[1:2] != ["["] or not equals or "for" in texts:
+        return False
+    after = _closing(line.tokens, 1) + 1
+    right = texts[equals[0] :]
+    return (
+        texts[after : equals[0]] in ([], ["(", "0", ")"])
+        and right[1:2] != ["["]
+        and not any(text.endswith("'") for text in right)
+        and ("]", "(") not in pairwise(right)
+        and not any(
+            text in ("next", "prev") and right[:i].count("[") == right[:i].count("]")
+            for i, text in enumerate(right)
+        )
+    )
 
 
 def _closing(tokens: Tokens, opening: int) -> int:

@@ -87,13 +87,22 @@ class Element:
 
         return expression.fold(self.graph.lift, name, lambda op, args: self.apply(op, *args))
 
-    def equation(self, expression: Expression, t: Node | None = None) -> Node:
+    def quantity(self, name: str) -> Node:
+        """A signal in problem units."""
+        scale = self.system.scales.get(name, 1)
+        return self.signal(name) if scale == 1 else self.signal(name).times(scale)
+
+    def equation(
+        self, expression: Expression, t: Node | None = None, given: Mapping[str, Node] | None = None
+    ) -> Node:
         """An expression in problem units and problem time. `t` is machine time, if not now."""
         system = self.system
         time = (self.t if t is None else t) / system.time_scale + system.start
 
         def name(text: str) -> Node:
-            return time if text == "t" else self.signal(text).times(system.scales.get(text, 1))
+            if given and text in given:
+                return given[text]
+            return time if text == "t" else self.quantity(text)
 
         def apply(op: str, args: list[Node]) -> Node:
             base, last = args[0], args[-1]

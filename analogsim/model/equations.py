@@ -36,14 +36,14 @@ def STATE(e: Element) -> Node:  # noqa: N802
     """The integral of its derivative."""
     x, start, rate = e.state(), e.setting("initial"), e.equation(e.values["derivative"])
     e.integrate(rate / e.system.time_scale, start)
-    if not _is_polynomial(rate):  # its poles and narrow peaks may not show in the state itself
+    if not is_polynomial(rate):  # its poles and narrow peaks may not show in the state itself
         e.system.monitored[e.name] = rate
     output = e.starting.choose(start, x)
     e.update(x, after_jumps(e, output), Effect.MEMORY if e.has("jumps") else Effect.NONE)
     return output
 
 
-def _is_polynomial(value: Node) -> bool:
+def is_polynomial(value: Node) -> bool:
     def is_plain(node: Node) -> bool:
         if node.op == "div":
             return node.args[1].static

@@ -245,7 +245,10 @@ def _unpickled(nodes: list[tuple[str, int, Any, int | None]], text: str | None) 
 
 @cache
 def _recipe(function: str) -> Expression | None:
-    return Expression.parse(DERIVED_FUNCTIONS[function]) if function in DERIVED_FUNCTIONS else None
+    if function not in DERIVED_FUNCTIONS:
+        return None
+    recipe = Expression.parse(DERIVED_FUNCTIONS[function])
+    return recipe.rewritten(lambda node: Expression(node.op, node.args, node.value))  # no offsets
 
 
 class Parser:

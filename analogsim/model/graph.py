@@ -12,18 +12,24 @@ Besides the operations, a node may be:
     service  a call to the solver: lags, table searches and noise
     solve    the solving of an algebraic loop, whose arguments are what the loop reads
     root     an unknown of that loop
+    row      one turn of a loop over an array: its value is a graph, whose blanks its arguments fill
+    blank    a place for such an argument
 """
 
 from __future__ import annotations
 
 import gc
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from analogsim.model.operations import OPERATIONS
+
+_STATIC_LEAVES = frozenset({"number", "knob"})
+_is_static = attrgetter("static")
 
 
 class Node:
@@ -36,7 +42,9 @@ class Node:
         operation = OPERATIONS.get(op)
         self.boolean: bool = operation is not None and operation.boolean
         # What is static holds still through a run, and is worked out once.
-        self.static: bool = all(a.static for a in args) if operation else op in ("number", "knob")
+        self.static: bool = op in _STATIC_LEAVES
+        if operation or op == "row":
+            self.static = all(map(_is_static, args))
 
     def call(self, op: str, *others: Node | float) -> Node:
         return self.graph.apply(op, self, *others)
@@ -127,6 +135,23 @@ class Graph:
     def lift(self, value: Node | float) -> Node:
         return value if isinstance(value, Node) else self.node("number", float(value) + 0.0)
 
+    def blank(self, index: int, static: bool = False) -> Node:
+        node = self.node("blank", (index, static))
+        node.static = static
+        return node
+
+    def filled(self, body: Node, args: Sequence[Node]) -> Node:
+        """What a row comes to, as a graph of its own."""
+        blanks = {node: args[node.value[0]] for node in walk([body]) if node.op == "blank"}
+        return self.rebuild([body], blanks)[0]
+
+    def unrolled(self, roots: Iterable[Node]) -> list[Node]:
+        """The roots with every row filled in."""
+        roots, copies = list(roots), dict[Node, Node]()
+        for row in (node for node in walk(roots) if node.op == "row"):
+            copies[row] = self.filled(row.value, self.rebuild(row.args, copies))
+        return self.rebuild(roots, copies) if copies else roots
+
     def apply(self, op: str, *operands: Node | float) -> Node:
         args = tuple(map(self.lift, operands))
         if all(arg.op == "number" for arg in args):
@@ -173,10 +198,8 @@ class Graph:
     def rebuild(self, roots: Iterable[Node], copies: dict[Node, Node]) -> list[Node]:
         """The roots with the replacements in `copies` made. `copies` gains all that is passed."""
         roots = list(roots)
-        for node in walk(roots, lambda node: () if node in copies else node.args):
-            if node in copies:
-                continue
-            args = tuple(copies[arg] for arg in node.args)
+        for node in walk(roots, known=copies):
+            args = tuple(map(copies.__getitem__, node.args))
             if args == node.args:
                 copies[node] = node
             elif node.op in OPERATIONS:
@@ -187,20 +210,29 @@ class Graph:
 
 
 def walk(
-    roots: Iterable[Node], below: Callable[[Node], Sequence[Node]] = lambda node: node.args
+    roots: Iterable[Node],
+    below: Callable[[Node], Sequence[Node]] = attrgetter("args"),
+    known: Container[Node] = (),
 ) -> Iterator[Node]:
-    """Each node that the roots need, after all that it needs. It does not recurse."""
+    """Each node that the roots need, after all that it needs, but for what is `known` already."""
     seen: set[Node] = set()
-    for root in roots:
-        stack = [(root, False)]
-        while stack:
-            node, ready = stack.pop()
-            if ready:
-                yield node
-            elif node not in seen:
-                seen.add(node)
-                stack.append((node, True))
-                stack.extend((arg, False) for arg in reversed(below(node)))
+    path: list[tuple[Node, Iterator[Node]]] = []  # a stack, since graphs are too deep to recurse in
+    pending = iter(roots)
+    while True:
+        for node in pending:
+            if node in seen or node in known:
+                continue
+            seen.add(node)
+            if args := below(node):
+                path.append((node, pending))
+                pending = iter(args)
+                break
+            yield node
+        else:
+            if not path:
+                return
+            node, pending = path.pop()
+            yield node
 
 
 @contextmanager

@@ -87,6 +87,8 @@ class System:
     rates: dict[str, Node] = field(default_factory=dict)
     starts: dict[str, Node] = field(default_factory=dict)
     """Each state's start value, as it is given."""
+    array_states: dict[Node, str] = field(default_factory=dict)
+    """Those whose rates are rows, which read one another with no wire between."""
     jumps: dict[str, list[Node]] = field(default_factory=dict)
     """The values that events give to each state."""
     stops: list[Stop] = field(default_factory=list)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from analogsim.compiler.arrays import rate_by_wires
 from analogsim.compiler.derivatives import jacobian, tangents
 from analogsim.model.element import Element
 from analogsim.model.flags import SETTLING_FLAGS
@@ -148,7 +149,7 @@ class LinkGraph:
 
     def settled(self, nodes: Iterable[Node]) -> list[Node]:
         """The nodes as they are between instants."""
-        return self._graph.rebuild(nodes, self._settled)
+        return self._graph.rebuild(self._graph.unrolled(nodes), self._settled)
 
     def values(self, point: OperatingPoint) -> Floats:
         """In problem units, as is all that follows."""
@@ -181,7 +182,7 @@ class LinkGraph:
             return self._describe_lag(name)
         [output] = self.settled([system.outputs[name]])
         if name in system.rates:
-            [rate] = self.settled([system.rates[name]])
+            [rate] = self.settled([rate_by_wires(system, name)])
             kind = lift(EquationKind.STATE)
             for stop in _exceptions(rate) if "hold" in block.definition.keys else ():
                 kind = stop.choose(
@@ -214,7 +215,7 @@ class LinkGraph:
     @cached_property
     def _tables(self) -> Evaluator:
         """The corners of a function generator may depend on the parameters."""
-        return self._tangent([entry for _, entry in self.system.prepared])
+        return self._tangent(self._graph.unrolled(entry for _, entry in self.system.prepared))
 
     def _tangent(self, roots: Sequence[Node]) -> Evaluator:
         knobs = {self.system.knobs[name] for name in self.model.params}
