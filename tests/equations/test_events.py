@@ -133,6 +133,6 @@ def test_the_console_fires_each_event_once():
     console.operate(0.5)
     console.operate(0.5)
     assert console.read("x") == 12
-    console.reset()
+    console.ic()
     console.operate(0.5)
     assert console.read("x") == 10
