@@ -128,11 +128,12 @@ def _expectation_table(expected: Expectation) -> Document:
     return table | ({"equals": expected.equals.text} if expected.equals else {})
 
 
-def _spelled(value: Any) -> Any:
+def spelled(value: Any) -> Any:
+    """A key's value as a patch's file has it."""
     if isinstance(value, Input):
         return spell_input(value)
     if isinstance(value, tuple):
-        return [_spelled(item) for item in value]
+        return [spelled(item) for item in value]
     return setting(value) if isinstance(value, Expression) else value
 
 
@@ -164,7 +165,7 @@ class _BlockWriter:
         return True
 
     def _keys(self, variable: Variable, keys: Iterable[str]) -> Document:
-        table = {key: _spelled(variable.values[key]) for key in keys}
+        table = {key: spelled(variable.values[key]) for key in keys}
         jacks = (key for key in table if variable.definition.keys[key].kind in JACKS)
         return table | {key: table[key][0] for key in jacks if len(table[key]) == 1}
 
@@ -198,7 +199,7 @@ class _BlockWriter:
             history = setting(in_machine_units(self.model, values["history"]))
             return {"type": "delay", "in": signal, "time": length, "history": history}
         keys = variable.definition.keys
-        given = (key for key, value in values.items() if _spelled(value) != keys[key].default)
+        given = (key for key, value in values.items() if spelled(value) != keys[key].default)
         return {"type": variable.type, **self._keys(variable, given)}
 
     def _jumps(self, name: str) -> Document:

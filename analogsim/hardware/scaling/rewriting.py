@@ -35,6 +35,8 @@ class _DocumentEditor:
         """Add a block just above the one that it is for, and give its name."""
         name = self._names.fresh(stem)
         self.blocks[name] = table
+        if group := self.blocks[before].get("group"):
+            table["group"] = group
         self.set_scale(name, scale)
         self._added[before].append(name)
         return name

@@ -68,6 +68,7 @@ Value = Expression | Sum | Logic
 
 _HIGHEST_DEGREE = 64
 _MARGIN = 1e-12
+_RESTING = ("relay", "limiter", "register", "dfg", "data")
 _CONTACTS = ("on", "off")
 _ATAN2 = (
     "atan(a/b) + (0 if b > 0 else pi if a >= 0 else -pi) if abs(b) > abs(a) "
@@ -92,7 +93,7 @@ def _may_rest(total: Sum) -> bool:
     seen, pending = set(total), list(total)
     while pending:
         part = pending.pop()
-        if part.type in ("relay", "limiter") or part.function in ("floor", "sign"):
+        if part.type in _RESTING or part.function in ("floor", "sign"):
             return True
         if part.type != "integrator":
             pending += set(part.sources) - seen
@@ -132,7 +133,7 @@ class Arithmetic:
             else value
         )
 
-    def _truth(self, value: Value) -> Logic:
+    def truth(self, value: Value) -> Logic:
         if (constant := fixed(value)) is not None:
             return self.network.positive(self.sum(Expression.call("ne", constant, 0)))
         return value if isinstance(value, Logic) else self._compare("ne", self.sum(value))
@@ -147,9 +148,9 @@ class Arithmetic:
         first, last = args[0], args[-1]
         match op:
             case "not":
-                return ~self._truth(first)
+                return ~self.truth(first)
             case "and" | "or":
-                return self.network.gate(op, self._truth(first), self._truth(last))
+                return self.network.gate(op, self.truth(first), self.truth(last))
             case "if":
                 return self._choose(args[1], self.sum(first), self.sum(last))
             case "pow":
@@ -186,7 +187,7 @@ class Arithmetic:
 
     def _choose(self, test: Value, then: Sum, otherwise: Sum) -> Sum:
         if (constant := fixed(test)) is None:
-            return self.network.relay(self._truth(test), then, otherwise)
+            return self.network.relay(self.truth(test), then, otherwise)
         return add_to(
             scaled(then, Coefficient.of(Expression.call("if", 1, constant, 0))),
             scaled(otherwise, Coefficient.of(Expression.call("if", 0, constant, 1))),

@@ -4,11 +4,14 @@ build it out of what the integrators give."""
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 from analogsim.compiler import ordering
 from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.hardware.synthesis.arithmetic import Arithmetic, Value, guarded, wire_products
+from analogsim.hardware.synthesis.naming import looked_at
 from analogsim.hardware.synthesis.network import (
+    EVENTS,
     REFERENCE,
     Component,
     ComponentNetwork,
@@ -19,17 +22,24 @@ from analogsim.hardware.synthesis.network import (
     scaled,
 )
 from analogsim.language.mistakes import EquationSource, Mistakes
+from analogsim.model.equations import IMPLICIT, LAG, STATE
+from analogsim.model.events import EVERY, HELD, WHEN
 from analogsim.model.expression import Expression
 from analogsim.model.model import Model
 from analogsim.model.primitive import Role
-from analogsim.patch.conversion import in_machine_units
+from analogsim.patch.conversion import in_machine_units, machine_times, spelled
 
-_MEMORY = ("integrator", "delay")
+_MEMORY = ("integrator", "delay", "register", *EVENTS)
+_PARTS = {STATE: "integrator", LAG: "delay", HELD: "register", IMPLICIT: "constraint"}
+_PARTS |= {WHEN: "trigger", EVERY: "schedule"}
 
 
-def bootstrap(model: Model) -> tuple[list[Component], list[ScaledOutput]]:
-    """Raises InputError where a coefficient has no value."""
-    return _Builder(model).build()
+def bootstrap(model: Model, solve_rings: bool) -> tuple[list[Component], list[ScaledOutput]]:
+    """With `solve_rings`, simultaneous equations go through constraints, and need not be stable.
+
+    Raises InputError where a coefficient has no value.
+    """
+    return _Builder(model, solve_rings).build()
 
 
 def _open_nonlinear_loops(parts: list[Component]) -> None:
@@ -51,10 +61,11 @@ def _open_nonlinear_loops(parts: list[Component]) -> None:
 
 
 class _Builder:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, solve_rings: bool) -> None:
         source = model.source
         assert isinstance(source, EquationSource)
         self.model, self.offsets = model, source.offsets
+        self.solve_rings, self.looked_at = solve_rings, looked_at(model)
         self.mistakes = Mistakes(source)
         self.network = ComponentNetwork()
         self.arithmetic = Arithmetic(self.network)
@@ -73,6 +84,12 @@ class _Builder:
         model, network = self.model, self.network
         integrators = {name: self._promise("integrator", name) for name in model.states}
         delays = {name: self._promise("delay", name) for name in model.having(Role.LAG)}
+        others = {
+            name: self._promise(_PARTS.get(variable.definition, variable.type), name)
+            for name, variable in model.variables.items()
+            if name not in self.values
+            if variable.role is not Role.ALGEBRAIC or variable.definition.implicit
+        }
         self._work_out_formulas()
         self.mistakes.tell()
         for name, part in integrators.items():
@@ -81,6 +98,9 @@ class _Builder:
         for name, part in delays.items():
             with self.mistakes.noted(self._offset(name)):
                 self._connect_delay(name, part)
+        for name, part in (integrators | others).items():
+            with self.mistakes.noted(self._offset(name)):
+                self._connect(name, part, others)
         roots = [*self.roots, *(tap.source for tap in network.taps)]
         network.share_sums(parts := needed(roots))
         wire_products(network, [part for part in parts if part.type == "multiplier"])
@@ -102,7 +122,9 @@ class _Builder:
         """The auxiliaries and the derivatives, in the order of the file."""
         variables = self.model.variables
         found = {
-            name: variables[name].values["value"] for name in self.model.having(Role.ALGEBRAIC)
+            name: values.get("value") or Expression.named(values["in"][0].source)  # of a table
+            for name in self.model.having(Role.ALGEBRAIC)
+            if "residual" not in (values := variables[name].values)
         }
         for name in self.model.states:
             if (rate := self._rate_of(name)) not in variables:
@@ -114,10 +136,10 @@ class _Builder:
         self.network.owner = name
         part = self.network.new(type)
         part.hint, part.label = name, self.model.called(name)
-        self.values[name] = {part: ONE}
-        if part.label == name:
+        self.values[name] = Logic(part) if type in EVENTS else {part: ONE}
+        if part.label == name or name in self.looked_at:
             part.variable = name
-        if type != "delay":
+        if type != "delay" or part.variable:
             self.roots.append(part)
         return part
 
@@ -130,18 +152,31 @@ class _Builder:
         needs = {name: [n for n in formulas[name].names if n in varying] for name in varying}
         used = {n for names in needs.values() for n in names}
         used |= {
-            n for lag in model.having(Role.LAG) for n in model.variables[lag].values["of"].names
+            used
+            for name, variable in model.variables.items()
+            if name not in formulas
+            for key, used in variable.mentions()
+            if key not in ("derivative", "varying_time")
         }
         loops = [group for group in ordering.groups(needs) if ordering.is_loop(group, needs)]
         torn = [n for loop in loops for n in ordering.tears(loop, needs, bool, len(loop))]
-        summers = {name: self._promise("summer", name) for name in torn}
+        summers = {n: self._promise("constraint" if self.solve_rings else "summer", n) for n in torn}
         for [name] in ordering.groups(ordering.within(varying, needs, torn)):
             with self.mistakes.noted(self._offset(name)):
                 self.values.setdefault(name, {})  # for its users, should it prove too long
                 value = self._work_out(name, formulas[name])
+                variable = model.variables.get(name)
+                if variable and "points" in variable.values:
+                    table = self.network.new("dfg")
+                    table.inputs["in"] = self.arithmetic.sum(value)
+                    table.verbatim["points"] = spelled(variable.values["points"])
+                    value = {table: ONE}
                 if name in summers:
-                    summers[name].inputs["in"] = self.arithmetic.sum(value)
-                elif name in model.variables and not model.variables[name].owner:
+                    total = self.arithmetic.sum(value)
+                    if self.solve_rings:
+                        total = add_to({summers[name]: ONE}, scaled(total, -ONE))
+                    summers[name].inputs["in"] = total
+                elif name in self.looked_at or (variable and not variable.owner):
                     self.values[name] = self._name(name, value)
                 elif name in used:
                     self.values[name] = self.network.single(self.arithmetic.sum(value))
@@ -172,13 +207,52 @@ class _Builder:
 
     def _connect_delay(self, name: str, part: Component) -> None:
         lag = self.model.variables[name].values
-        part.inputs["in"] = self.arithmetic.sum(self.values[lag["of"].value])
-        part.settings["history"] = in_machine_units(self.model, lag["history"])
+        if "samples" in lag:  # a store, which is a patch's block already
+            part.verbatim["samples"], of, history = lag["samples"], lag["in"][0].source, lag["history"]
+        else:
+            of, history = lag["of"].value, in_machine_units(self.model, lag["history"])
+        part.inputs["in"], part.settings["history"] = self.arithmetic.sum(self.values[of]), history
         if "time" in lag:
             part.settings["time"] = lag["time"]
         else:
             length = self.arithmetic.sum(self._work_out(name, lag["varying_time"]))
             part.inputs["time"] = dict([self.network.term(length)])
+
+    def _connect(self, name: str, part: Component, events: Mapping[str, Component]) -> None:
+        """All that is left: jumps, events, constraints, and the sources of data and noise."""
+        values, arithmetic = self.model.variables[name].values, self.arithmetic
+        part.controls = tuple(events[event.source] for event in values.get("after", ()))
+        match part.type:
+            case "integrator" | "register":
+                part.settings["initial"] = values["initial"]
+                for event, assigned in values.get("jumps", ()):
+                    self._add_jump(name, part, events[event.source], assigned)
+            case "trigger":
+                test = arithmetic.truth(self._work_out(name, values["condition"]))
+                if test.part.type == "comparator":  # the trigger takes its place
+                    part.inputs["in"] = dict(test.part.inputs["in"])
+                    part.verbatim |= {"edge": "falling"} if test.negated else {}
+                else:
+                    part.inputs["in"] = arithmetic.sum(test)
+                part.verbatim |= {"stop": 1} if values.get("stop") else {}
+            case "schedule":
+                part.settings |= machine_times(self.model, name)
+            case "constraint":
+                part.inputs["in"] = arithmetic.sum(self._work_out(name, values["residual"]))
+            case _:
+                keys = self.model.variables[name].definition.keys
+                given = ((key, spelled(value)) for key, value in values.items())
+                part.verbatim |= {key: value for key, value in given if value != keys[key].default}
+
+    def _add_jump(self, name: str, part: Component, event: Component, assigned: Expression) -> None:
+        """A circuit works the new value out all the time, so it must be safe between events."""
+        self.network.owner = event.owner
+        chosen = Expression.call("if", assigned, Expression.named(event.owner), 0)
+        safe = guarded(chosen, self.model.params.keys() | self.constants.keys()).args[0]
+        new = self.arithmetic.sum(self.arithmetic.work_out(safe, self.values.__getitem__))
+        if part.controls:
+            new = self.network.relay(Logic(event), new, part.inputs["to"])
+        part.controls, part.inputs["to"] = (*part.controls, event), new
 
     def _check(self, parts: list[Component]) -> None:
         model = self.model

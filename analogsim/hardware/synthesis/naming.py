@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from graphlib import TopologicalSorter
 
 from analogsim.hardware.coefficients import ONE, Coefficient
-from analogsim.hardware.synthesis.network import REFERENCE, Component, Sum
+from analogsim.hardware.synthesis.network import EVENTS, REFERENCE, Component, Sum
 from analogsim.model.expression import Expression
 from analogsim.model.model import Model
 from analogsim.model.names import Names
@@ -15,13 +15,18 @@ from analogsim.model.names import Names
 _LONGEST_NAME = 20
 _LONGEST_LABEL = 40
 _NOUNS = {"multiplier": "product", "divider": "ratio", "summer": "sum", "comparator": "test"}
-_NOUNS |= {"relay": "choice", "limiter": "limit"}
+_NOUNS |= {"relay": "choice", "limiter": "limit", "dfg": "table"}
 _POWERS = {1: "", 2: "_squared", 3: "_cubed"}
+
+
+def looked_at(model: Model) -> set[str]:
+    """The signals that are shown or tested. Even a helper among them keeps its name."""
+    return {*model.run.show, *(expected.signal for expected in model.expectations)}
 
 
 class Naming:
     def __init__(self, model: Model, parts: Iterable[Component]) -> None:
-        self.pool = Names(name for name in model.signals if model.called(name) == name)
+        self.pool = Names([*(n for n in model.signals if model.called(n) == n), *looked_at(model)])
         self.names: dict[Component, str] = {REFERENCE: "one"}
         self.labels: dict[Component, str] = {}
         self._meanings: dict[Component, Expression] = {REFERENCE: Expression.of(1)}
@@ -53,9 +58,10 @@ class Naming:
             owner = part.owner.rstrip("'")
             wanted = f"{model.variables[owner].owner or owner}_{noun}"
         name = self.names[part] = self.pool.fresh(wanted)
-        self._meanings[part] = Expression.named(part.label if part.owner and part.label else name)
+        is_term = part.owner and part.label and part.type not in EVENTS
+        self._meanings[part] = Expression.named(part.label if is_term else name)
         self.labels[part] = part.label
-        if not part.hint:
+        if not part.hint and part.type != "dfg":
             meaning = self._meaning(part)
             if len(text := meaning.text) <= _LONGEST_LABEL:
                 self.labels[part], self._meanings[part] = text, meaning

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from analogsim.hardware.coefficients import ONE, Coefficient
 from analogsim.model.expression import Expression
@@ -25,6 +25,8 @@ class Component:
     controls: tuple[Component, ...] = ()
     """Its logic inputs."""
     settings: dict[str, Expression] = field(default_factory=dict)
+    verbatim: dict[str, Any] = field(default_factory=dict)
+    """Keys that no choice of sign touches, as a patch's file has them."""
     function: str = ""
     factors: tuple[Component, ...] = ()
     """Those of a product, which is broken into multipliers once all products are known."""
@@ -42,6 +44,7 @@ class Component:
 
 
 REFERENCE = Component("reference", 0, "")
+EVENTS = ("trigger", "schedule")
 
 
 class Logic(NamedTuple):

@@ -10,21 +10,27 @@ A parity is an integer: bit 0 is a constant, and each higher bit stands for one 
 
 from __future__ import annotations
 
+import math
 import random
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
 
 from analogsim import limits
 from analogsim.hardware.coefficients import ONE, Coefficient
+from analogsim.hardware.scaling.equivalence import first_difference, probe
 from analogsim.hardware.scaling.rescale import rescale
 from analogsim.hardware.synthesis.bootstrap import bootstrap
 from analogsim.hardware.synthesis.naming import Naming
-from analogsim.hardware.synthesis.network import REFERENCE, Component, ScaledOutput
+from analogsim.hardware.synthesis.network import EVENTS, REFERENCE, Component, ScaledOutput
+from analogsim.model.element import Input
+from analogsim.model.errors import Problem
 from analogsim.model.graph import without_collecting
-from analogsim.model.model import Model
+from analogsim.model.model import Model, Origin
+from analogsim.patch.block_reader import spell_input
 from analogsim.patch.conversion import as_document, as_patch, model_of, setting
 from analogsim.patch.netlist import Patch, Source
 from analogsim.solver.computer import Computer
@@ -142,9 +148,30 @@ def _exhaust(groups: Sequence[Group], best: list[Group]) -> list[Group]:
     return best
 
 
-_ODD = ("sin", "tan", "asin", "atan", "sinh", "tanh", "sign")
+_ODD = ("sin", "tan", "asin", "atan", "sinh", "tanh", "sign", "erf")
 _EVEN = ("cos", "cosh", "abs")
 _MIRRORED = {"low": "high", "high": "low"}
+_LOGIC_JACKS = {"relay": "control", "integrator": "jump", "register": "jump"}
+_LOGIC_JACKS |= dict.fromkeys(EVENTS, "after")
+_FINEST = 1e-13
+
+
+@dataclass(frozen=True)
+class CircuitSource(Source):
+    """That of mechanized equations. A block's line is the line of the equation that needs it."""
+
+    equations: Origin = field(default_factory=Origin, repr=False, compare=False)
+    variables: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
+    """For each block, the variable that it was made for."""
+
+    def locate(self, problems: Iterable[Problem]) -> list[Problem]:
+        def with_line(problem: Problem) -> Problem:
+            if problem.line or not (variable := self.variables.get(problem.block or "")):
+                return problem
+            [found] = self.equations.locate([Problem("", ("blocks", variable))])
+            return replace(problem, file=found.file, line=found.line)
+
+        return super().locate(map(with_line, problems))
 
 
 def mechanized(
@@ -153,20 +180,52 @@ def mechanized(
     """What goes on a machine: a patch as it is, and equations as scaled analog elements."""
     if (model := model_of(subject)).lowered_from:
         return as_patch(model)
+    unscaled = _with_open_amplifiers(unscaled_patch(model), progress)
     try:
-        return rescale(unscaled_patch(model), corners=corners, progress=progress)
+        scaled = rescale(unscaled, corners=corners, progress=progress)
     except RunError:
         # If the equations themselves fail, say so in their own terms and not in a circuit's.
         Computer(model).run(progress=progress)
-        raise
+        if (solved := unscaled_patch(model, solve_rings=True)) == unscaled:
+            raise
+        scaled = rescale(solved, corners=corners, progress=progress)
+    return _fine_enough_for_tests(scaled)
 
 
-def unscaled_patch(model: Model) -> Patch:
+def _with_open_amplifiers(patch: Patch, progress: Progress | None) -> Patch:
+    """With these in place of its constraints, if they are stable and find the same roots."""
+    if not (names := [name for name, block in patch.blocks.items() if block.type == "constraint"]):
+        return patch
+    with suppress(RunError):
+        before = probe(original := Computer(patch), {}, progress)
+        for sign in (1, -1):
+            cords = {name: patch.blocks[name].values.get("in", ()) for name in names}
+            tables = {
+                name: {"type": "amplifier", "in": [spell_input(Input(s, sign * g)) for s, g in its]}
+                for name, its in cords.items()
+            }
+            with suppress(RunError):
+                after = probe(Computer(trial := patch.replace(blocks=tables)), {}, progress)
+                if first_difference(original, before, after, progress) is None:
+                    return trial
+    return patch
+
+
+def _fine_enough_for_tests(patch: Patch) -> Patch:
+    """The solver's tolerance is now a part of each scale, while a test's is in problem units."""
+    tests = (e for e in patch.expectations if e.tol and e.signal in patch.blocks)
+    allowed = min((e.tol / abs(patch.blocks[e.signal].scale) for e in tests if e.tol), default=1)
+    tol = max(10.0 ** math.floor(math.log10(allowed / 100)), _FINEST)
+    return patch.replace(run={"tol": tol}) if tol < patch.run.tol else patch
+
+
+def unscaled_patch(model: Model, solve_rings: bool = False) -> Patch:
     """The model in analog elements, still in problem units. Every scale is 1 or −1."""
     with without_collecting():
-        blocks = _BlockWriter(model).blocks()
+        blocks = (writer := _BlockWriter(model, solve_rings)).blocks()
     heading = as_document(replace(model.with_run(on_overload="warn"), variables={}))
-    return Patch(heading | {"blocks": blocks}, Source(model.source.path))
+    source = CircuitSource(model.source.path, equations=model.source, variables=writer.owners)
+    return Patch(heading | {"blocks": blocks}, source)
 
 
 def _check_size(model: Model, parts: Sequence[Component]) -> None:
@@ -186,17 +245,19 @@ def _parities(part: Component, bits: Iterator[int]) -> tuple[int, dict[str, int]
         x, y = next(bits), next(bits)
         return x ^ y, {"x": x, "y": y}
     if part.type in ("integrator", "summer", "amplifier"):
-        return (own := next(bits)), {"in": own ^ 1}
-    if part.type in ("relay", "limiter", "delay") or part.function in _ODD:
+        return (own := next(bits)), {"in": own ^ 1, "to": own}
+    if part.type in ("relay", "limiter", "delay", "register", "constraint") or part.function in _ODD:
         own = next(bits)
         return own, {key: 0 if key == "time" else own for key in part.inputs}
     return 0, {"in": next(bits) if part.function in _EVEN else 0, "exponent": 0}
 
 
 class _BlockWriter:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, solve_rings: bool) -> None:
         self.model = model
-        self.parts, taps = bootstrap(model)
+        self.owners: dict[str, str] = {}
+        """For each block, the variable that it is made for."""
+        self.parts, taps = bootstrap(model, solve_rings)
         _check_size(model, self.parts)
         self.naming = Naming(model, self.parts)
         self.made: dict[str, dict[str, Any]] = {}
@@ -227,6 +288,9 @@ class _BlockWriter:
             while taps:
                 inverted = source is not REFERENCE and self._is_inverted(source)
                 self._tap(taps, self._output(source, inverted), size, inverted)
+        for name, owner in self.owners.items():
+            if owner and (group := self.model.variables[owner].group):
+                self.made[name]["group"] = group
         return self.made
 
     def _is_inverted(self, part: Component) -> bool:
@@ -252,10 +316,10 @@ class _BlockWriter:
     def _block(self, part: Component) -> None:
         name, inverted = self.naming.names[part], self._is_inverted(part)
         block: dict[str, Any] = {"type": part.type}
-        self.made[name] = block
+        self.made[name], self.owners[name] = block, part.variable or part.owner.rstrip("'")
         if part.controls:
             controls = [self.naming.names[control] for control in part.controls]
-            block["control" if part.type == "relay" else "in"] = _one_or_all(controls)
+            block[_LOGIC_JACKS.get(part.type, "in")] = _one_or_all(controls)
         mirrored = _MIRRORED if inverted else {}
         for key, total in part.inputs.items():
             wanted = self.is_odd(self.parities[part][1][key])
@@ -264,6 +328,7 @@ class _BlockWriter:
                 block[mirrored.get(key, key)] = _one_or_all(cords)
         if part.function:
             block["f"] = part.function
+        block |= part.verbatim
         for key, expression in part.settings.items():
             if inverted and key != "time":
                 expression = -expression
@@ -282,11 +347,12 @@ class _BlockWriter:
         if taps := self.taps.get((source, size)):
             return self._tap(taps, cord, size, inverted)
         name = self.naming.for_pot(source, size, target)
+        self.owners[name] = self.owners[target]
         return self._pot(name, cord, size, inverted ^ (source.sign < 0), "")
 
     def _tap(self, taps: list[ScaledOutput], cord: str, size: Coefficient, inverted: bool) -> str:
         name, _, weight = taps.pop(0)
-        self.tapped[cord, size] = name
+        self.tapped[cord, size] = self.owners[name] = name
         label = self.model.variables[name].label
         return self._pot(name, cord, size, inverted ^ self._is_negative(weight), label)
 
@@ -305,6 +371,7 @@ class _BlockWriter:
             inverted ^= part.sign < 0
             inverter = self.naming.pool.fresh(f"{'minus' if inverted else 'plus'}_{name}")
             self.inverters[part], self.made[inverter] = inverter, {"type": "inverter", "in": name}
+            self.owners[inverter] = part.variable or part.owner.rstrip("'")
             _mark(self.made[inverter], inverted, "")
         return self.inverters[part]
 

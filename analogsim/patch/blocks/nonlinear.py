@@ -30,7 +30,7 @@ def divider(e: Element) -> Node:
 
 @block(
     SUM,
-    Key("f", Kind.TEXT, "the function", example="sin", choices=(*UNARY_FUNCTIONS, "pow")),
+    Key("f", Kind.TEXT, "the function", example="sin", choices=(*UNARY_FUNCTIONS, "erf", "pow")),
     Key("exponent", Kind.LEVEL, "the power, for `pow` alone", 2, only_with=("f", "pow")),
     Key("gain", Kind.SETTING, "what the function's value is multiplied by", 1),
     undefined="its function has no finite value for this input, as a log, a root or a "
