@@ -21,6 +21,7 @@ from analogsim.model.errors import InputError
 from analogsim.model.flags import SETTLING_FLAGS, Flag
 from analogsim.model.graph import Node, walk
 from analogsim.model.model import Model
+from analogsim.model.operations import OPERATIONS
 from analogsim.model.primitive import Role
 from analogsim.model.system import Effect, Floats, Update
 
@@ -59,6 +60,7 @@ class Program:
         self.logic = [name for name in wiring.order if model.variables[name].is_logic]
         self.events = frozenset(model.having(Role.EVENT))
         self._add_stops()
+        self._check_turning(model)
         self.updates = sorted(system.updates, key=lambda update: update.effect)
         self.ticks = [update for update in self.updates if update.block in system.ticks]
         self.rates = self._connect(system.rates.values())
@@ -73,7 +75,7 @@ class Program:
             dict(zip(extras, self._connect(extras.values()), strict=True)),
             set(self.logic),
             self._connect(system.lag_inputs),
-            self._connect(guard for switch in system.switches for guard in switch.guards),
+            self._between_instants(self._with_rates(g for s in system.switches for g in s.guards)),
         )
         self.signals = watches.signals
         taps = self.signals | watches.extras
@@ -134,10 +136,26 @@ class Program:
 
     @cached_property
     def _update_values(self) -> list[Node]:
-        """With the rates of change that events ask for worked out."""
+        return self._with_rates(update.value for update in self.updates)
+
+    def _check_turning(self, model: Model) -> None:
+        def below(node: Node) -> Sequence[Node]:
+            return node.args if node.op in OPERATIONS else ()
+
+        for name, value in self.system.turning.items():
+            leaves = walk(self._connect([value]), below)
+            if any(n.op == "root" or (n.op, n.value) == ("service", "lag_read") for n in leaves):
+                message = (
+                    "its input comes from a lag or an algebraic loop, whose reversals cannot be "
+                    "located; put an integrator between them, or the lag after it"
+                )
+                raise model.error(message, name)
+
+    def _with_rates(self, nodes: Iterable[Node]) -> list[Node]:
+        """Connected, and with the rates of change that they ask for worked out."""
         graph, connect = self.system.graph, self.wiring.connect
-        values = connect(*(update.value for update in self.updates))
-        if not (self.events and (asked := [n for n in walk(values) if n.op == "rate_of"])):
+        values, may_ask = connect(*nodes), self.events or self.system.turning
+        if not (may_ask and (asked := [n for n in walk(values) if n.op == "rate_of"])):
             return values
         rates = enumerate(connect(*self.system.rates.values()))
         seeds = {graph.node("state", i): rate for i, rate in rates}

@@ -93,7 +93,8 @@ def repatched(document: Document, cords: Sequence[Cord], used: Sequence[str] = (
 
 def _blocks_and_params(document: Document) -> Patch:
     if any(
-        isinstance(b, dict) and b.get("type") == "macro" for b in part(document, "blocks").values()
+        isinstance(b, dict) and b.get("type") in ("macro", "transfer")
+        for b in part(document, "blocks").values()
     ):
         raise InputError("its macros must be written out as elements first")
     return Patch({key: document[key] for key in ("params", "blocks") if key in document})

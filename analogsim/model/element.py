@@ -287,7 +287,7 @@ class Element:
         return value if value.boolean else self.above(value) | self.above(self.graph.lift(0), value)
 
     def rate_of(self, value: Node) -> Node:
-        """How fast a value is changing, with logic as it stands. It is for use at instants."""
+        """How fast a value is changing, with logic as it stands. It is for updates and guards."""
         return self.graph.node("rate_of", None, (value,))
 
     def _note_misses(self, gap: Node) -> None:

@@ -35,6 +35,7 @@ class Kind(Enum):
     POINTS = "a list of [x, y] settings"
     HISTORY = "an expression of parameters and t"
     FORMULA = "an expression of blocks, parameters and t"
+    RATIO = "a ratio of polynomials in s, which may use parameters"
     JUMPS = "pairs of an event and the new value that it gives"
     COUNT = "a whole number"
     TEXT = "text"

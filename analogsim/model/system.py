@@ -94,6 +94,8 @@ class System:
     stops: list[Stop] = field(default_factory=list)
     residuals: dict[str, Node] = field(default_factory=dict)
     """For each implicit variable, what it makes 0."""
+    turning: dict[str, Node] = field(default_factory=dict)
+    """For each block that locates where a value turns round, that value."""
     monitored: dict[str, Node] = field(default_factory=dict)
     """What the solver must follow through each step for a variable, beside its value."""
     updates: list[Update] = field(default_factory=list)

@@ -41,13 +41,18 @@ class TransferFunction(NamedTuple):
     def order(self) -> int:
         return len(self.denominator) - 1
 
-    def realized(self, signal: Expression, states: Sequence[str]) -> tuple[Expression, Polynomial]:
-        """The output and each state's derivative, in the observable canonical form."""
-        leading, x = self.denominator[-1], [*map(Expression.named, states), _ZERO]
+    def monic(self) -> tuple[Polynomial, Polynomial]:
+        """The numerator and the denominator from s^order down, when the latter begins with 1."""
         padded = [*self.numerator, *[_ZERO] * (self.order + 1 - len(self.numerator))]
         b, a = (
-            [_folded("div", c, leading) for c in reversed(p)] for p in (padded, self.denominator)
+            [_folded("div", c, self.denominator[-1]) for c in reversed(p)]
+            for p in (padded, self.denominator)
         )
+        return b, a
+
+    def realized(self, signal: Expression, states: Sequence[str]) -> tuple[Expression, Polynomial]:
+        """The output and each state's derivative, in the observable canonical form."""
+        x, (b, a) = [*map(Expression.named, states), _ZERO], self.monic()
         output = _folded("add", x[0], _folded("mul", b[0], signal))
         rates = [
             _folded(

@@ -54,6 +54,8 @@ def spell_input(cord: Input) -> str:
 
 
 def _block_type(value: object) -> Primitive:
+    if isinstance(value, Primitive):  # one that was written out, which no file can ask for
+        return value
     return BLOCK_TYPES[fields.one_of("block type", BLOCK_TYPES)(value)]
 
 
@@ -95,7 +97,7 @@ class BlockReader:
         given = Fields(table, ("blocks", name), self.problems)
         if given.table is table and "type" not in given:
             given.complain('it has no type; add one, as in type = "integrator"')
-        definition = WIRE if given.table.get("type") is WIRE else given.read("type", _block_type)
+        definition = given.read("type", _block_type)
         if definition is None:
             return None
         given.allow(["type", *definition.keys, *COMMON])

@@ -45,6 +45,8 @@ def flatten(document: Document, tables: Tables, model: Model) -> tuple[Document,
                 table[key] = spelled[0] if len(spelled) == 1 else spelled
         if name in wires:
             table |= {"type": "or"} if block.is_logic else {"type": "pot", "k": 1}
+        else:
+            table["type"] = block.type
     remaining = {name: table for name, table in blocks.items() if name not in passing}
     return renamed(document | {"params": tables.params, "blocks": remaining}, names), names
 

@@ -1,4 +1,4 @@
-"""Writing out a patch's macros, so that all that follows sees only ordinary blocks."""
+"""Writing out macros and transfer functions, so that all that follows sees ordinary blocks."""
 
 from __future__ import annotations
 
@@ -14,16 +14,20 @@ from typing import Any, Protocol
 from analogsim import limits
 from analogsim.model import fields
 from analogsim.model.errors import InputError, Problem, suggestion, unknown
+from analogsim.model.expression import Expression
 from analogsim.model.fields import Fields, MistakeError
 from analogsim.model.knobs import Knobs
-from analogsim.model.syntax import NAME
+from analogsim.model.primitive import Primitive
+from analogsim.model.syntax import NAME, ExpressionError
+from analogsim.model.transfer import TransferFunction
 from analogsim.model.variables import Variable
-from analogsim.patch.blocks.macros import WIRE
+from analogsim.patch.blocks.macros import GAIN, INNER_INTEGRATOR, WIRE
 from analogsim.patch.documents import dotted
 from analogsim.patch.renaming import renamed_in_block
 from analogsim.patch.shipped import SUFFIX, shipped_macros
 
 _KEPT = ("scale", "unit", "label", "group")
+_SPREAD = (("set",), ("function",))
 # Each file's patch or first mistake, so that it is read once. None while it is still being read.
 _opened: ContextVar[dict[Path, Subpatch | str | None] | None] = ContextVar("opened", default=None)
 
@@ -65,9 +69,14 @@ def written_out(
 ) -> Tables:
     tables = Tables(dict(params))
     assigned: list[tuple[Fields, dict[str, Any]]] = []
+    transfers: list[Fields] = []
     with _reading():
         for name, block in blocks.items():
-            if not (isinstance(block, dict) and block.get("type") == "macro"):
+            kind = block.get("type") if isinstance(block, dict) else None
+            if kind == "transfer":
+                _add_transfer(tables, name, Fields(block, ("blocks", name), problems), transfers)
+                continue
+            if kind != "macro":
                 tables.blocks[name] = block
                 continue
             given = Fields(block, ("blocks", name), problems)
@@ -87,6 +96,8 @@ def written_out(
             assigned.append((given, settings))
     for given, settings in assigned:  # last, since they may use another macro's knobs
         _check_only_params(given, settings, tables)
+    for given in transfers:
+        given.read("function", lambda value: _check_ratio(value, tables))
     return tables
 
 
@@ -111,8 +122,8 @@ def at_its_macro(problem: Problem) -> Problem:
 
 
 def without_echoes(problems: list[Problem]) -> list[Problem]:
-    """A mistake in a macro's `set` is not told again for each of its blocks that it reaches."""
-    unset = {problem.block for problem in problems if problem.place[2:] == ("set",)}
+    """A mistake in a `set` or a transfer function is not told again for each block that it reaches."""
+    unset = {problem.block for problem in problems if problem.place[2:] in _SPREAD}
     inside = {name for p in problems if (name := p.block) and name.partition(".")[0] in unset}
     return [problem for problem in problems if problem.block not in inside - unset]
 
@@ -195,6 +206,60 @@ def _add(
     tables.blocks[name] = {"type": WIRE, "in": names[shown], **kept}
     tables.outputs |= {name: names[shown], **{names[n]: names[o] for n, o in own.outputs.items()}}
     tables.files += inner.files
+
+
+def _add_transfer(tables: Tables, name: str, given: Fields, added: list[Fields]) -> None:
+    """In the observable canonical form, whose first state is the output unless Σ feeds through."""
+    given.allow(["type", "in", "function", *_KEPT])
+    kept = {key: given.table[key] for key in _KEPT if key in given}
+    tables.blocks[name] = {"type": WIRE}
+    if "function" not in given:
+        given.complain("it needs the key 'function', as in function = \"1/(s + 1)\"")
+    if (function := given.read("function", _transfer_function)) is None:
+        return
+    (b, a), order = function.monic(), function.order
+    if len(tables.blocks) + 3 * order > limits.BLOCKS:
+        given.complain(f"written out, it makes more than the limit of {limits.BLOCKS:,} blocks")
+        return
+    shared = {key: kept[key] for key in ("scale", "group") if key in kept}
+
+    def add(part: str, kind: Primitive, cords: Any, **keys: Any) -> str:
+        tables.blocks[f"{name}.{part}"] = {"type": kind, "in": cords, **keys, **shared}
+        return f"{name}.{part}"
+
+    def through(part: str, source: str, k: Expression) -> list[str]:
+        if k.names:
+            return [add(part, GAIN, source, k=k.text)]
+        number = float(k.evaluate({}))
+        return [] if number == 0 else [source if number == 1 else add(part, GAIN, source, k=number)]
+
+    u, x = add("input", WIRE, given.table.get("in", [])), [f"{name}.x{i + 1}" for i in range(order)]
+    direct = through("b0", u, b[0])
+    output = add("output", GAIN, x[:1] + direct, k=1) if direct or not x else x[0]
+    for i in range(1, order + 1):
+        gains = [*x[i : i + 1], *through(f"b{i}", u, b[i])]
+        cords = [*(f"-{cord}" for cord in gains), *through(f"a{i}", output, a[i])]
+        add(f"x{i}", INNER_INTEGRATOR, cords)
+    tables.blocks[output]["type"] = tables.blocks[output]["type"].name  # so that it can overload
+    tables.blocks[name] = {"type": WIRE, "in": output, **kept}
+    tables.outputs[name] = output
+    added.append(given)
+
+
+def _transfer_function(value: object) -> TransferFunction:
+    try:
+        function = TransferFunction.of(fields.expression(value))
+        function.monic()
+    except ExpressionError as error:
+        raise MistakeError(str(error)) from None
+    return function
+
+
+def _check_ratio(value: object, tables: Tables) -> None:
+    """So that a wrong name is told once, and not for each pot that it reaches."""
+    names = (name for name in fields.expression(value).names if name != "s")
+    if strange := [name for name in names if name not in tables.params]:
+        raise MistakeError(*(fields.unknown_name("parameter", n, tables.params) for n in strange))
 
 
 def _check_only_params(given: Fields, settings: Mapping[str, Any], tables: Tables) -> None:

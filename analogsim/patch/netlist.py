@@ -42,6 +42,10 @@ class Source(Origin):
     def _lines(self) -> dict[Place, int]:
         return key_lines(unix_newlines(self.text))
 
+    def equation_line(self, block: str) -> int | None:
+        """If the patch is mechanized equations, the line of the one that needs this block."""
+        return None
+
     def locate(self, problems: Iterable[Problem]) -> list[Problem]:
         lines, file = self._lines, str(self.path) if self.path else None
         own = (p if p.place[:2] in lines else at_its_macro(p) for p in problems)
@@ -160,6 +164,9 @@ def set_knob(document: Document, name: str, value: float) -> None:
     if inner and document["blocks"][macro].get("type") == "macro":
         table = document["blocks"][macro]
         table["set"] = dotted(table.get("set", {})) | {inner: value}
+    elif "." in inner and name not in params:
+        advice = f"put a parameter in the function of {macro}, and set that"
+        raise InputError(f"{name} follows from a transfer function; {advice}")
     elif name not in params:
         block, _, key = name.rpartition(".")
         document["blocks"][block][key] = value

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Container, Mapping
 from typing import Any
 
-from analogsim.model.primitive import Kind
+from analogsim.model.primitive import Kind, Primitive
 from analogsim.model.syntax import rename_in
 from analogsim.patch.blocks import BLOCK_TYPES
-from analogsim.patch.blocks.macros import WIRE
 from analogsim.patch.documents import Document
 
 _WORDS = (Kind.TEXT, Kind.FILE)
@@ -38,12 +37,16 @@ def renamed(document: Document, names: Mapping[str, str]) -> Document:
 
 def renamed_in_block(block: Any, names: Mapping[str, str]) -> Any:
     type_name = block.get("type") if isinstance(block, dict) else None
-    kind = WIRE if type_name is WIRE else BLOCK_TYPES.get(str(type_name))
+    kind = type_name if isinstance(type_name, Primitive) else BLOCK_TYPES.get(str(type_name))
     if kind is None:
         return block
     keys = [key.name for key in kind.keys.values() if key.kind not in _WORDS]
     keys.append("part_of")
-    return {k: _in_values(v, names) if k in keys else v for k, v in block.items()}
+    moved = {k: _in_values(v, names) if k in keys else v for k, v in block.items()}
+    for key in kind.keys.values() if "s" in names else ():
+        if key.kind is Kind.RATIO and key.name in block:  # where s is no block or parameter
+            moved[key.name] = _in_values(block[key.name], {**names, "s": "s"})
+    return moved
 
 
 def _panel(panel: Mapping[str, Any], names: Mapping[str, str]) -> Any:

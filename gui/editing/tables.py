@@ -53,7 +53,7 @@ def is_number(value: object) -> bool:
 
 _MOST_PROBES = len(CHANNELS)
 _MOST_UNASKED = 8
-_UNASKED = ("integrator", "macro")
+_UNASKED = ("integrator", "macro", "transfer")
 
 
 def probed_signals(document: Document) -> tuple[str, ...]:
@@ -87,4 +87,4 @@ def _known(document: Document, value: object) -> tuple[str, ...]:
 
 
 def _is_inner(blocks: Document, name: str) -> bool:
-    return table(blocks, name.partition(".")[0]).get("type") == "macro"
+    return table(blocks, name.partition(".")[0]).get("type") in ("macro", "transfer")

@@ -132,8 +132,15 @@ def _fitted(document: Document, source: Source, progress: Progress) -> Document 
         adapted = adapt(Patch(document, source), "that", progress=progress).to_dict()
         return with_wiring(adapted, wiring_of(adapted))
     except DoesNotFitError as error:  # a finding about a block begins with its name
-        said = zip(error.findings, (problem.message for problem in error.problems), strict=True)
-        return [text if finding.block else capitalized(text) for finding, text in said]
+        said = zip(sorted(error.findings, key=lambda f: f.line or 0), error.problems, strict=True)
+        return [
+            f"Line {f.line}: {p.message}"
+            if f.line
+            else p.message
+            if f.block
+            else capitalized(p.message)
+            for f, p in said
+        ]
     except InputError as error:
         return [f"{p.block}: {p.message}" if p.block else p.message for p in error.problems]
     except AnalogsimError as error:

@@ -101,7 +101,7 @@ POINTS = TextFormat(_points_written, _points)
 
 _BY_KIND = {
     **dict.fromkeys(JACKS, INPUTS),
-    **dict.fromkeys((Kind.TEXT, Kind.FILE, Kind.FORMULA), TEXT),
+    **dict.fromkeys((Kind.TEXT, Kind.FILE, Kind.FORMULA, Kind.RATIO), TEXT),
     **dict.fromkeys((Kind.PORTS, Kind.ASSIGNMENTS), TextFormat(_pairs_written, _pairs)),
     Kind.TIMES: SETTINGS,
     Kind.POINTS: POINTS,

@@ -151,7 +151,8 @@ def _settings(block: dict[str, Any], plugged: set[str]) -> str:
     for key in kind.keys.values() if kind else ():
         value = block.get(key.name)
         shown = (
-            key.kind in (*_NUMERIC, Kind.FORMULA, Kind.TEXT, Kind.FILE) and key.name not in plugged
+            key.kind in (*_NUMERIC, Kind.FORMULA, Kind.RATIO, Kind.TEXT, Kind.FILE)
+            and key.name not in plugged
         )
         number = isinstance(value, int | float)
         if value is None or not shown or (number and key.name in ("k", "position")):

@@ -62,5 +62,6 @@ def _show_findings(findings: Sequence[Finding]) -> None:
         for finding in alike[:_MOST_OF_A_KIND]:
             mark = ("fault   ", "bold red") if finding.fault else ("advice  ", "yellow")
             kind_column = (f"{kind:{width}}", "dim")
-            terminal.say(mark, kind_column, finding.message, indent=len(mark[0]) + width)
+            message = f"line {finding.line}: " * bool(finding.line) + finding.message
+            terminal.say(mark, kind_column, message, indent=len(mark[0]) + width)
         terminal.more(len(alike) - _MOST_OF_A_KIND, "--json has them all")

@@ -49,6 +49,8 @@ class HardwareBlock(NamedTuple):
     type: str
     cords: Mapping[str, Sequence[Input]]
     settings: Mapping[str, Any]
+    line: int | None = None
+    """That of the equation that needs it."""
 
 
 def parts_of(patch: Patch) -> dict[str, HardwareBlock]:
@@ -61,7 +63,10 @@ def parts_of(patch: Patch) -> dict[str, HardwareBlock]:
             if isinstance(value, Input)
             or block.definition.keys[key].kind in (Kind.ANALOG, Kind.LOGIC, Kind.LOGICS)
         }
-        parts[name] = HardwareBlock(block.type, cords, patch.knobs.settings(name, {}))
+        # A block that scaling or fitting has added goes with what it reads.
+        near = (name, *(used for _, used in block.mentions()))
+        line = next(filter(None, map(patch.source.equation_line, near)), None)
+        parts[name] = HardwareBlock(block.type, cords, patch.knobs.settings(name, {}), line)
     return parts
 
 
@@ -180,6 +185,8 @@ class Finding:
     block: str | None
     message: str
     fault: bool = False
+    line: int | None = None
+    """For what a machine cannot do with some equations, the line of the one at fault."""
 
     def __str__(self) -> str:
         return self.message
@@ -204,14 +211,18 @@ def shortages_of(
     for kind, users in demands(parts, machine).items():
         if len(users) > machine.stock(kind).count:
             hope = ", but fitting it to the machine may save some" * (unfitted and kind in CURABLE)
-            found.append(Finding("capacity", None, _too_many(kind, users, machine) + hope, True))
+            message = _too_many(kind, users, machine) + hope
+            lines = sorted(line for name in users if (line := parts[name].line))
+            # The line at which they run out.
+            line = lines[min(machine.stock(kind).count, len(lines) - 1)] if lines else None
+            found.append(Finding("capacity", None, message, True, line))
     return found + misfits(parts, machine)
 
 
 def misfits(parts: Mapping[str, HardwareBlock], machine: Machine) -> list[Finding]:
     """What no number of the machine's elements would cure."""
     return [
-        Finding(kind, name, message, fault=True)
+        Finding(kind, name, message, True, part.line)
         for name, part in parts.items()
         if machine.stock(element_of(part.type, machine)).count
         for kind, message in _misfits(name, part, parts, machine)

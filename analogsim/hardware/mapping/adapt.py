@@ -59,7 +59,13 @@ class DoesNotFitError(InputError):
     def __init__(self, findings: Sequence[Finding], patch: Patch, advice: str = "") -> None:
         self.findings, self.patch, self._advice = list(findings), patch, advice
         # A finding names its own block, so it takes that block's line and not its subject.
-        places = (Problem(f.message, ("blocks", f.block) if f.block else ()) for f in findings)
+        file = str(patch.source.path or "equations")
+        places = (
+            Problem(f.message, (), file, f.line)
+            if f.line
+            else Problem(f.message, ("blocks", f.block) if f.block else ())
+            for f in findings
+        )
         *others, last = (replace(p, place=()) for p in patch.source.locate(places))
         super().__init__(*others, replace(last, message=last.message + advice))
 

@@ -84,6 +84,7 @@ RULES = {
     "inverter": _SUMMER,
     "amplifier": ScalingRule(Law.OPEN, _LIMITS, amplifies=True),
     "constraint": ScalingRule(Law.OPEN, amplifies=True),
+    "backlash": ScalingRule(Law.LINEAR, ("width", "initial")),
     "register": ScalingRule(Law.LINEAR, ("initial",)),
     "trigger": ScalingRule(Law.SIGN),
     "schedule": ScalingRule(Law.FIXED, times=("first", "period", "last")),

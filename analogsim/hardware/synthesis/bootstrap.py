@@ -160,7 +160,9 @@ class _Builder:
         }
         loops = [group for group in ordering.groups(needs) if ordering.is_loop(group, needs)]
         torn = [n for loop in loops for n in ordering.tears(loop, needs, bool, len(loop))]
-        summers = {n: self._promise("constraint" if self.solve_rings else "summer", n) for n in torn}
+        summers = {
+            n: self._promise("constraint" if self.solve_rings else "summer", n) for n in torn
+        }
         for [name] in ordering.groups(ordering.within(varying, needs, torn)):
             with self.mistakes.noted(self._offset(name)):
                 self.values.setdefault(name, {})  # for its users, should it prove too long
@@ -208,7 +210,11 @@ class _Builder:
     def _connect_delay(self, name: str, part: Component) -> None:
         lag = self.model.variables[name].values
         if "samples" in lag:  # a store, which is a patch's block already
-            part.verbatim["samples"], of, history = lag["samples"], lag["in"][0].source, lag["history"]
+            part.verbatim["samples"], of, history = (
+                lag["samples"],
+                lag["in"][0].source,
+                lag["history"],
+            )
         else:
             of, history = lag["of"].value, in_machine_units(self.model, lag["history"])
         part.inputs["in"], part.settings["history"] = self.arithmetic.sum(self.values[of]), history

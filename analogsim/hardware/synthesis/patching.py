@@ -16,6 +16,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import count
 from typing import Any
 
@@ -26,10 +27,11 @@ from analogsim.hardware.scaling.rescale import rescale
 from analogsim.hardware.synthesis.bootstrap import bootstrap
 from analogsim.hardware.synthesis.naming import Naming
 from analogsim.hardware.synthesis.network import EVENTS, REFERENCE, Component, ScaledOutput
+from analogsim.language.mistakes import EquationSource
 from analogsim.model.element import Input
 from analogsim.model.errors import Problem
 from analogsim.model.graph import without_collecting
-from analogsim.model.model import Model, Origin
+from analogsim.model.model import Model
 from analogsim.patch.block_reader import spell_input
 from analogsim.patch.conversion import as_document, as_patch, model_of, setting
 from analogsim.patch.netlist import Patch, Source
@@ -160,16 +162,16 @@ _FINEST = 1e-13
 class CircuitSource(Source):
     """That of mechanized equations. A block's line is the line of the equation that needs it."""
 
-    equations: Origin = field(default_factory=Origin, repr=False, compare=False)
-    variables: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
-    """For each block, the variable that it was made for."""
+    lines: Mapping[str, int] = field(default_factory=dict, repr=False, compare=False)
+
+    def equation_line(self, block: str) -> int | None:
+        return self.lines.get(block)
 
     def locate(self, problems: Iterable[Problem]) -> list[Problem]:
         def with_line(problem: Problem) -> Problem:
-            if problem.line or not (variable := self.variables.get(problem.block or "")):
+            if problem.line or not (line := self.equation_line(problem.block or "")):
                 return problem
-            [found] = self.equations.locate([Problem("", ("blocks", variable))])
-            return replace(problem, file=found.file, line=found.line)
+            return replace(problem, file=str(self.path or "equations"), line=line)
 
         return super().locate(map(with_line, problems))
 
@@ -224,8 +226,11 @@ def unscaled_patch(model: Model, solve_rings: bool = False) -> Patch:
     with without_collecting():
         blocks = (writer := _BlockWriter(model, solve_rings)).blocks()
     heading = as_document(replace(model.with_run(on_overload="warn"), variables={}))
-    source = CircuitSource(model.source.path, equations=model.source, variables=writer.owners)
-    return Patch(heading | {"blocks": blocks}, source)
+    source = model.source
+    assert isinstance(source, EquationSource)
+    line_of = cache(lambda variable: source.line_at(source.offsets[variable]))
+    lines = {name: line_of(owner) for name, owner in writer.owners.items() if owner}
+    return Patch(heading | {"blocks": blocks}, CircuitSource(source.path, lines=lines))
 
 
 def _check_size(model: Model, parts: Sequence[Component]) -> None:
@@ -246,7 +251,10 @@ def _parities(part: Component, bits: Iterator[int]) -> tuple[int, dict[str, int]
         return x ^ y, {"x": x, "y": y}
     if part.type in ("integrator", "summer", "amplifier"):
         return (own := next(bits)), {"in": own ^ 1, "to": own}
-    if part.type in ("relay", "limiter", "delay", "register", "constraint") or part.function in _ODD:
+    if (
+        part.type in ("relay", "limiter", "delay", "register", "constraint")
+        or part.function in _ODD
+    ):
         own = next(bits)
         return own, {key: 0 if key == "time" else own for key in part.inputs}
     return 0, {"in": next(bits) if part.function in _EVEN else 0, "exponent": 0}

@@ -1,4 +1,4 @@
-"""Track-store amplifiers, converters and lags."""
+"""Track-store amplifiers, converters, backlash and lags."""
 
 from dataclasses import replace
 
@@ -6,9 +6,12 @@ from analogsim import limits
 from analogsim.model.element import Element
 from analogsim.model.graph import Node
 from analogsim.model.lags import delayed
-from analogsim.model.primitive import POSITIVE, Key, Kind, Role, Values, whole
-from analogsim.model.system import Effect
+from analogsim.model.primitive import NOT_NEGATIVE, POSITIVE, Key, Kind, Role, Values, whole
+from analogsim.model.system import AT_ZERO, Effect
 from analogsim.patch.blocks.definition import SUM, block
+
+_CLEARANCE = 1e-12
+"""Of half the play. Without it, rounding would make contact again just after a reversal."""
 
 
 @block(
@@ -39,6 +42,33 @@ def converter(e: Element) -> Node:
     sample = e.rises(e.input("clock")).choose(e.previous(rounded), taken)
     e.update(taken, e.starting.choose(rounded, sample))
     return taken
+
+
+@block(
+    SUM,
+    Key("width", Kind.SETTING, "the whole of the free play", example=0.2, rule=NOT_NEGATIVE),
+    Key("initial", Kind.SETTING, "the start value, if Σ leaves room for it", 0, start_only=True),
+    role=Role.DISCRETE,
+)
+def backlash(e: Element) -> Node:
+    """Play in a gear: the output stands until Σ is half the `width` away, and is then pushed along.
+    Each contact and each reversal is located."""
+    u, half, held = e.input(), e.setting("width") / 2, e.memory()
+    last = e.starting.choose(e.setting("initial"), held)
+    faces = {1: u - half, -1: u + half}
+    output = (faces[1] > last).choose(faces[1], (faces[-1] < last).choose(faces[-1], last))
+    if not e.system.fixed_step:
+        settling, rate = e.live | e.starting, e.rate_of(u)
+        e.system.turning[e.name] = u
+        output = settling.choose(output, held)
+        for side, face in faces.items():
+            pushed, overlap = e.memory(), (face - last) * side
+            guard = pushed.choose(rate * -side - AT_ZERO, overlap - _CLEARANCE * half - AT_ZERO)
+            e.latch(pushed, (overlap >= 0) & (rate * side >= 0), guard)
+            # Σ may jump away at an instant, and leave the output where it was.
+            output = settling.choose(pushed & (overlap >= 0), pushed).choose(face, output)
+    e.update(held, output, Effect.NONE)
+    return output
 
 
 def _sampling_interval(values: Values) -> float | None:

@@ -80,6 +80,10 @@ _DRAWINGS = {
     "register": _BOX + _line("M13 27H25V14H38V21H49") + _dots((25, 14), (38, 21)),
     "track_store": _BARRED_TRIANGLE + _solid("M8 20H17V38H8Z") + _line("M21 27L27 18H38"),
     "converter": _BOX + _line("M13 30H22V23.3H31V16.7H40V10H49"),
+    "backlash": _BOX + _line("M14 29H30L48 11H32Z"),
+    "transfer": _BOX
+    + _line("M15 20H47M29 10L31.5 8V16")
+    + _line("M35 25C25 22 26 28 31 28S36 34 27 31"),
     "delay": _BOX + _faint("M12 29H17V11H24") + _line("M23 20H34M30 16L34 20L30 24M32 29H41V11H50"),
     "clock": _SOURCE + _line("M12 26H18V14H26V26H34V14H42V26H48"),
     "function_switch": _SOURCE + _line("M17 24L40 12") + _dots((17, 24), (43, 24)),
