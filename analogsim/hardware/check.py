@@ -51,7 +51,7 @@ from analogsim.solver.session import Progress
 from analogsim.solver.trace import Overload, RunError, Trace
 from analogsim.textfiles import StrPath
 
-_MAY_BE_EMPTY = ("ic", "reset", "hold", "on", "off")
+_MAY_BE_EMPTY = ("ic", "reset", "hold", "on", "off", "jump", "to", "after")
 _ADDERS = ("summer", "inverter", "comparator", "integrator", "track_store", "limiter")
 
 
@@ -66,8 +66,12 @@ def unpatched(patch: Patch) -> Iterator[Finding]:
         needed = [key for key in empty if key not in _MAY_BE_EMPTY]
         if "on" in empty and "off" in empty:
             needed += ["on", "off"]
-        if block.type == "integrator" and block.values.get("reset"):
+        if block.type == "integrator" and (block.values.get("reset") or block.can_jump):
             continue  # it serves as a memory
+        if "condition" in block.values:
+            continue  # which takes the place of its input
+        if "jump" in empty and (block.type == "register" or block.values.get("to")):
+            needed.append("jump")
         if needed:
             reads = "input {}, which reads" if len(needed) == 1 else "inputs {}, which read"
             jacks = " and ".join(f"`{key}`" for key in needed)
@@ -78,6 +82,7 @@ def unused(patch: Patch) -> Iterator[Finding]:
     """Blocks that nothing shown, probed or tested depends on."""
     wanted = [*patch.shown, *_probed(patch.to_dict())]
     wanted += [name for expected in patch.expectations for name in tested_signals(patch, expected)]
+    wanted += [name for name, block in patch.blocks.items() if block.values.get("stop")]
     used = set(wanted)
     for name in wanted:
         for _, source in patch.blocks[name].mentions() if name in patch.blocks else ():

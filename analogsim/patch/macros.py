@@ -122,7 +122,7 @@ def at_its_macro(problem: Problem) -> Problem:
 
 
 def without_echoes(problems: list[Problem]) -> list[Problem]:
-    """A mistake in a `set` or a transfer function is not told again for each block that it reaches."""
+    """A mistake in a `set` or a transfer function is not told again for each of its parts."""
     unset = {problem.block for problem in problems if problem.place[2:] in _SPREAD}
     inside = {name for p in problems if (name := p.block) and name.partition(".")[0] in unset}
     return [problem for problem in problems if problem.block not in inside - unset]

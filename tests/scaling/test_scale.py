@@ -107,7 +107,7 @@ def test_chaos_does_not_hinder_it_and_the_pots_stay_tidy():
 
 
 def test_every_type_of_block_has_a_rule():
-    assert BLOCK_TYPES.keys() - RULES.keys() == {"macro", "input"}
+    assert BLOCK_TYPES.keys() - RULES.keys() == {"macro", "transfer", "input"}
 
 
 @pytest.mark.parametrize(

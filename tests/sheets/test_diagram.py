@@ -60,7 +60,7 @@ def test_the_wires_drawn_are_the_cords(name):
 def tangle(seed, size):
     """Blocks of every type, patched at random."""
     rng = random.Random(seed)
-    types = [name for name in BLOCK_TYPES if name != "macro"]
+    types = [name for name in BLOCK_TYPES if name not in ("macro", "transfer")]
     kinds = {f"b{'_long' * rng.randrange(3)}{n}": rng.choice(types) for n in range(size)}
     logic = [name for name, kind in kinds.items() if BLOCK_TYPES[kind].logic] or ["+1"]
 

@@ -63,7 +63,7 @@ _ERRORS: Converters = {
     "saturation": _LEVEL,
 }
 _KINDS: dict[str, Converters] = {
-    **{kind: {} for kind in BLOCK_TYPES if kind not in ("macro", "input", "wire")},
+    **{kind: {} for kind in BLOCK_TYPES if kind not in ("macro", "transfer", "input", "wire")},
     "integrator": {
         "inputs": _jacks,
         "rates": _RATES,

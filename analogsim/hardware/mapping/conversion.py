@@ -64,7 +64,7 @@ def with_settings_as_params(patch: Patch) -> Patch:
 
 
 def observed(patch: Patch) -> frozenset[str]:
-    """The blocks that are shown, tested, or on the scope."""
+    """The blocks that are shown, tested or on the scope, or that stop the run."""
     document = patch.to_dict()
     names = {*patch.shown, *words_in(document.get("panel", {}).get("scope"))}
     names.update(words_in(document.get("estimation")))
@@ -73,7 +73,8 @@ def observed(patch: Patch) -> frozenset[str]:
         with suppress(InputError):  # testing the patch will say what is wrong with the file
             if expected.file:
                 names.update(read_table(patch.source.folder / expected.file).columns)
-    return frozenset(names & patch.blocks.keys() or patch.blocks)
+    stops = (name for name, block in patch.blocks.items() if block.values.get("stop"))
+    return frozenset(names & patch.blocks.keys() or patch.blocks).union(stops)
 
 
 def network_of(patch: Patch, trace: Trace, machine: Machine) -> WeightedNetwork:

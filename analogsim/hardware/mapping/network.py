@@ -18,7 +18,7 @@ _PASSING = ("pot", "summer", "inverter")
 # The keys that follow a block's output when it is rescaled.
 _PROPORTIONAL = {
     **dict.fromkeys(_PASSING, ("in",)),
-    "integrator": ("in", "ic"),
+    "integrator": ("in", "ic", "to"),
     "multiplier": ("x",),
     "relay": ("on", "off"),
     "amplifier": (),
