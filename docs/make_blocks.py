@@ -11,13 +11,13 @@ from analogsim.patch.blocks import BLOCK_TYPES
 PAGE = Path(__file__).with_name("blocks.md")
 
 _INTRODUCTION = """\
-<!-- Made by docs/make_blocks.py from analogsim/blocks/. Edit those, not this page. -->
+<!-- Made by docs/make_blocks.py from analogsim/patch/blocks/. Edit those, not this page. -->
 
 # Blocks
 
 A block has one output, under its own name. Σ is the weighted sum of the inputs under `in`, and an
 unpatched input reads 0. Values are in machine units and times in machine seconds. Besides the keys
-below, every block takes `scale`, `unit` and `label`. [The patch file](patch-format.md) explains
+below, every block takes `scale`, `unit`, `label` and `group`. [The patch file](patch-format.md) explains
 inputs, settings and units."""
 
 

@@ -12,7 +12,8 @@ from analogsim.patch.conversion import as_patch
 
 from .solving import assert_close, census, run
 
-EXAMPLES = sorted(Path(__file__).with_name("cases").glob("*.eq"))
+FILES = sorted(Path(__file__).with_name("cases").glob("*.eq"))
+EXAMPLES = [path for path in FILES if path.stem != "growth"]  # which no machine has the range for
 BALL = "y'' = -9.81\ny(0) = 10\nwhen y < 0: y' := -0.8 y'\n"
 ROOMY = """
 extends = "that"
