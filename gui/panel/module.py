@@ -48,7 +48,9 @@ REFERENCE = "±1"
 _LINE_LETTERS, _MOST_LINES = 23, 4
 _OPERATOR = re.compile(r"(?<=[\w)])(\*(?!\*)|/)(?=[\w(])")  # where a line may break
 _NUMERIC = (Kind.SETTING, Kind.LEVEL, Kind.COUNT)
+_JUMPING = ("jump", "to")
 _SHORT = {
+    "function": "",
     "initial": "start",
     "hysteresis": "±",
     "position": "",
@@ -131,7 +133,10 @@ def face(document: Document, name: str, params: Mapping[str, float], folder: Pat
     jacks = cords.jacks(name, block, blocks, folder)
     if kind.name == "function" and block.get("f") != "pow":
         jacks = [jack for jack in jacks if jack.key != "exponent" or jack.source]
-    foot = [jack for jack in jacks if "in" in kind.keys and jack.key != "in"]
+    # An integrator's foot has no room for these, and few integrators jump.
+    if kind.name == "integrator" and block.keys().isdisjoint(_JUMPING):
+        jacks = [jack for jack in jacks if jack.key not in _JUMPING]
+    foot = [jack for jack in jacks if "in" in kind.keys and jack.key not in ("in", *_JUMPING)]
     reading = {"pot": block.get("k"), "function_switch": block.get("position", 0)}.get(kind.name)
     return Face(
         name,

@@ -264,7 +264,7 @@ def _substitute(network: WeightedNetwork, name: str, machine: Machine) -> None:
             _substitute_with_gain(network, name, gain, machine)
             return
     if kind == "time" and name not in network.fixed:
-        replace_block(network, name, "integrator", {"in": scaled(UNIT, -1), "ic": ()})
+        replace_block(network, name, "integrator", {"in": scaled(UNIT, -1), "ic": (), "to": ()})
         network.rescale(name, 1 / round_up(node.level or 1))
     elif kind in ("divider", "sqrt") and machine.stock(element_of("amplifier", machine)).count:
         # A multiplier in the feedback of an open amplifier, which must keep one sign.
