@@ -47,11 +47,12 @@ def unit_of(model: Model, knob: str) -> float:
 
 
 def with_limits(model: Model, argument: str, named: Named) -> dict[str, Limits | None]:
-    """By the model's own names."""
+    """By the model's own names. An array stands for each of its elements."""
     spans = named if isinstance(named, Mapping) else {}
     return {
-        name_meant(name, model): _checked(name, spans.get(name))
+        each: _checked(name, spans.get(name))
         for name in texts_of(argument, named)
+        for each in model.with_elements([name_meant(name, model)])
     }
 
 

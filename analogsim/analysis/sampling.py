@@ -51,7 +51,7 @@ def _log_times(pilot: Trace, signals: Sequence[str], end: float, samples: int) -
     return np.append(0, np.geomspace(end, 10.0 ** math.floor(math.log10(first)), samples - 1)[::-1])
 
 
-def for_drawing(trace: Trace, signals: Sequence[str], log_time: bool) -> Trace:
+def for_drawing(trace: Trace, signals: Sequence[str], log_time: bool = False) -> Trace:
     """The run again, if it takes more samples to show it: on each side of each event, up to an
     early stop, or along a logarithmic axis. A run that cannot be repeated is left as it is."""
     events = np.unique(np.concatenate([[], *trace.events.values()]))[: _MOST_JUMPS + 1]

@@ -156,6 +156,15 @@ def run_through(model: Model, signals: Iterable[str]) -> tuple[Trace, RunError |
         return error.trace, error
 
 
+def stop_before(trace: Trace, time: float) -> str | None:
+    """In words, if an event has ended the run before this time."""
+    run = trace.model.run
+    if not (trace.stopped and trace.t[-1] < time - 1e-15 * (run.duration + abs(run.start))):
+        return None
+    ended = f"the run ends at t = {trace.t[-1]:.10g}, by {trace.stopped}"
+    return f"{ended}, and so never reaches t = {time:.10g}"
+
+
 def full_scales(model: Model, usual: Trace | None = None) -> dict[str, float]:
     """Each variable's scale, or else its peak in the `usual` run, which is made if it is needed."""
     scales = {name: abs(scale) for name, scale in model.scales.items()}

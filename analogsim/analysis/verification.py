@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from analogsim.analysis.trial_runs import stop_before
 from analogsim.io.files import find, load, save
 from analogsim.io.tables.table import read_table
 from analogsim.language.files import is_equation_file
@@ -237,9 +238,8 @@ class _Judge:
         return replace(trace, t=trace.t[: len(times)], _values=samples)
 
     def _require(self, trace: Trace, time: float) -> None:
-        if trace.stopped and trace.t[-1] < time - self.rounding:
-            ended = f"the run ends at t = {trace.t[-1]:.10g}, by {trace.stopped}"
-            raise _NotReachedError(f"{ended}, and so never reaches t = {time:.10g}")
+        if ending := stop_before(trace, time):
+            raise _NotReachedError(ending)
 
     def _stretch(self, signals: list[str]) -> Trace:
         """A trace whose extremes and overloads are those of the span alone."""

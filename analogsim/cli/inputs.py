@@ -38,7 +38,7 @@ def load_model(
     `naming` has the signals and knobs that its other options name. Equations are mechanized only
     if one of those, or of --set, belongs to their circuit.
     """
-    model = resized(analogsim.read(options.file, notify=outcome.note), options)
+    model = resized(analogsim.read(options.file, notify=outcome.note), options, outcome)
     if len(model.variables) > _QUICK_TO_COMPILE:  # LLVM cannot tell how far it has got
         outcome.note(f"compiling {len(model.variables):,} variables, which takes a while")
         outcome.tell()
@@ -49,7 +49,7 @@ def load_model(
 
 def load_patch(options: Options, outcome: Outcome, *checks: Callable[[Model], object]) -> Patch:
     """The same, for the commands about hardware: equations are always mechanized."""
-    model = resized(analogsim.read(options.file, notify=outcome.note), options)
+    model = resized(analogsim.read(options.file, notify=outcome.note), options, outcome)
     return circuit(_checked(circuit(model).model, _without_sizes(options, model), checks))
 
 
@@ -117,13 +117,15 @@ def scenario(model: Model, name: str) -> Mapping[str, float]:
     return known[name]
 
 
-def resized(model: Model, options: Options) -> Model:
+def resized(model: Model, options: Options, outcome: Outcome) -> Model:
     """The model with --scenario in it, and with the sizes of --set, which decide what it names."""
     if options.scenario[1:]:
         raise InputError(f"{options.command.name} takes one --scenario; run compares several")
     values = dict(scenario(model, options.scenario[0])) if options.scenario else {}
     values |= {name: value for name, value in options.set if name in model.sizes}
-    return model.with_params(values) if values else model
+    model = model.with_params(values) if values else model
+    outcome.note(*model.notes)
+    return model
 
 
 def knobs(model: Model, options: Options) -> dict[str, float]:

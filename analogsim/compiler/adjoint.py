@@ -198,7 +198,9 @@ def _obstacle(variable: Variable, moved: set[str]) -> str | None:
         return any(a[0] for a in args), any(a[1] for a in args) or any(a[0] for a in deciding)
 
     values = variable.values
-    if variable.can_jump or variable.role is Role.EVENT:
+    if variable.role is Role.EVENT:
+        return "is an event that the control moves"
+    if variable.can_jump:
         return "jumps at an event"
     if variable.role is Role.LAG:
         return "is a lag"

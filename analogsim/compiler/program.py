@@ -34,7 +34,8 @@ _JUST_AFTER = 1 + 1e-9
 
 
 class NotFilterableError(InputError):
-    pass
+    variable = ""
+    """The one whose line is to be shown, if any is."""
 
 
 class Program:
@@ -61,11 +62,11 @@ class Program:
         self.events = frozenset(model.having(Role.EVENT))
         self._add_stops()
         self._check_turning(model)
-        self.updates = sorted(system.updates, key=lambda update: update.effect)
-        self.ticks = [update for update in self.updates if update.block in system.ticks]
         self.rates = self._connect(system.rates.values())
         self.first_noise: int | None = None
         self._slopes = [] if sensed is None else self._add_variations(model, sensed)
+        self.updates = sorted(system.updates, key=lambda update: update.effect)
+        self.ticks = [update for update in self.updates if update.block in system.ticks]
         outputs = self._between_instants(map(wiring.output, wiring.order))
         extras = system.monitored | system.demands
         self.watches = watches = Observables(
@@ -114,8 +115,12 @@ class Program:
 
     def _add_variations(self, model: Model, sensed: Sequence[str]) -> list[Node]:
         system, run, n = self.system, model.run, len(self.rates)
-        if reason := variational.obstacle(model, system, self.wiring):
-            raise NotFilterableError(f"the Kalman filter cannot follow this model: {reason}")
+        if obstacle := variational.obstacle(model, system, self.wiring):
+            error = NotFilterableError(f"the Kalman filter cannot follow this model: {obstacle[1]}")
+            error.variable = obstacle[0]
+            raise error
+        if any(model.variables[name].can_jump for name in system.rates):
+            system.updates += variational.variational_updates(system, self.wiring)
         self.first_noise = system.allocate(n)
         noise = [system.graph.node("cell", self.first_noise + i) for i in range(n)]
         euler_step = (run.step or 0) * run.time_scale * (run.method == "euler")

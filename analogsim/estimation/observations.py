@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analogsim.analysis.trial_runs import run_through
 from analogsim.estimation.setup import read_setup
 from analogsim.io.tables.table import Table, as_table
 from analogsim.model.errors import InputError, Problem, shorten, unknown
@@ -36,8 +37,23 @@ class Observations(NamedTuple):
 
 
 def without_halting(model: Model) -> Model:
-    """A patch is scaled for its guess, so a run that follows the data may well overload."""
+    """A patch is scaled for its guess, so a run that follows the data may well overload. And a
+    trial that stopped just short of the last measurement would wall off the best fit."""
+    going = {name: each for name, each in model.variables.items() if not each.values.get("stop")}
+    if len(going) < len(model.variables):
+        model = replace(model, variables=going)
     return model.with_run(on_overload="warn") if model.run.on_overload == "halt" else model
+
+
+def stop_warnings(model: Model, last: float) -> list[str]:
+    """If the model's own run would end before a time that it has been followed to."""
+    span = last - model.run.start
+    if span > 0 and any(variable.values.get("stop") for variable in model.variables.values()):
+        trace, _ = run_through(model.with_run(duration=span), [])
+        if trace.stopped and trace.t[-1] < last - 1e-3 * span:
+            ended = f"by itself the model ends at t = {trace.t[-1]:.6g}, by {trace.stopped}"
+            return [f"{ended}; the equations were followed on past that, to t = {last:g}"]
+    return []
 
 
 def observations(

@@ -237,8 +237,10 @@ def _variances(
     if not isinstance(value, Mapping):
         return {}, [f'give "{word}", or a variance for each {kind} by name, not {shorten(value)}']
     found, faults = {}, []
-    for called, entry in _flat(value).items():
-        name = model.resolve(called)
+    given = _flat(value)
+    for name, entry in (
+        (e, given[n]) for n in given for e in model.with_elements([model.resolve(n)])
+    ):
         is_number = isinstance(entry, int | float | np.number) and not isinstance(entry, bool)
         if name not in names:
             faults.append(unknown(kind, name, names))

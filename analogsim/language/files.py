@@ -60,7 +60,8 @@ def is_equation_text(given: object) -> bool:
     """Whether this is the text of some equations, and not a path or a name."""
     if not isinstance(given, str):
         return False
-    return ("=" in given or "\n" in given or not given) and not os.path.exists(given)
+    paths = (given + suffix for suffix in ("", SUFFIX, ".patch.toml") if given)
+    return ("=" in given or "\n" in given or not given) and not any(map(os.path.exists, paths))
 
 
 def refuse_to_overwrite(path: StrPath) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 
@@ -43,7 +43,7 @@ class EquationSource(Origin):
             if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
                 raise InputError(out_of_range(name, value, "a number"))
         written = self.parse(self.text, self.path).knobs.defaults
-        new = self.parse(with_values(self.text, sizes), self.path)
+        new = self._without_lost_tests(with_values(self.text, sizes))
         turned = {
             name: value
             for name, value in model.knobs.defaults.items()
@@ -52,6 +52,22 @@ class EquationSource(Origin):
         return new.with_params(
             {name: value for name, value in turned.items() if name in new.params}
         )
+
+    def _without_lost_tests(self, text: str) -> Model:
+        """A test of an element that other sizes do not have is no reason to refuse them."""
+        assert self.parse
+        try:
+            return self.parse(text, self.path)
+        except InputError as error:
+            lines, lost = text.split("\n"), sorted({p.line or 0 for p in error.problems})
+            if not all(n and lines[n - 1].split()[:1] == ["expect"] for n in lost):
+                raise
+        kept = ("" if number in lost else line for number, line in enumerate(lines, 1))
+        model = self.parse("\n".join(kept), self.path)
+        notes = (
+            f"{self.name}:{n}: this test does not fit the new size, and is left out" for n in lost
+        )
+        return replace(model, notes=(*model.notes, *notes))
 
     def about(self, values: Mapping[str, float]) -> str:
         return with_values(self.text, values).strip("\n") + "\n"

@@ -40,7 +40,7 @@ class Console:
         self._compiled, self._model = compiled_of(computer), computer.model
         self._run = with_options(self._model.run, tol=tol)
         self._space = self._compiled.new_workspace()
-        self._start(self._model.knobs.checked({} if params is None else params))
+        self._start(self._model.checked({} if params is None else params))
 
     @property
     def mode(self) -> Mode:
@@ -79,7 +79,7 @@ class Console:
 
     def set(self, params: Mapping[str, float]) -> None:
         """Turn knobs: parameters, or settings as "BLOCK.KEY". It takes effect at this instant."""
-        knobs = self._model.knobs.checked({**self._session.knobs, **by_knob(params)})
+        knobs = self._model.checked({**self._session.knobs, **by_knob(params)})
         if self._mode is Mode.IC:
             return self._start(knobs)
         self._session.forecast = self._compiled.forecast(self._run, 0, knobs)

@@ -55,7 +55,8 @@ def _columns(runs: Runs) -> dict[str, NDArray[Any]]:
         for name in runs.signals
         for reduction in runs.reductions(name)
     }
-    return {**runs.params, **figures}
+    stops = {} if np.isnan(runs.stop_times).all() else {"stopped at": runs.stop_times}
+    return {**runs.params, **figures, **stops}
 
 
 def _write_rows(runs: Runs, file: TextIO, progress: Progress | None) -> None:
@@ -123,6 +124,7 @@ class Batch(NamedTuple):
     tally: Tally
     figures: Floats
     samples: Floats | None
+    stop_times: Floats
 
 
 class Runs:
@@ -151,6 +153,8 @@ class Runs:
         """False only where an interruption came first."""
         self.failed: NDArray[np.bool_] = np.zeros(count, bool)
         self.overloaded: NDArray[np.bool_] = np.zeros(count, bool)
+        self.stop_times: Floats = np.full(count, np.nan)
+        """When an event ended each run early; nan if none did."""
         self.errors: dict[int, str] = {}
         """Why each run failed, by its index, for the first 10,000 that did."""
         self._tally = Tally()
@@ -189,10 +193,11 @@ class Runs:
         return self._figures[:, self._index(name), LOW], self._figures[:, self._index(name), HIGH]
 
     def mean(self, name: str) -> Floats:
-        """The average over time of the samples, by the trapezoid rule."""
-        if self._samples is not None:
-            return time_average(self[name], self.t)
-        return self._figures[:, self._index(name), MEAN]
+        """The average over time of the samples, by the trapezoid rule, up to any stop."""
+        noted = self._figures[:, self._index(name), MEAN]
+        if self._samples is None:
+            return noted
+        return np.where(np.isnan(self.stop_times), time_average(self[name], self.t), noted)
 
     def first_switch(self, name: str) -> Floats:
         """When a logic signal first changes after the start; nan if it never does."""
@@ -240,8 +245,9 @@ class Runs:
         self.errors = {index: self.errors[index] for index in kept}
 
     def _part(self) -> Batch:
+        flags = self.failed, self.overloaded
         return Batch(
-            self.failed, self.overloaded, self.errors, self._tally, self._figures, self._samples
+            *flags, self.errors, self._tally, self._figures, self._samples, self.stop_times
         )
 
     def _take(self, first: int, part: Batch) -> None:
@@ -252,7 +258,7 @@ class Runs:
             self._fail(first + index, reason)
         for index, text, count in part.tally.kinds.values():
             self._warn(text, first + index, count)
-        self._figures[rows] = part.figures
+        self._figures[rows], self.stop_times[rows] = part.figures, part.stop_times
         if self._samples is not None and part.samples is not None:
             self._samples[:, rows] = part.samples
         self.done[rows] = True  # last, since Ctrl+C may come at any line

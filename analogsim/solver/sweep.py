@@ -151,7 +151,9 @@ class _StoppedError(Exception):
 
 def checked_values(model: Model, values: Mapping[str, ArrayLike]) -> dict[str, Floats]:
     """An array of one length for each knob. A single number holds for every run."""
-    if strange := [name for name in by_knob(values) if name not in model.knobs.names]:
+    if sizes := model.sizes.keys() & by_knob(values).keys():
+        raise InputError(f"{min(sizes)} is a size, and each size is another model; set it instead")
+    if strange := [name for name in model.with_elements(values) if name not in model.knobs.names]:
         raise InputError(*(unknown("parameter", name, model.knobs.names) for name in strange))
     arrays = {}
     for name, given in values.items():
@@ -180,6 +182,11 @@ def cores() -> int:
 class Sweeper:
     def __init__(self, compiled: CompiledModel, plan: Plan, runs: Runs) -> None:
         self._compiled, self._plan, self._runs = compiled, plan, runs
+        self._knobs = {
+            knob: row
+            for name, row in runs.params.items()
+            for knob in runs.model.with_elements([name])
+        }
         self._stopping = threading.Event()
         self._lanes: list[Lanes] = []
         self._cautions = compiled.forecast(plan.run, 0, {}).cautions
@@ -240,18 +247,19 @@ class Sweeper:
                 finished += 1
             self._finished[number] = finished
             if runs._samples is None:
-                runs._figures[rows, :, MEAN] = time_average(samples, runs.t, overwrite=True).T
+                means, whole = runs._figures[rows, :, MEAN], np.isnan(runs.stop_times[rows])
+                means[whole] = time_average(samples, runs.t, overwrite=True).T[whole]
             if self._stopping.is_set():
                 return
 
     def _side_by_side(self, lanes: Lanes, rows: slice, samples: Floats) -> list[int]:
         """Gives the runs that the lanes could not do."""
         runs = self._runs
-        fates, figures = lanes.run({name: row[rows] for name, row in runs.params.items()}, samples)
+        fates, figures = lanes.run({name: row[rows] for name, row in self._knobs.items()}, samples)
         done = slice(rows.start, rows.start + len(fates))
         runs._figures[done, :, :MEAN], runs.overloaded[done] = figures, fates == Fate.OVERLOADED
         made = rows.start + np.flatnonzero(fates != Fate.GIVEN_UP)
-        for text, cautioned in swept_cautions(runs.model, self._cautions, runs.params, made):
+        for text, cautioned in swept_cautions(runs.model, self._cautions, self._knobs, made):
             runs._warn(text, int(cautioned[0]), len(cautioned))
         runs.done[made] = True
         return [rows.start + int(index) for index in np.flatnonzero(fates == Fate.GIVEN_UP)]
@@ -267,9 +275,7 @@ class Sweeper:
         trace: Trace | None = None
         runs._figures[index] = samples[:] = np.nan
         try:
-            knobs = runs.model.knobs.checked(
-                {n: float(row[index]) for n, row in runs.params.items()}
-            )
+            knobs = runs.model.knobs.checked({n: float(v[index]) for n, v in self._knobs.items()})
             trace = self._compiled.run(self._plan, knobs, progress)
         except _StoppedError:
             return
@@ -291,7 +297,10 @@ class Sweeper:
         count = (
             int(np.searchsorted(runs.t, trace.t[-1], "right")) if trace.stopped else len(trace.t)
         )
+        runs.stop_times[index] = trace.t[-1] if trace.stopped else np.nan
         for channel, name in enumerate(runs.signals):
+            if trace.stopped:
+                figures[channel, MEAN] = time_average(trace[name], trace.t)
             samples[channel, :count] = trace[name][:count]
             if not runs.failed[index]:
                 figures[channel, :MEAN] = *trace.extremes(name), trace.final(name)

@@ -17,9 +17,9 @@ from analogsim.analysis.feedback.linearization import (
     NotLinearizableError,
     checked_order,
 )
-from analogsim.analysis.feedback.links import Ints
+from analogsim.analysis.feedback.links import Ints, OperatingPoint
 from analogsim.analysis.feedback.loops import UNDEFINED, Eigenmode, Loop, LoopAnalysis, polarity_of
-from analogsim.analysis.feedback.operating_points import Observer, Subject, links_of
+from analogsim.analysis.feedback.operating_points import Observer, StoppedError, Subject, links_of
 from analogsim.analysis.feedback.spectrum import Complexes
 from analogsim.model.errors import InputError, check_whole, shorten
 from analogsim.model.settings import with_options
@@ -100,10 +100,20 @@ def dominance(
     most, order, network = checked_cap(max_loops), checked_order(lag_order), links_of(model)
     run = with_options(network.model.run, duration=duration)
     observer, tell = Observer(network, params), progress or (lambda _: None)
-    times, points = run.start + even_times(run.duration, samples), []
-    for row, time in enumerate(times.tolist()):
-        tell(0.1 * row / samples)
-        points.append(observer.at(time, partial(_stay, tell, 0.1 * row / samples)))
+
+    def observed(duration: float) -> list[OperatingPoint]:
+        points = []
+        for row, time in enumerate((run.start + even_times(duration, samples)).tolist()):
+            tell(0.1 * row / samples)
+            points.append(observer.at(time, partial(_stay, tell, 0.1 * row / samples)))
+        return points
+
+    try:
+        points, ending = observed(run.duration), []
+    except StoppedError as stop:
+        points = observed((stop.time - run.start) * (1 - 1e-6))
+        ending = [f"The run ends at t = {stop.time:.6g}, by {stop.event}."]
+    times = np.array([point.time for point in points])
     active = np.any([network.gains(point) != 0 for point in points], axis=0)
     found = find_loops(network, active, independent, most, partial(_stay, tell, 0.1))
 
@@ -130,7 +140,7 @@ def dominance(
     if first is None:
         raise failures[0]
 
-    notes = list(first.notes)
+    notes = [*first.notes, *ending]
     if failures:
         notes.append(f"{len(failures):,} of the times are left out. {failures[0].reason}")
     values = np.transpose([network.values(point) for point in points])

@@ -191,8 +191,10 @@ class Linearization:
         from scipy.signal import StateSpace
 
         index, whole = self._network.index, self._whole
-        inputs = [name_meant(name, self.model) for name in texts_of("inputs", inputs)]
-        outputs = [name_meant(name, self.model) for name in texts_of("outputs", outputs)]
+        inputs, outputs = (
+            self.model.with_elements(name_meant(name, self.model) for name in names)
+            for names in (texts_of("inputs", inputs), texts_of("outputs", outputs))
+        )
         forcing = np.hstack([self._forcing, np.eye(len(index))]).T
         columns = dict(zip([*self.parameters, *index], forcing, strict=True))
         strange = [unknown("input", name, columns) for name in inputs if name not in columns]

@@ -39,6 +39,8 @@ class OperatingPoint:
     """The knobs, the logic and the stored values."""
     chattering: tuple[str, ...] = ()
     at_rest: bool = False
+    passed_events: tuple[str, ...] = ()
+    """Those that a run would set off on its way to this equilibrium."""
 
     @property
     def when(self) -> str:

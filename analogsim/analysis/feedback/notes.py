@@ -22,43 +22,43 @@ _STOPPED = {
 }
 
 
-def _some(names: Iterable[str]) -> str:
-    return listed(names, _MOST_NAMED)
-
-
 def _is_store(variable: Variable) -> bool:
     return variable.role is Role.DISCRETE and not variable.is_logic
 
 
 def notes_on(network: LinkGraph, point: OperatingPoint, lag_order: int) -> Iterator[str]:
     blocks, run = network.model.variables, network.model.run
+
+    def some(names: Iterable[str]) -> str:
+        return listed(dict.fromkeys(map(network.model.called, names)), _MOST_NAMED)
+
     kinds = dict(zip(network.names, network.kinds(point), strict=True))
     for kind, wording in _STOPPED.items():
         if names := [name for name in kinds if kinds[name] == kind]:
-            yield wording.format(when=point.when, names=_some(names))
+            yield wording.format(when=point.when, names=some(names))
     if names := [name for name in kinds if kinds[name] == EquationKind.OPEN]:
-        yield (
-            "A loop through an open amplifier has an infinite gain, but a finite influence: "
-            f"{_some(names)}."
-        )
+        is_solved = all(name in network.system.residuals for name in names)
+        through = "an implicit equation" if is_solved else "an open amplifier"
+        gain = "has an infinite gain, but a finite influence"
+        yield f"A loop through {through} {gain}: {some(names)}."
 
     if lagged := [name for name in kinds if kinds[name] == EquationKind.LAG]:
         stores = any("samples" in blocks[name].values for name in lagged)
         yield (
             f"Each lag is taken as a Padé approximant of order {lag_order}"
-            f"{', and a store as late by half a sample more' * stores}: {_some(lagged)}."
+            f"{', and a store as late by half a sample more' * stores}: {some(lagged)}."
         )
     if names := [
         name for name in lagged if not isinstance(blocks[name].values.get("time"), Expression)
     ]:
-        yield f"A computed lag is held at its present length: {_some(names)}."
+        yield f"A computed lag is held at its present length: {some(names)}."
 
     cords = _cords_in_loops(network)
     looped = dict.fromkeys(target for _, target in cords)
     if names := [name for name in looped if _is_store(blocks[name])]:
         yield (
             "Feedback through a stored value acts from one sample to the next, which the modes "
-            f"do not show; while a value is stored, its loops have gain 0: {_some(names)}."
+            f"do not show; while a value is stored, its loops have gain 0: {some(names)}."
         )
     links = set(network.links)
     deciding = dict.fromkeys(
@@ -67,16 +67,24 @@ def notes_on(network: LinkGraph, point: OperatingPoint, lag_order: int) -> Itera
         if ((source, target) not in links or source in _tested(network, target))
         and not blocks[source].is_logic
         and not (_is_store(blocks[target]) or blocks[target].role is Role.LAG)
+        and not blocks[target].can_jump
     )
     if deciding:
         yield (
             "Feedback through a decision acts only as it switches, so it has no gain here "
-            f"and is left out: {_some(deciding)}."
+            f"and is left out: {some(deciding)}."
+        )
+    if names := [name for name in network.model.states if blocks[name].can_jump]:
+        yield f"The modes are those of the motion between events, without the jumps: {some(names)}."
+    if point.passed_events:
+        yield (
+            "A run may never rest here, since on the way it would set off events that the search "
+            f"leaves out: {some(point.passed_events)}."
         )
     if point.chattering:
         yield (
             "The modes are those of one side of a switch that has been chattering, and not of "
-            f"the sliding motion: {_some(point.chattering)}."
+            f"the sliding motion: {some(point.chattering)}."
         )
     if run.method != "adaptive":
         method = _METHODS[run.method]

@@ -11,6 +11,7 @@ from os import PathLike
 import numpy as np
 
 from analogsim.analysis.feedback.links import EquationKind, Evaluator, LinkGraph, OperatingPoint
+from analogsim.analysis.trial_runs import stop_before
 from analogsim.io import files
 from analogsim.model.errors import InputError, Problem, out_of_range, shorten
 from analogsim.model.flags import Flag
@@ -56,6 +57,11 @@ def checked_time(model: Model, at: float | None) -> float:
     return float(at)
 
 
+class StoppedError(InputError):
+    time: float
+    event: str
+
+
 class Observer:
     """Gives the operating points of one run. It is quickest when the times rise."""
 
@@ -68,7 +74,11 @@ class Observer:
         if time < console.time:
             console.ic()
         if time > console.time:
-            console.operate(time - console.time, signals=[], samples=2, progress=progress)
+            trace = console.operate(time - console.time, signals=[], samples=2, progress=progress)
+            if ending := stop_before(trace, time):
+                error = StoppedError(*model.error(f"{ending}; choose an earlier time").problems)
+                error.time, error.event = console.time, str(trace.stopped)
+                raise error
         trace, arrays = console.look(model.variables), console._space.arrays
         outputs = {name: trace[name][0] / block.scale for name, block in model.variables.items()}
         switches = zip(self.network.system.switches, arrays["chatter_at"], strict=True)
@@ -106,12 +116,13 @@ def find_equilibrium(
             progress(index / (1 + _LATER_STARTS))
         try:
             start = replace(first, outputs=observer.at(float(later)).outputs)
-        except RunError:
+        except (RunError, StoppedError):
             break
         found = _search(network, switching, start)
         lowest = np.minimum(lowest, network.values(start)[stocks])
         if isinstance(found, OperatingPoint):
-            rests.append(replace(found, at_rest=True, chattering=()))
+            passed = tuple(n for n in network.model.having(Role.EVENT) if found.outputs[n])
+            rests.append(replace(found, at_rest=True, chattering=(), passed_events=passed))
         else:
             failure = failure or found
         if likely := next(filter(is_like_the_run, rests), None):
@@ -211,7 +222,8 @@ class _Switching:
             update
             for update in system.updates
             if update.target in cells
-            or update.target.op == "state"
+            # A jump would leave the point that has just been found.
+            or (update.target.op == "state" and not blocks[update.block].can_jump)
             or update.block in self._latches
         ]
         copies = {system.flag(flag): graph.lift(1) for flag in (Flag.LIVE, Flag.INSTANT)}

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analogsim.analysis.names import name_meant
-from analogsim.analysis.trial_runs import ModelBuilder, Runner, full_scales
+from analogsim.analysis.trial_runs import ModelBuilder, Runner, full_scales, stop_before
 from analogsim.model.equations import auxiliary, state
 from analogsim.model.errors import InputError, shorten, unknown
 from analogsim.model.expression import Expression, Parser
@@ -40,6 +40,8 @@ class Measurement(NamedTuple):
     """Of signals in problem units, parameters and t."""
     time: Expression
     """Of parameters. An integral goes up to it."""
+    may_stop: bool = True
+    """Whether it is taken at the run's own end, if an event stops the run before that time."""
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,11 @@ class ConditionReader:
                     tokens[first:stop] = [Token("name", name, token.column)]
                     break
             else:
+                if token.text not in _WORDS and (array := model.array(token.text)):
+                    message = (
+                        f"{token.text} is an array; name an element, as in {array.elements[0]}"
+                    )
+                    raise ExpressionError(message, token.column)
                 if token.text == '"':
                     quoted = text[token.column + 1 :].partition('"')[0]
                     raise ExpressionError(unknown("signal", quoted, model.variables), token.column)
@@ -208,7 +215,8 @@ class _ConditionParser(Parser):
         if more:
             raise ExpressionError(f"{name} takes 1 argument, not {1 + len(more)}", function.column)
         if name in self._model.variables:
-            reading = Measurement("at", Expression.named(name), self._time(argument))
+            is_end = argument.text == "end" and "end" not in self._model.params
+            reading = Measurement("at", Expression.named(name), self._time(argument), is_end)
         else:
             reading = Measurement(name, _of_signals(self._model, argument), self._notation.end)
         return Expression.named(self._notation.name_of(reading))
@@ -230,7 +238,7 @@ class _ConditionParser(Parser):
 def with_meters(model: Model, readings: Mapping[str, Measurement]) -> tuple[Model, dict[str, str]]:
     """The model with variables that work out what is to be read, and each reading's variable."""
     builder, span, signals = ModelBuilder(model), model.run.duration, {}
-    for name, (kind, of, _) in readings.items():
+    for name, (kind, of, *_) in readings.items():
         if kind == "integral":
             signals[name] = builder.add("meter", state(of / span, scale=span))
         else:
@@ -291,7 +299,9 @@ class GoalEvaluator:
         self._scales = self._scales or full_scales(self.runner.model, trace)
         for name, block in self.signals.items():
             if name in times:
-                values[name] = float(trace[block][asked.index(times[name])])
+                if not self.readings[name].may_stop and (ending := stop_before(trace, times[name])):
+                    raise TrialError(f"{ending}; to read it there, write {block}(end)")
+                values[name] = float(trace[block][min(asked.index(times[name]), len(trace.t) - 1)])
             else:
                 values[name] = trace.extremes(block)[self.readings[name].kind == "max"]
         misses = self.misses(values)
@@ -342,6 +352,7 @@ class GoalEvaluator:
                 and self.signals[side.text] == reading.of.text
             ):
                 when = times.get(side.text, math.nan)
+                when = float(trial.trace.t[-1]) if stop_before(trial.trace, when) else when
                 found.append((reading.of.text, when, self._sides(condition, trial)[1]))
         return tuple(found)
 

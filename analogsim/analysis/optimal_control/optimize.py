@@ -188,7 +188,8 @@ def _with_tests(model: Model, evaluator: GoalEvaluator, trial: GoalTrial) -> Mod
             evaluator.conditions, evaluator.measures(trial)[1], strict=True
         )
         for signal, time, target in evaluator.marks(trial, [condition])
-        if not condition.sense
+        # Another run would stop a hair sooner or later.
+        if not (condition.sense or (trial.trace.stopped and time == trial.trace.t[-1]))
     ]
     return replace(model, expectations=tuple(tests))
 

@@ -33,6 +33,7 @@ from analogsim.patch.netlist import Source, read_patch
 from analogsim.patch.shipped import stem
 from analogsim.patch.toml_reader import statements
 from analogsim.patch.writing import document_text, rebased
+from analogsim.solver.trace import as_cell
 from analogsim.textfiles import StrPath, checked_suffix, file_error, unix_newlines
 
 OPENING = "A sector of "
@@ -202,6 +203,6 @@ def table_text(columns: Mapping[str, Samples]) -> str:
     cells = {name: np.full(len(times), np.nan) for name in columns}
     for name, series in columns.items():
         cells[name][np.searchsorted(times, series.times)] = series.values
-    write_csv({"t": times, **cells}, text := io.StringIO())
+    write_csv({"t": times, **{as_cell(name): cells[name] for name in cells}}, text := io.StringIO())
     headings, _, rows = text.getvalue().partition("\n")
     return f"{headings}\n{re.sub('nan', '', rows)}"

@@ -86,7 +86,10 @@ class LinkGraph:
 
     def is_exogenous(self, name: str) -> bool:
         """Whether it is a constant, or a function of time as it stands."""
-        is_source = not self.sources[name] and self.variables[name].role is not Role.STATE
+        variable = self.variables[name]
+        if variable.role is Role.EVENT and not variable.formulas:  # it waits only for its turn
+            return all(map(self.is_exogenous, self.sources[name]))
+        is_source = not self.sources[name] and variable.role is not Role.STATE
         return name not in self.varying or (is_source and not self.is_renamed_noise(name))
 
     def is_renamed_noise(self, name: str) -> bool:

@@ -24,11 +24,13 @@ from analogsim.analysis.sectors.document import (
 from analogsim.analysis.sectors.links import LinkGraph, with_rates
 from analogsim.analysis.sectors.partition import MemberRole, Partition, partition
 from analogsim.analysis.sectors.recording import Recorder, Recording, Replay, Samples
+from analogsim.analysis.trial_runs import run_through
 from analogsim.hardware.scaling.rescale import rescale
 from analogsim.io.files import read
 from analogsim.io.tables.table import as_table
 from analogsim.model.errors import AnalogsimError, InputError, Problem, out_of_range, shorten
 from analogsim.model.model import Model
+from analogsim.model.primitive import Role
 from analogsim.patch.documents import Document
 from analogsim.patch.netlist import Patch, Source, read_patch
 from analogsim.rounding import round_up
@@ -288,10 +290,11 @@ def sector(
         raise TypeError(f"model must be a Model, a Patch or a path, not {shorten(model)}")
     full, keep, cut, out = read(model), texts_of("keep", keep), _pairs(cut), Path(path)
     named = {*keep, *(name for pair in cut for name in pair), *(observe or ())}
-    links = LinkGraph(with_rates(full.with_params(params) if params else full, named))
+    full, endings = _until_its_stop(full.with_params(params) if params else full)
+    links = LinkGraph(with_rates(full, named))
     table = None if data is None else Measurements(links, data, observe or {})
     tables = companions(out, [*links.model.files, *([table.table.path] if table else [])])
-    wanted = [links.meant(name) for name in keep]
+    wanted = [links.meant(name) for name in full.with_elements(keep)]
     cuts = list(dict.fromkeys((links.meant(a), links.meant(b)) for a, b in cut))
     shape = partition(links, wanted, cuts, table.headings if table else (), isolate)
     measured = table.series(shape) if table else {}
@@ -308,6 +311,7 @@ def sector(
             block["file"] = tables[0].name
     texts = {tables[0]: table_text(trial.columns)} if trial.columns else {}
     warnings = [*_warnings(shape, measured), *(table.warnings(shape, measured) if table else ())]
+    warnings += endings
     if not measured:
         replay = trial.replay
         keys, misses = expectation(replay, replay_error, links.flat.run.method)
@@ -327,6 +331,17 @@ def sector(
     return Sector(
         read_patch(out), (out, *texts), inputs, constants, trial.replay.errors, tuple(warnings)
     )
+
+
+def _until_its_stop(model: Model) -> tuple[Model, list[str]]:
+    """Nothing can be recorded or compared once an event has ended the full run."""
+    if not model.having(Role.EVENT) or not (trace := run_through(model, [])[0]).stopped:
+        return model, []
+    ending = f"the full run ends at t = {trace.t[-1]:.6g}, by {trace.stopped}"
+    if (duration := (float(trace.t[-1]) - model.run.start) * (1 - 1e-6)) <= 0:
+        raise model.error(f"{ending}, so there is nothing to record")
+    shorter = replace(model.with_run(duration=duration), expectations=())
+    return shorter, [f"{ending}, so the sector runs for just that long, whatever its knobs"]
 
 
 def _pairs(cuts: Iterable[Any]) -> list[tuple[str, str]]:

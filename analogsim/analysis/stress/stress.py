@@ -148,7 +148,7 @@ def _is_condition(model: Model, text: str) -> bool:
 
 def _names(model: Model, choice: Choice) -> list[str]:
     names = texts_of("each event and candidate", choice) if choice and choice is not True else []
-    return list(dict.fromkeys(name_meant(name, model) for name in names))
+    return list(dict.fromkeys(model.with_elements(name_meant(name, model) for name in names)))
 
 
 _USUAL_RUNS = 100

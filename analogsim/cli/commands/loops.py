@@ -54,7 +54,7 @@ def loops(options: Options, outcome: Outcome) -> int:
 
     from analogsim.analysis.feedback.dominance import numbered
 
-    model = inputs.resized(analogsim.read(options.file, notify=outcome.note), options)
+    model = inputs.resized(analogsim.read(options.file, notify=outcome.note), options, outcome)
     check_all(
         lambda: inputs.knobs(model, options),
         lambda: inputs.check_outputs(options, inputs.files_of(model)),

@@ -31,8 +31,8 @@ def mechanize(options: Options, outcome: Outcome) -> int:
 
     refuse_foreign(path := find_equations(options.file))
     inputs.check_outputs(options, [path])
-    outcome.note(*(model := read_equations(path)).notes)
-    knobs = inputs.knobs(model := inputs.resized(model, options), options)
+    model = inputs.resized(read_equations(path), options, outcome)
+    knobs = inputs.knobs(model, options)
     given = options.given("machine", "corners")
     with progress_bar("mechanizing") as progress:
         patch = analogsim.mechanize(model, params=knobs, progress=progress, **given)

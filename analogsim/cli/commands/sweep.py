@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
@@ -58,6 +59,7 @@ class Report:
             "title": runs.model.title,
             "runs": len(runs),
             **{flag: int(getattr(runs, flag).sum()) for flag in ("done", "failed", "overloaded")},
+            "stopped": len(self._stop_times()),
             "interrupted": self.stop is not None,
             "params": {
                 name: {"min": float(values.min()), "max": float(values.max())}
@@ -88,6 +90,10 @@ class Report:
             self._show_runs(reduction or "final")
         if len(runs) > 1:
             self._show_spreads(reduction)
+        if len(stops := self._stop_times()):
+            span = " to ".join(dict.fromkeys(f"{t:.6g}" for t in (stops.min(), stops.max())))
+            ended = f"{terminal.count(len(stops), 'run')} ended early, at t = {span}"
+            terminal.say(f"{ended}; the figures are up to each run's own end.")
         counts = {"overloaded": ("yellow", runs.overloaded), "failed": ("red", runs.failed)}
         for word, (colour, flags) in counts.items():
             if count := int(flags.sum()):
@@ -95,6 +101,10 @@ class Report:
                 terminal.say((f"{terminal.count(count, 'run')} {word} ({share:.3g}%)", colour))
         if runs.done.any() and not (runs.overloaded | runs.failed).any():
             terminal.say(("No run overloaded or failed.", "green"))
+
+    def _stop_times(self) -> Floats:
+        times: Floats = self.runs.stop_times[self.runs.stop_times < math.inf]
+        return times
 
     def _spreads(self, name: str) -> dict[str, Spread | None]:
         from analogsim.analysis.design import spread
@@ -106,6 +116,7 @@ class Report:
         names = [name for name in runs.signals if reduction in runs.reductions(name)]
         columns = {name: runs.params[name] for name in self.vary}
         columns |= {f"{reduction}({n})": runs.reduced(n, reduction) for n in names[:_MOST_COLUMNS]}
+        columns |= {"stopped at": runs.stop_times}
         rows = [
             [
                 index,
@@ -167,6 +178,8 @@ class Report:
 @option("--reduction", "NAME", "what to show: final, min, max, mean or first_switch")
 @option("--kind", "NAME", "the kind of plot: family, bands, map or response")
 @option("--over", "a,b", "the knob or knobs of the plot", values.names)
+@shared.logx_option()
+@shared.logy_option()
 @flag("--keep-samples", "keep every sample, even if they take over 200 MB")
 @flag("--no-keep-samples", "keep only each run's figures")
 def sweep(options: Options, outcome: Outcome) -> int:
@@ -175,6 +188,8 @@ def sweep(options: Options, outcome: Outcome) -> int:
         raise InputError("say what to vary, as in --vary a=0:1:50, or add --tolerances")
     if (options.kind or options.over) and not options.plot:
         raise InputError("--kind and --over describe a plot; add --plot out.png")
+    if (options.logx or options.logy) and not options.plot:
+        raise InputError("--logx and --logy describe a plot; add --plot out.png")
     checks: list[Callable[[Model], object]] = [
         lambda model: _check_names(model, options),
         lambda model: inputs.check_recording(model, options.signals, options.samples),
@@ -203,7 +218,7 @@ def sweep(options: Options, outcome: Outcome) -> int:
     if runs.done.any():
         with progress_bar("writing") as progress:
             outcome.save(lambda to: runs.save(to, progress=None if to == PRINTED else progress))
-        outcome.plot(runs, **options.given("kind", "reduction", "over"))
+        outcome.plot(runs, **options.given("kind", "reduction", "over", "logx", "logy"))
     report = Report(runs, vary, remark, stop)
     outcome.report(report.content, lambda: report.show(options.file, options.reduction))
     report.tell_troubles(outcome)
@@ -233,11 +248,18 @@ def _operate(
     from analogsim.solver.remote_sweep import SweepCutShortError
     from analogsim.solver.runs import SweepInterrupted
 
+    times = None
+    if options.logx and keep:
+        from analogsim.io.plots.sweeps import NEED_SAMPLES, chosen_plot
+
+        kind, _ = chosen_plot(design, keep, options.kind, options.reduction, options.over)
+        times = inputs.log_times(model, signals, options) if kind in NEED_SAMPLES else None
     try:
         with progress_bar("sweeping") as progress:
             runs = analogsim.Computer(model).sweep(
                 design,
                 signals=signals,
+                times=times,
                 keep_samples=keep,
                 client=options.scheduler,
                 progress=progress,
@@ -272,8 +294,11 @@ def _varied(model: Model, pairs: list[str]) -> dict[str, str]:
     vary, mistakes = {}, []
     for pair in pairs:
         name, equals, values = (part.strip() for part in pair.partition("="))
-        param = model.params.get(name := model.resolve(name))
-        if name not in model.knobs.names:
+        knobs = model.with_elements([name := model.resolve(name)])
+        param = model.params.get(knobs[0])
+        if name in model.sizes:
+            mistakes.append(f"{name} is a size, and each size is another model; give it with --set")
+        elif not all(knob in model.knobs.names for knob in knobs):
             pool = model.knobs.names if "." in name or name in model.variables else model.params
             mistakes.append(f"with --vary, {unknown('parameter', name, pool or model.knobs.names)}")
         elif equals:
@@ -288,7 +313,7 @@ def _varied(model: Model, pairs: list[str]) -> dict[str, str]:
 
 
 def _lost_tolerances(model: Model, vary: dict[str, str], parts: dict[str, float]) -> list[str]:
-    settings = (name.rpartition(".") for name in vary if name not in model.params)
+    settings = (name.rpartition(".") for name in vary if name not in (*model.params, *model.arrays))
     return [
         f"{block}.{key} takes exactly the values given, so the tolerance of {part} has no effect"
         for block, _, key in settings

@@ -115,7 +115,7 @@ def _verify(file: str, options: Options, outcome: Outcome) -> tuple[list[Verdict
     """The verdicts, and whether the model was only run, since it has no expectations."""
     model = analogsim.read(file, notify=outcome.note)
     inputs.check_machine(model)
-    model = inputs.resized(model, options)
+    model = inputs.resized(model, options, outcome)
     knobs = inputs.knobs(model, options)
     with progress_bar(file) as progress:
         if options.record:

@@ -19,6 +19,7 @@ from analogsim.estimation.observations import (
     Observations,
     fineness_of,
     observations,
+    stop_warnings,
     tolerance,
     without_halting,
 )
@@ -48,8 +49,10 @@ def limits_of(model: Model, bounds: Limits) -> dict[str, tuple[float, float]]:
     limits, states = {}, model.states
     if not isinstance(bounds, Mapping):
         raise InputError('bounds: give them by state, as in {"x": (0, None)}')
-    for called, ends in bounds.items():
-        if (name := model.resolve(called)) not in states:
+    for name, ends in (
+        (e, bounds[n]) for n in bounds for e in model.with_elements([model.resolve(n)])
+    ):
+        if name not in states:
             raise model.source.error(Problem(f"bounds: {unknown('state', name, states)}"))
         try:
             low, high = ends
@@ -229,7 +232,7 @@ def filter_states(
     spreads = np.sqrt(np.einsum("tii->it", run.record.expected_covariance).clip(0))
     expected = dict(zip(seen.signals, map(Band, run.record.expected.T, spreads), strict=True))
     used = {name for variable in model.variables.values() for _, name in variable.mentions()}
-    notes += noise_warnings(run, seen.signals)
+    notes += [*noise_warnings(run, seen.signals), *stop_warnings(model, times[-1])]
     notes += [f"the input {gap}" for name, gap in tracker.short_inputs().items() if name in used]
     if lost := [name for name, band in _cut(smoothed, past).items() if np.isinf(band.std).any()]:
         notes.append(
@@ -261,7 +264,7 @@ def _tracker(seen: Observations, times: Floats) -> Tracker:
         return Tracker(without_halting(model), seen.signals, times, tol=tol, filtering=True)
     except NotFilterableError as error:
         advice = "`analogsim fit --method free-gain` can still correct it at each observation"
-        raise model.source.error(Problem(f"{error}; {advice}")) from None
+        raise model.error(f"{error}; {advice}", error.variable) from None
 
 
 def _follow(
@@ -285,13 +288,17 @@ def _follow(
         FilterState.of(np.zeros(n), setup.start_of(states)),
         FeasibleRegion(Bounds(*ends.T), n, n),
     )
-    run = FilterPass(matrices, state, values, region, place=lambda step: f"t = {times[step]:g}")
     try:
         for t, stretch in enumerate(tracker.predictions({}, setup.process_of(states))):
             if t:
                 transition[t - 1], process[t - 1] = stretch.transition, stretch.noise
                 drift[t - 1] = stretch.states - stretch.transition @ state.mean
             else:
+                jump = stretch.transition  # of any events at the start
+                state.known[:], state.diffuse[:] = jump @ state.known @ jump.T, jump @ state.diffuse
+                run = FilterPass(
+                    matrices, state, values, region, place=lambda i: f"t = {times[i]:g}"
+                )
                 state.mean[:] = stretch.states
             observation[t] = stretch.observation
             offset[t] = stretch.signals - stretch.observation @ stretch.states

@@ -24,6 +24,7 @@ from analogsim.estimation.observations import (
     Observations,
     fineness_of,
     observations,
+    stop_warnings,
     without_halting,
 )
 from analogsim.estimation.setup import Variances, read_setup
@@ -206,6 +207,9 @@ def fit(
         seen = seen._replace(warnings=(*reasons, *seen.warnings))
         result = report(estimate, chosen, seen, setup, pool, profile)
         show(estimate.point.x)
+    result = replace(
+        result, warnings=(*result.warnings, *stop_warnings(result.model, seen.times[-1]))
+    )
     if progress:
         progress(1.0)
     return result
@@ -239,6 +243,6 @@ def _chosen(
         runner.tracker(ROUGH, filtering=True)
     except NotFilterableError as error:
         if method:
-            raise InputError(f"{error}; use --method {other}") from None
+            raise runner.model.error(f"{error}; use --method {other}", error.variable) from None
         return other, [f"{error}, so the method is {other} and not likelihood"]
     return "likelihood", []

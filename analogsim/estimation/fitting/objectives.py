@@ -6,6 +6,7 @@ A point holds the freed values, and then what the method fits beside them: gains
 from __future__ import annotations
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -19,7 +20,9 @@ from analogsim.estimation.fitting.executor import TrialRunner
 from analogsim.estimation.observations import FINE, RESOLVED, Observations, signal_named, sizes_of
 from analogsim.estimation.setup import roles_of
 from analogsim.model.errors import InputError, Problem, shorten, unknown
+from analogsim.model.events import HELD
 from analogsim.model.model import Model
+from analogsim.model.primitive import Role
 from analogsim.model.system import Floats
 from analogsim.solver.session import TrialError
 from analogsim.solver.tracker import Track
@@ -53,15 +56,15 @@ class Unknowns:
 
 def unknowns(model: Model, free: Free, seen: Observations) -> Unknowns:
     if isinstance(free, str):
-        free = [name.strip() for name in free.split(",") if name.strip()]
+        free = [name.strip() for name in re.split(r",(?![^\[]*\])", free) if name.strip()]
     if not isinstance(free, Iterable):
         raise InputError(f'free = {shorten(free)}: give names, as in ["a", "x(0)"]')
     wanted = dict(free) if isinstance(free, Mapping) else dict.fromkeys(free)
     found: dict[str, tuple[str, list[float]]] = {}
     problems, sizes = [], dict(zip(seen.signals, sizes_of(seen.values), strict=True))
-    for name, bounds in wanted.items():
+    for name, bounds in ((e, b) for n, b in wanted.items() for e in _elements(model, str(n))):
         try:
-            knob, factor = _knob(model, model.resolve(str(name)))
+            knob, factor = _knob(model, model.resolve(name))
             low, high = _bounds(model, knob, bounds)
             if knob in found:
                 raise InputError(f"it is the same as {found[knob][0]}; keep one")
@@ -80,10 +83,20 @@ def unknowns(model: Model, free: Free, seen: Observations) -> Unknowns:
     return Unknowns(tuple(name for name, _ in found.values()), tuple(found), *columns)
 
 
+def _elements(model: Model, name: str) -> list[str]:
+    """An array stands for each of its elements, in x(0) too."""
+    stem, bracket, rest = name.partition("(")
+    array = model.array(stem.strip())
+    return [each + bracket + rest for each in array.elements] if array else [name]
+
+
 def _knob(model: Model, name: str) -> tuple[str, float]:
     if name in model.params:
         return name, 1.0
-    states, stem = model.states, name.partition("(")[0].strip()
+    held = [
+        name for name in model.having(Role.DISCRETE) if model.variables[name].definition is HELD
+    ]
+    states, stem = (*model.states, *held), name.partition("(")[0].strip()
     if stem != name and name.replace(" ", "") not in (f"{stem}(0)", f"{stem}({model.run.start:g})"):
         raise InputError(f"only a start value can be freed; write {stem}(0)")
     state = signal_named(model, stem, states) if stem != name or name in states else None

@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from analogsim.estimation.market.prices import stretches
 from analogsim.estimation.market.result import DEVIATIONS, Market
+from analogsim.estimation.observations import without_halting
 from analogsim.io.plots.style import COLOURS, FAINT, INK, figure, fitted
 from analogsim.io.plots.sweeps import label
 from analogsim.io.plots.traces import axis_label
@@ -76,7 +77,7 @@ def _free_run(fit: Fit, names: list[str]) -> tuple[Floats, Floats]:
     """Between the observations too, if it can be run."""
     times = np.unique(np.linspace(fit.model.run.start, fit.t[-1], _SAMPLES))
     try:
-        return times, Tracker(fit.model, names, times).simulate({})
+        return times, Tracker(without_halting(fit.model), names, times).simulate({})
     except TrialError:
         return fit.t, np.column_stack([fit.simulated[name] for name in names])
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from analogsim.analysis.goals.goal import Goal
 from analogsim.analysis.optimal_control.optimize import OptimizedPath
+from analogsim.analysis.sampling import for_drawing
 from analogsim.analysis.stress.stress import Vulnerability, Weakness
 from analogsim.analysis.trial_runs import run_through
 from analogsim.io.plots.style import COLOURS, INK, figure, fitted
@@ -61,7 +62,8 @@ def draw_comparison(
 ) -> Trace:
     """Each signal of the new model, over the same signal of the old. Gives the new run."""
     before, _ = run_through(old, [name for name in names if old.has_signal(name)])
-    after, _ = run_through(new, names)
+    after = for_drawing(run_through(new, names)[0], names)
+    before = for_drawing(before, before.signals)
     for axes, name in zip(rows, names, strict=True):
         curve_of(axes, after, name, COLOURS[name in controls], 1.6)
         axes.lines[-1].set(zorder=3, label="_" if name in controls else "new")

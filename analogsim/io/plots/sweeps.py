@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -85,7 +86,7 @@ def draw_family(panels: Mapping[str, Axes], runs: Runs, knobs: list[str]) -> str
         for is_failed in (False, True):
             for index, colour, text in members:
                 if runs.failed[index] == is_failed:
-                    points = thinned(axes, runs.t, drawable(runs[name][index]), _COLUMNS)
+                    points = thinned(axes, *_curve(runs, name, int(index)), _COLUMNS)
                     style = ":" if is_failed else "-"
                     axes.plot(*points, style, color=colour, lw=width, label=text)
             if axes.lines:
@@ -101,14 +102,25 @@ def draw_family(panels: Mapping[str, Axes], runs: Runs, knobs: list[str]) -> str
     return " · ".join(notes + ["failed runs are dotted"] * bool(runs.failed[shown].any()))
 
 
+def _curve(runs: Runs, name: str, index: int) -> tuple[Floats, Floats]:
+    """A run that stops does so between two samples."""
+    t, values, stop = runs.t, drawable(runs[name][index]), runs.stop_times[index]
+    if np.isnan(stop):
+        return t, values
+    return np.append(t[t < stop], stop), np.append(values[t < stop], runs.final(name)[index])
+
+
 def draw_bands(panels: Mapping[str, Axes], runs: Runs) -> str:
     sound = runs.done & ~runs.failed
+    stops = bool(np.isfinite(runs.stop_times[sound]).any())
+    percentile = np.nanpercentile if stops else np.percentile
     levels = sorted({50, *(level for band in _BANDS.values() for level in band[:2])})
     for (name, axes), colour in zip(panels.items(), COLOURS * len(panels), strict=False):
         axes.set_ylabel(label(runs.model, name, 22))
         if not sound.any():
             continue
-        found = np.percentile(runs[name][sound], levels, axis=0, overwrite_input=True)
+        with warnings.catch_warnings(action="ignore"):  # of the times that no run reaches
+            found = percentile(runs[name][sound], levels, axis=0, overwrite_input=True)
         at = dict(zip(levels, drawable(found), strict=True))
         for text, (low, high, opacity) in _BANDS.items():
             t, lows = thinned(axes, runs.t, at[low], _COLUMNS)
@@ -118,7 +130,8 @@ def draw_bands(panels: Mapping[str, Axes], runs: Runs) -> str:
     share_bottom_axis(panels, label(runs.model, "t"))
     if sound.any():
         legend_above(next(iter(panels.values())), 4)
-    return "failed runs are left out" * bool(runs.failed.any())
+    notes = ["failed runs are left out"] * bool(runs.failed.any())
+    return " · ".join(notes + ["a run counts until it stops"] * stops)
 
 
 _FAILED, _OVERLOADED, _HATCH = "#d62f2f", COLOURS[1], "///"
