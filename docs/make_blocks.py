@@ -17,8 +17,8 @@ _INTRODUCTION = """\
 
 A block has one output, under its own name. Σ is the weighted sum of the inputs under `in`, and an
 unpatched input reads 0. Values are in machine units and times in machine seconds. Besides the keys
-below, every block takes `scale`, `unit`, `label` and `group`. [The patch file](patch-format.md) explains
-inputs, settings and units."""
+below, every block takes `scale`, `unit`, `label` and `group`.
+[The patch file](patch-format.md) explains inputs, settings and units."""
 
 
 def page() -> str:
