@@ -38,11 +38,15 @@ def launch(
     settings: Mapping[str, float],
     screenshot: StrPath | None = None,
     size: tuple[int, int] | None = None,
+    sizes: Mapping[str, float] | None = None,
 ) -> None:
-    """Open a file, and run until the window is closed or its picture is taken."""
-    document, source = files.read(file)
+    """Open a file, and run until the window is closed or its picture is taken.
+
+    `size` is the window's, and `sizes` are those of the equations' arrays.
+    """
+    document, source = files.read(file, sizes=sizes)
     if settings:
-        settings = Patch(document, source).knobs.checked(settings)
+        settings = Patch(document, source).model.checked(settings)
     sys.setswitchinterval(_SWITCH_SECONDS)
     application = QApplication(sys.argv[:1])
     if application.platformName() in ("offscreen", "minimal"):

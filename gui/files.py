@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +19,8 @@ from analogsim.hardware.mechanize import mechanize
 from analogsim.io.files import find, refuse_to_overwrite
 from analogsim.io.importers.models import foreign_kind, import_model
 from analogsim.language.files import is_equation_file
+from analogsim.language.reader import read_equations
+from analogsim.patch.conversion import as_patch
 from analogsim.patch.documents import Document
 from analogsim.patch.netlist import Source
 from analogsim.patch.shipped import SUFFIX, stem
@@ -115,11 +117,20 @@ def _lock_of(file: Path) -> QLockFile:
     return lock
 
 
-def read(file: StrPath, progress: Progress | None = None) -> tuple[Document, Source]:
+def read(
+    file: StrPath, progress: Progress | None = None, sizes: Mapping[str, float] | None = None
+) -> tuple[Document, Source]:
     """A patch with mistakes opens, so that they can be mended. What is no patch at all does not."""
     path = find(file)
     if is_equation_file(path):
-        return mechanize(path, progress=progress).to_dict(), Source(path.absolute())
+        model = read_equations(path).with_params(sizes or {})
+        try:
+            return mechanize(model, progress=progress).to_dict(), Source(path.absolute())
+        except InputError as error:  # equations that run are worth a window all the same
+            reason = error.problems[0].message.partition("\n")[0]
+            notice = f"The equations are left unscaled, and not mechanized: {reason}"
+            document = as_patch(model).to_dict() | {"about": model.source.about({})}
+            return document, ImportedSource(path.absolute(), notices=(notice,))
     if foreign_kind(path):
         notices: list[str] = []
         patch = import_model(path, notify=notices.append)

@@ -334,7 +334,11 @@ class MainWindow(QMainWindow):
         overloads = outcome.trace.overloads if outcome.trace else ()
         self.panel.board.show_overloads({overload.block for overload in overloads})
         advice = [_AT_REST] if is_at_rest(outcome) else []
-        self.messages.show_all([*outcome.problems, *self._failures], [*outcome.warnings, *advice])
+        if (trace := outcome.trace) and trace.stopped:
+            event = trace.model.variables.get(trace.stopped)
+            cause = (event and event.label) or trace.stopped
+            advice.append(Problem(f"The run ends at t = {outcome.time:.6g}, by {cause}."))
+        self.messages.show_all([*outcome.problems, *self._failures], [*advice, *outcome.warnings])
 
     def _show_failures(self, failures: Sequence[Problem]) -> None:
         self._failures = failures

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -108,20 +108,22 @@ def with_duration(model: Model, options: Options) -> Model:
     return replace(model.with_run(duration=options.duration), expectations=())
 
 
-def scenario(model: Model, name: str) -> Mapping[str, float]:
-    """A scenario's values. Every model has `base`, which changes nothing."""
-    known = {"base": {}, **model.scenarios}
+def scenario(model: Model, options: Options) -> dict[str, float]:
+    """The values of --scenario. Every model has `base`, which changes nothing."""
+    if options.scenario[1:]:
+        raise InputError(f"{options.command.name} takes one --scenario; run compares several")
+    if not options.scenario:
+        return {}
+    [name], known = options.scenario, {"base": {}, **model.scenarios}
     if name not in known:
         advice = "; equations name one as in scenario dry: rain = 0.5" * (not model.scenarios)
         raise model.error(unknown("scenario", name, known) + advice)
-    return known[name]
+    return dict(known[name])
 
 
 def resized(model: Model, options: Options, outcome: Outcome) -> Model:
     """The model with --scenario in it, and with the sizes of --set, which decide what it names."""
-    if options.scenario[1:]:
-        raise InputError(f"{options.command.name} takes one --scenario; run compares several")
-    values = dict(scenario(model, options.scenario[0])) if options.scenario else {}
+    values = scenario(model, options)
     values |= {name: value for name, value in options.set if name in model.sizes}
     model = model.with_params(values) if values else model
     outcome.note(*model.notes)

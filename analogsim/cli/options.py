@@ -99,7 +99,7 @@ json_option = partial(flag, "--json", "print one JSON object in place of the rep
 def set_option() -> Decorator:
     """--set, and --scenario with it."""
     text = "override a parameter or a size, or a setting as BLOCK.KEY; may be repeated"
-    scenario = "take the values of a scenario in the equations; run overlays several"
+    scenario = "take the values of a scenario of the file; run overlays several"
     return lambda callback: _stacked(
         callback,
         option("--set", "NAME=VALUE", text, setting, repeats=True),

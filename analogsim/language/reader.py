@@ -68,10 +68,10 @@ def read_equations(source: StrPath) -> Model:
     return parse_model(read_text(path := find_equations(source)), path)
 
 
-def are_equations(text: str) -> bool:
-    """Whether a text, such as a patch's `about`, is a sound equation file."""
+def are_equations(text: str, path: Path | None = None) -> bool:
+    """Whether a text, such as a patch's `about`, is a sound equation file, if it were at `path`."""
     with suppress(InputError):
-        return bool("=" in text and parse_model(text))
+        return bool("=" in text and parse_model(text, path))
     return False
 
 

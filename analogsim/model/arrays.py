@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,21 @@ def split_element(name: str) -> tuple[str, tuple[str, ...]]:
     """The array and the indices. A name that is no element has none."""
     match = _ELEMENT.fullmatch(name) if name.endswith("]") else None
     return (match[1], tuple(match[2][1:-1].split(","))) if match else (name, ())
+
+
+def representatives(names: Sequence[str], most: int) -> list[str]:
+    """The first names; but arrays give a few elements each, from all along them."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(split_element(name)[0], []).append(name)
+    if len(names) <= most:
+        return list(names)
+    shares = Counter(islice((g for rank in range(most) for g in groups if groups[g][rank:]), most))
+    return [
+        groups[g][int((rank + 0.5) * len(groups[g]) / share)]
+        for g, share in shares.items()
+        for rank in range(share)
+    ]
 
 
 def arrays_among(names: Iterable[str], orders: Sequence[Sequence[str]] = ()) -> dict[str, Array]:

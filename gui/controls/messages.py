@@ -82,7 +82,7 @@ _TALLEST = 92
 
 @dataclass(frozen=True)
 class ImportedSource(Source):
-    """The path is the other tool's file, and the text is that of the patch made from it."""
+    """The path is the file that a patch was made from, and any text is that of the patch."""
 
     notices: tuple[str, ...] = ()
 

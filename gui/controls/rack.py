@@ -292,7 +292,7 @@ class SwitchControl(RackControl):
         painter.restore()
 
 
-_MARGIN, _GAP, _SCROLL_BAR = 6, 13, 9
+_MARGIN, _GAP, _HEADING, _SCROLL_BAR = 6, 13, 16, 9
 _HINT = "Each parameter, pot and function switch gets a knob or a switch here."
 
 
@@ -348,8 +348,9 @@ class Rack(QScrollArea):
     def _follow(self) -> None:
         params, blocks = (table(self.editor.document, key) for key in ("params", "blocks"))
         turned, edited = _altered(self._params, params), _altered(self._blocks, blocks)
+        is_regrouped = any(_heading(self._params[n]) != _heading(params[n]) for n in turned or ())
         self._params, self._blocks = params, blocks
-        if turned is None or edited is None:
+        if turned is None or edited is None or is_regrouped:
             self._arrange()
             return
         stale = [*turned, *(f"{name}.{key}" for name in edited for key in ("k", "position"))]
@@ -369,14 +370,19 @@ class Rack(QScrollArea):
     def _arrange(self) -> None:
         values = knobs.values(self.editor.document)
         switches = [name for block in self._blocks if self._belongs(name := f"{block}.position")]
+        under: dict[str, list[str]] = {"": []}
+        for name in filter(self._params.__contains__, values):
+            under.setdefault(_heading(self._params[name]), []).append(name)
         groups = (
-            (KnobControl, [name for name in values if name in self._params]),
-            (SwitchControl, [name for name in switches if name not in self._params]),
-            (KnobControl, [name for name in values if name not in self._params]),
+            *((KnobControl, heading, names) for heading, names in under.items()),
+            (SwitchControl, "", [name for name in switches if name not in self._params]),
+            (KnobControl, "", [name for name in values if name not in self._params]),
         )
         spare, self._controls = self._controls, {}
-        x, edges = _MARGIN, []
-        for kind, names in groups:
+        x, edges, headings = _MARGIN, [], {}
+        for kind, heading, names in groups:
+            if heading:
+                headings[heading], x = x, x + _HEADING
             for name in names:
                 is_kept = isinstance(spare.get(name), kind)
                 control = spare.pop(name) if is_kept else kind(self.editor, name, self._strip)
@@ -390,7 +396,7 @@ class Rack(QScrollArea):
                 x += _GAP
         self._switches = [c for c in self._controls.values() if isinstance(c, SwitchControl)]
         self._singled_out = [c for c in self._singled_out if c in self._controls.values()]
-        self._strip.edges = edges
+        self._strip.edges, self._strip.headings = edges, headings
         self._strip.setMinimumWidth(x - _GAP + _MARGIN if edges else 0)
         self._strip.update()
         for control in spare.values():
@@ -420,6 +426,10 @@ class Rack(QScrollArea):
             self.ensureWidgetVisible(self._singled_out[0], WIDTH, 0)
 
 
+def _heading(entry: object) -> str:
+    return group if isinstance(group := table(entry).get("group"), str) else ""
+
+
 def _altered(before: dict[str, Any], after: dict[str, Any]) -> list[str] | None:
     """The names whose entries were replaced, or None if names have come, gone or moved."""
     if before is after:
@@ -434,6 +444,8 @@ class _Strip(QWidget):
         super().__init__()
         self.edges: list[int] = []
         """Where each group of controls ends."""
+        self.headings: dict[str, int] = {}
+        """Where each stands, up the side of its group."""
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
@@ -441,6 +453,13 @@ class _Strip(QWidget):
             painter.setPen(QColor(theme.EDGE))
             for x in self.edges[:-1]:
                 painter.drawLine(x, 12, x, HEIGHT - 10)
+            for heading, x in self.headings.items():
+                painter.save()
+                painter.translate(x, HEIGHT - 4)
+                painter.rotate(-90)
+                box = QRect(0, 0, HEIGHT - 8, _HEADING)
+                write(painter, box, heading, theme.DIM, CENTRE, 11, bold=True, least=9)
+                painter.restore()
             if not self.edges:
                 painter.setPen(theme.tint(theme.DIM, 0.75))
                 painter.drawText(self.rect(), Qt.AlignmentFlag.AlignCenter, _HINT)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from analogsim.model.arrays import representatives
 from analogsim.model.primitive import Primitive
 from analogsim.patch.blocks import BLOCK_TYPES
 from analogsim.patch.documents import FORMAT, Document
@@ -63,7 +64,7 @@ def probed_signals(document: Document) -> tuple[str, ...]:
         return _known(document, scope["channels"])[:_MOST_PROBES]
     shown = _known(document, table(document, "run").get("show"))
     integrators = (n for n, block in blocks.items() if table(block).get("type") in _UNASKED)
-    return (shown or tuple(integrators) or tuple(blocks))[:_MOST_UNASKED]
+    return tuple(representatives(shown or tuple(integrators) or tuple(blocks), _MOST_UNASKED))
 
 
 def recorded_signals(document: Document) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ import html
 import re
 import textwrap
 from itertools import groupby
+from pathlib import Path
 
 from PySide6.QtCore import QSize
 from PySide6.QtWidgets import QHBoxLayout, QTabWidget, QTextBrowser, QWidget
@@ -69,14 +70,14 @@ class AboutPage(InspectorPage):
         about = self.editor.document.get("about")
         text = about if isinstance(about, str) else written(about)
         if about is not self._about:
-            self._about, self._is_equations = about, are_equations(text)
+            self._about, self._is_equations = about, are_equations(text, self.editor.source.path)
             self.source.present(text)
         if self._is_equations:
             text = with_values(text, param_values(self.editor.document))
         if text != self._typeset:
             self._typeset, scrolled = text, self.text.verticalScrollBar().value()
             hint = f'<p style="color: {theme.DIM}">{_HINT}</p>'
-            self.text.setHtml(typeset(text) or hint)
+            self.text.setHtml(typeset(text, self.editor.source.path) or hint)
             self.text.verticalScrollBar().setValue(scrolled * self._is_equations)
 
     def reveal(self, place: Place) -> None:
@@ -103,9 +104,9 @@ class AboutPage(InspectorPage):
         self.editor.apply("edit the description", put(self.editor.document, ("about",), about))
 
 
-def typeset(text: str) -> str:
+def typeset(text: str, path: Path | None = None) -> str:
     """Prose flows to the width that there is, and indented lines stand as equations."""
-    if are_equations(text):
+    if are_equations(text, path):
         return _equations(text.strip("\n").splitlines())
     parts = []
     for paragraph in re.split(r"\n\s*\n", textwrap.dedent(text).strip("\n")):

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from analogsim import Computer, Console, InputError, Model, Patch, Problem, RunError, Trace
+from analogsim.analysis.sampling import for_drawing
 from analogsim.io.plots.traces import logic_edges
 from analogsim.patch.documents import Document, same
 from analogsim.patch.netlist import Source
@@ -190,7 +191,8 @@ class Driver:
         try:
             run = self._repeat if repeating else self._go_on
             trace = run(compiled.computer, request, progress)
-            outcome = replace(outcome, time=_end(trace, repeating))
+            is_over = bool(trace.stopped) and not repeating
+            outcome = replace(outcome, time=_end(trace, repeating), stopped=is_over)
         except InputError as error:
             return replace(outcome, problems=outcome.problems + error.problems, stopped=True)
         except RunError as error:
@@ -220,8 +222,8 @@ class Driver:
         trace = sampled()
         if (needed := samples_needed(trace)) > 1.5 * len(trace.t):
             self._samples = needed
-            return sampled()
-        return trace
+            trace = sampled()
+        return for_drawing(trace, request.signals)
 
     def _go_on(self, computer: Computer, request: RunRequest, progress: Progress) -> Trace:
         knobs, run = self._compiled.knobs, computer.model.run
@@ -254,7 +256,8 @@ class Driver:
 
 
 def _end(trace: Trace, repeating: bool) -> float:
-    return trace.model.run.start + trace.model.run.duration if repeating else float(trace.t[-1])
+    run = trace.model.run
+    return run.start + run.duration if repeating and not trace.stopped else float(trace.t[-1])
 
 
 def _newest(frame: Frame) -> float:

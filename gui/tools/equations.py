@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -37,7 +38,7 @@ from analogsim.wording import count
 from .. import theme
 from ..controls.fields import ENTER, ComboBox
 from ..editing import knobs
-from ..editing.tables import table
+from ..editing.tables import listed, table
 from ..inspector.forms import hbox, vbox
 from ..window import MainWindow
 
@@ -46,9 +47,10 @@ k = 0.3 in [0, 2]    # a knob
 x'' = -k*x' - x      # primes are derivatives
 x(0) = 1             # a start value
 t = 0 to 30"""
+_WORDS = ("in", "to", "for", "from", "when", "every", "at", "stop", "expect", "within", "scenario")
 _COLOURS = {
     rf"\b{NUMBER}": theme.ACCENT,
-    rf"\b({'|'.join([*KEYWORDS, 'in', 'to'])})\b|\b({'|'.join(FUNCTIONS)})(?=\()": theme.LOGIC,
+    rf"\b({'|'.join([*KEYWORDS, *_WORDS])})\b|\b({'|'.join(FUNCTIONS)})(?=\()": theme.LOGIC,
     "#.*": theme.DIM,
 }
 _MOST_LISTED, _TALLEST = 20, 84
@@ -133,7 +135,6 @@ class ErrorList(QListWidget):
         self._listed: Sequence[Problem] = ()
         self.setFont(theme.font(11, fixed=True))
         self.setWordWrap(True)
-        self.setStyleSheet(f"QListView {{ color: {theme.FAULT}; }}")
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setSelectionMode(QListWidget.SelectionMode.NoSelection)
         self.setVerticalScrollMode(QListWidget.ScrollMode.ScrollPerPixel)
@@ -142,7 +143,7 @@ class ErrorList(QListWidget):
         self.itemClicked.connect(lambda item: self.chosen.emit(self._listed[self.row(item)]))
         self.hide()
 
-    def show_all(self, problems: Sequence[Problem]) -> None:
+    def show_all(self, problems: Sequence[Problem], colour: str = theme.FAULT) -> None:
         self._listed = problems[:_MOST_LISTED]
         self.clear()
         for problem in self._listed:
@@ -150,6 +151,7 @@ class ErrorList(QListWidget):
             # The line itself is in sight above, with its mark, and needs no caret.
             message = problem.message.partition("\n")[0]
             self.addItem(f"{place}: {message}" if place else message)
+            self.item(self.count() - 1).setForeground(QColor(colour))
         self.setVisible(bool(problems))
         if (parent := self.parentWidget()) and (layout := parent.layout()):
             layout.activate()  # the rows' heights depend on the width
@@ -159,8 +161,6 @@ class ErrorList(QListWidget):
 
 
 _PAUSE_MILLISECONDS = 300
-_KEPT = ("expect", "estimation")
-"""What the equations do not say, and so outlasts a change to them."""
 
 
 def install(window: MainWindow) -> None:
@@ -250,7 +250,8 @@ class EquationsPage(QWidget):
                 self._pause.start()
             return
         self._about, before = about, self._in_patch
-        self._in_patch = about if isinstance(about, str) and are_equations(about) else ""
+        path = self._editor.source.path
+        self._in_patch = about if isinstance(about, str) and are_equations(about, path) else ""
         self._values = self._knobs
         self._in_patch = with_values(self._in_patch, self._values)
         typed = self.text.toPlainText().strip()
@@ -283,11 +284,14 @@ class EquationsPage(QWidget):
         text, model = self.text.toPlainText(), None
         problems: Sequence[Problem] = ()
         try:
-            model = parse_model(text) if text.strip() else None
+            model = parse_model(text, self._editor.source.path) if text.strip() else None
         except InputError as error:
             problems = error.problems
         self._show(problems)
         if model:
+            file = f"{model.source.path or 'equations'}:"
+            notes = [Problem("line " + note.removeprefix(file)) for note in model.notes]
+            self.mistakes.show_all(notes, theme.ACCENT)
             parts = [count(len(model.states), "state"), count(len(model.params), "parameter")]
             parts.append(f"t = {model.run.start:g} to {model.run.start + model.run.duration:g}")
             parts += ["not patched yet"] * (text.strip() != self._in_patch.strip())
@@ -319,6 +323,16 @@ class EquationsPage(QWidget):
             self._show(problems)
 
 
+def _kept(old: Document, tests: list[Document], source: Source) -> Document:
+    """What the equations do not say, and so outlasts a change to them."""
+    added = listed(old.get("expect"))
+    with suppress(InputError):
+        if parse_model(str(old.get("about")), source.path).expectations:
+            added = [test for test in added if "file" in table(test)]  # which no line can say
+    kept = {"expect": [*tests, *added], "estimation": old.get("estimation")}
+    return {key: value for key, value in kept.items() if value}
+
+
 def _mechanized(
     model: Model, old: Document, machine: str, source: Source, progress: Progress
 ) -> tuple[Document | None, Sequence[Problem]]:
@@ -330,7 +344,7 @@ def _mechanized(
     except RunError as error:
         return None, [error.problem]
     problems: Sequence[Problem] = ()
-    kept = {key: old[key] for key in _KEPT if key in old}
+    kept = _kept(old, patch.to_dict().get("expect", []), source)
     if machine != "ideal":
         kept["machine"] = machine
         try:

@@ -144,10 +144,11 @@ class SweepLayer(Layer):
         if not self.family or not (runs := self.family.runs):
             return found
         seen = slice(*np.searchsorted(runs.t, (window[0], np.nextafter(window[1], np.inf))))
-        calm = ~runs.overloaded[~runs.failed]
+        sound = ~runs.failed & ~(runs.stop_times < runs.t[seen].min(initial=math.inf))
+        calm = ~runs.overloaded[sound]
         for name in runs.signals:
-            if (samples := runs[name][~runs.failed, seen]).size:
-                lows, highs = samples.min(axis=1), samples.max(axis=1)
+            if (samples := runs[name][sound, seen]).size:
+                lows, highs = np.nanmin(samples, axis=1), np.nanmax(samples, axis=1)
                 size = max(-lows[calm].min(), highs[calm].max()) if calm.any() else 0
                 reach = _HEADROOM * float(size) or math.inf
                 found[name] = max(float(lows.min()), -reach), min(float(highs.max()), reach)
@@ -164,10 +165,11 @@ class SweepLayer(Layer):
         opacity = 0.25 if self.progress is not None else min(0.9, 4 / math.sqrt(len(runs)))
         for index in range(len(runs)):
             ink = theme.tint(_shade(index / (len(runs) - 1)), opacity)
+            lasts = ~(runs.t > runs.stop_times[index])
             for pane, names in panes:
                 channels = {
                     name: prepared(
-                        replace(scene.live[name], t=runs.t, values=runs[name][index]),
+                        replace(scene.live[name], t=runs.t[lasts], values=runs[name][index, lasts]),
                         scene.window,
                         scene.machine_units,
                     )

@@ -18,6 +18,7 @@ from analogsim.cli import options as shared
 from analogsim.cli.command import Options, command, option
 from analogsim.cli.outcome import DONE, Outcome
 from analogsim.cli.terminal import progress_bar
+from analogsim.language.files import is_equation_file
 from analogsim.model.errors import AnalogsimError
 
 # The libraries that Qt's wheels leave to the system, with their Debian and Fedora packages.
@@ -138,10 +139,22 @@ def gui(options: Options, outcome: Outcome) -> int:
     if reason := obstacle():
         raise AnalogsimError(reason)
     launch = import_module("analogsim.gui.app").launch
-    launch(options.file, dict(options.set), options.screenshot, options.size)
+    settings, sizes = _settings(options)
+    launch(options.file, settings, options.screenshot, options.size, sizes)
     if options.screenshot:
         outcome.wrote(options.screenshot)
     return DONE
+
+
+def _settings(options: Options) -> tuple[dict[str, float], dict[str, float]]:
+    """The knobs, and the sizes. A patch is read only if it must be, since a broken one may open."""
+    from analogsim.io.files import find
+
+    if not (options.scenario or (options.set and is_equation_file(find(options.file)))):
+        return dict(options.set), {}
+    model = analogsim.read(options.file, notify=lambda _: None)  # the window shows the notes
+    values = inputs.scenario(model, options) | dict(options.set)
+    return values, {name: values.pop(name) for name in model.sizes if name in values}
 
 
 def _plot_instead(options: Options, outcome: Outcome) -> int:

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 
 from analogsim.analysis.design import FEW, is_stepped, settings_of, varied
 from analogsim.io.plots.style import COLOURS, INK, figure, fitted, footnote, set_scales
-from analogsim.io.plots.traces import axis_label, drawable, envelope, samples_of, thinned
+from analogsim.io.plots.traces import axis_label, drawable, envelope, thinned
+from analogsim.model.arrays import representatives
 from analogsim.model.errors import InputError, unknown
 from analogsim.model.model import Model
 from analogsim.model.system import Floats
@@ -364,7 +365,7 @@ def plotted(
         ]
         if not signals:
             raise InputError("first_switch needs a logic signal; add one to the signals")
-    return samples_of(signals, max(most, _MOST_PANELS))
+    return representatives(signals, max(most, _MOST_PANELS))
 
 
 def _suited(

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain, cycle, islice, product
+from itertools import chain, cycle, product
 from typing import Any
 
 import matplotlib
@@ -17,7 +16,7 @@ from matplotlib.figure import Figure
 from analogsim.analysis.sampling import for_drawing
 from analogsim.io.plots.arrays import draw_map, draw_snapshots, is_plate
 from analogsim.io.plots.style import COLOURS, figure, fitted, footnote, set_scales
-from analogsim.model.arrays import arrays_among, split_element
+from analogsim.model.arrays import arrays_among, representatives
 from analogsim.model.errors import InputError, shorten
 from analogsim.model.model import Model
 from analogsim.model.system import Floats
@@ -145,7 +144,7 @@ def plot_overlay(
         raise TypeError("plot draws a dictionary only if it holds a Trace for each name")
     model, asked = (first := next(iter(traces.values()))).model, _chosen(first, signals, xy)
     common = [name for name in asked if all(t.model.has_signal(name) for t in traces.values())]
-    names = asked if xy or not common else samples_of(common, _MOST_PANELS)
+    names = asked if xy or not common else representatives(common, _MOST_PANELS)
     pairs = [(names[0], names[1])] if xy else [("t", name) for name in names]
     width, height = (6.6, 6) if xy else (9, 1 + max(4, 1.8 * len(pairs)))
     with figure(model.title, width, height, path) as drawing:
@@ -179,21 +178,6 @@ def _chosen(trace: Trace, signals: Iterable[str] | None, xy: tuple[str, str] | N
         if name != "t" and not model.has_signal(name):
             trace[name]  # which names the nearest
     return names if xy else list(dict.fromkeys(names))
-
-
-def samples_of(names: Sequence[str], most: int) -> list[str]:
-    """The first names; but arrays give a few elements each, from all along them."""
-    groups: dict[str, list[str]] = {}
-    for name in names:
-        groups.setdefault(split_element(name)[0], []).append(name)
-    if len(names) <= most:
-        return list(names)
-    shares = Counter(islice((g for rank in range(most) for g in groups if groups[g][rank:]), most))
-    return [
-        groups[g][int((rank + 0.5) * len(groups[g]) / share)]
-        for g, share in shares.items()
-        for rank in range(share)
-    ]
 
 
 def _caption(model: Model, name: str) -> tuple[str, str]:
