@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from analogsim.hardware.mechanize import mechanize
     from analogsim.hardware.nonidealities import component_knobs, realistic
     from analogsim.hardware.sheets.sheet import Sheet, sheet
+    from analogsim.io.exporter.export import Exported, export
     from analogsim.io.files import examples, load, read, save
     from analogsim.io.importers.models import import_model
     from analogsim.io.plots.results import plot
@@ -53,6 +54,7 @@ __all__ = [
     "DoesNotFitError",
     "Dominance",
     "Estimates",
+    "Exported",
     "Finding",
     "Fit",
     "FitError",
@@ -83,6 +85,7 @@ __all__ = [
     "design",
     "dominance",
     "examples",
+    "export",
     "filter_states",
     "fit",
     "goal",
@@ -134,6 +137,7 @@ _HOMES = {
     "hardware.mechanize": ("mechanize",),
     "hardware.nonidealities": ("component_knobs", "realistic"),
     "hardware.sheets.sheet": ("Sheet", "sheet"),
+    "io.exporter.export": ("Exported", "export"),
     "io.files": ("examples", "load", "read", "save"),
     "io.importers.models": ("import_model",),
     "io.plots.results": ("plot",),

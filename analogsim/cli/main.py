@@ -20,7 +20,7 @@ from analogsim.wording import command_line
 
 _GROUPS = {
     "start here": ("gui", "examples", "run"),
-    "make a patch, and test it": ("mechanize", "import", "test"),
+    "make a patch, and test it": ("mechanize", "import", "export", "test"),
     "put it on a real analog computer": ("check", "scale", "sheet"),
     "study a model": ("sweep", "goal", "stress", "loops", "sector"),
     "work from data": ("fit", "filter", "identify", "market"),

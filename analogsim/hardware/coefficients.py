@@ -151,7 +151,7 @@ class Coefficient:
     @property
     def text(self) -> str:
         """With its number as the shortest of n, 1 / d and n / d."""
-        above, below = self._fraction(*_as_ratio(abs(tidy(self.number))))
+        above, below = self._fraction(*as_ratio(abs(tidy(self.number))))
         if len(above + below) == 1 and self.number >= 0:
             return above[0].text
         top = " * ".join(map(_bracketed, above))
@@ -181,7 +181,7 @@ def times(setting: float | str, factor: float) -> float | str:
     if not isinstance(setting, str):
         return tidy(setting * factor)
     result = Coefficient.of(Expression.parse(setting), symbolic=True).by(factor)
-    is_ratio = not is_short(result.number, 6) and _as_ratio(abs(result.number))[1] != 1
+    is_ratio = not is_short(result.number, 6) and as_ratio(abs(result.number))[1] != 1
     return result.text if is_ratio else result.setting if result.number else 0
 
 
@@ -211,7 +211,7 @@ def is_short(value: float, digits: int) -> bool:
     return close(float(f"{value:.{digits}g}"), value)
 
 
-def _as_ratio(number: float) -> tuple[float, float]:
+def as_ratio(number: float) -> tuple[float, float]:
     if 1e-300 < number < 1 and is_short(1 / number, 4 if number <= 0.1 else 1):
         return 1, tidy(float(f"{1 / number:.4g}"))
     if is_short(number, 6) or not math.isfinite(number):

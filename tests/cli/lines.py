@@ -30,6 +30,7 @@ LINES = {
     "run": "p.patch.toml",
     "mechanize": "e.eq",
     "import": "m.dda",
+    "export": "p.patch.toml",
     "test": "p.patch.toml",
     "check": "p.patch.toml",
     "scale": "p.patch.toml",

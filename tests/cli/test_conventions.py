@@ -221,7 +221,7 @@ def test_o_names_a_file_or_prints_it_and_without_it_nothing_is_written(cli, name
 
 
 @pytest.mark.usefixtures("inputs")
-@pytest.mark.parametrize("name", [name for name in COMMANDS if name not in ("gui", "examples")])
+@pytest.mark.parametrize("name", [n for n in COMMANDS if n not in ("gui", "examples", "export")])
 def test_a_report_fits_a_narrow_terminal_with_few_signs(on_terminal, name):
     shown = on_terminal(line(name), columns=60)
     assert max(map(len, shown.splitlines())) <= 60

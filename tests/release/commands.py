@@ -24,6 +24,7 @@ COMMAND_LINES = [
     "check lorenz --set rho=90 --machine tr20",
     "scale ring -o out.patch.toml",
     "mechanize fading.eq --machine that -o out.patch.toml",
+    "export ring -o out.eq",
     "sheet ring --machine that -o out.html",
     "sheet ring -o out.svg",
     "sweep ring --vary w=0.2:1:20 -o out.csv",

@@ -22,7 +22,7 @@ PROTOCOLS = ("__getitem__", "__iter__", "__len__")
 # Members that are no promise, though the manual uses their names for other things.
 NAMESAKES = ("Patch.source", "Patch.knobs", "Patch.tables", "Sheet.machine.errors", ".role")
 NAMESAKES += ("Model.source", "Model.scales", "Model.signals", "Model.estimation")
-BY_NAME = (".params", ".elements", ".composition", ".draws")
+BY_NAME = (".params", ".names", ".elements", ".composition", ".draws")
 KINDS = {
     "POSITIONAL_ONLY": "argument {place}, by place only",
     "POSITIONAL_OR_KEYWORD": "argument {place}",

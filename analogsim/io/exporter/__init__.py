@@ -1,0 +1,1 @@
+"""Writing any model as an equation file."""
