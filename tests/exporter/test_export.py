@@ -191,6 +191,24 @@ def test_backlash_on_an_input_that_jumps(run, tmp_path):
     assert_same_run(model_of(parts, **run), tmp_path)
 
 
+def test_a_start_value_that_depends_on_itself_becomes_a_number(tmp_path):
+    parts = {
+        "level": {"type": "pot", "in": "+1", "k": "k"},
+        "half": {"type": "constraint", "in": ["level", "-1*half", "cube"]},
+        "cube": {"type": "formula", "value": "-half^3"},
+        "x": {"type": "integrator", "in": "x", "ic": "half"},
+    }
+    text = assert_same_run(model_of(parts, {"k": 0.625}), tmp_path)
+    assert "x(0) = -0.5" in lines_of(text)
+    assert "follow no knob" in text
+
+
+def test_a_jump_is_an_assignment_to_the_derivative(tmp_path):
+    ball = "y'' = -9.81\ny(0) = 10\nwhen y < 0: y' := -0.8 y'\nshow y\n"
+    text = assert_same_run(analogsim.mechanize(ball).model, tmp_path)
+    assert {"y'' = -9.81", "when y < 0: y' := -0.8*y'"} <= set(lines_of(text))
+
+
 def test_names_that_equations_cannot_have_are_respelled(tmp_path):
     parts = {
         "lag": {"type": "macro", "file": "stepped-lag", "inputs": {"x": "sin"}},

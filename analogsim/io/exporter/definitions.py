@@ -171,7 +171,7 @@ class Definitions:
         rates = {name: d for name, d in self.named.items() if d.form is Form.RATE}
         links = {name: self.simplified.multiple(d.parts["value"]) for name, d in rates.items()}
         followers = {link[1] for link in links.values() if link}
-        fixed = {name for event in self.events for name in event.assignments}
+        fixed: set[str] = set()
         meanings: dict[str, Expression] = {}
         for first in sorted(rates, key=lambda name: (name in followers, name not in self.wanted)):
             name, weight, link = first, 1.0, None if first in meanings else links[first]
@@ -189,6 +189,9 @@ class Definitions:
                     value = self.simplified(meanings[other])
                     self.named[other] = Definition(old.block, Form.VALUE, {"value": value})
                     self.follows[old.block] = rates[first].block
+                for event in (event for event in self.events if other in event.assignments):
+                    new = self.simplified(weight * event.assignments.pop(other))
+                    event.assignments[rate.value] = new
                 name, link = rate.value, links.get(other)
         self._substitute(meanings)
 

@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from analogsim.io.exporter.printing import Printer, Row
+from analogsim.io.exporter.definitions import Form
+from analogsim.io.exporter.printing import Printer
 from analogsim.io.exporter.translation import Translation
 from analogsim.language import tokens
 from analogsim.language.mistakes import EquationSource
@@ -25,11 +26,12 @@ from analogsim.patch.netlist import Patch
 from analogsim.solver.computer import Computer
 from analogsim.solver.trace import RunError, Trace
 from analogsim.textfiles import StrPath
-from analogsim.wording import count, listed
+from analogsim.wording import capitalized, count, listed
 
 _COMPARED = 200
 _AGREEMENT = 1e-5
 """As a part of each signal's largest size."""
+_WORKED_OUT = (Form.VALUE, Form.TABLE, Form.ROOT)
 _REFUSAL = "this cannot be written as equations"
 
 
@@ -66,9 +68,17 @@ def export(model: Model | Patch, folder: StrPath = ".") -> Exported:
     tested = {e.signal for e in model.expectations if e.rtol} & {*compared}
     printer.peaks = {name: max(map(abs, trace.extremes(name))) for name in tested if not failure}
     warnings = list(_omissions(model, printer))
-    rows = printer.rows([f"{warning[0].upper()}{warning[1:]}." for warning in warnings])
-    text = "".join(f"{row.text}\n" for row in rows)
-    _compare(model, trace, _read_back(model, text, rows, folder), {n: names[n] for n in compared})
+    try:
+        text, equations = _read_back(printer, warnings, folder)
+    except InputError:
+        # Reading writes a start value out in full, which may be circular or too long.
+        forms = {name: printer.definitions.named[names[name]].form for name in compared}
+        worked_out = [name for name, form in forms.items() if form in _WORKED_OUT]
+        first, _ = _run(model, worked_out, np.array([model.run.start]))
+        printer.firsts = {names[n]: float(first[n][0]) for n in worked_out if len(first.t)}
+        warnings.append("start values that read auxiliaries are numbers here, and follow no knob")
+        text, equations = _read_back(printer, warnings, folder)
+    _compare(model, trace, equations, {name: names[name] for name in compared})
     return Exported(text, names, tuple(warnings), failure)
 
 
@@ -127,13 +137,15 @@ def _refuse_overloads(model: Model, trace: Trace) -> None:
         raise model.error(f"{message}; {advice}", first.block)
 
 
-def _read_back(model: Model, text: str, rows: list[Row], folder: Path) -> Model:
+def _read_back(printer: Printer, warnings: list[str], folder: Path) -> tuple[str, Model]:
+    rows = printer.rows([f"{capitalized(warning)}." for warning in warnings])
+    text = "".join(f"{row.text}\n" for row in rows)
     try:
-        return parse_model(text, folder / "exported.eq")
+        return text, parse_model(text, folder / "exported.eq")
     except InputError as error:
         problem = error.problems[0]
         block = rows[(problem.line or 1) - 1].block
-        raise model.error(f"{_REFUSAL}: {problem.message}", block) from None
+        raise printer.model.error(f"{_REFUSAL}: {problem.message}", block) from None
 
 
 def _times(model: Model) -> Floats:
@@ -142,9 +154,12 @@ def _times(model: Model) -> Floats:
     return model.run.start + model.run.duration * shares
 
 
-def _run(model: Model, signals: list[str]) -> tuple[Trace, Problem | None]:
+def _run(
+    model: Model, signals: list[str], times: Floats | None = None
+) -> tuple[Trace, Problem | None]:
+    times = _times(model) if times is None else times
     try:
-        return Computer(model).run(signals=signals, times=_times(model)), None
+        return Computer(model).run(signals=signals, times=times), None
     except RunError as error:
         return error.trace, error.problem
 

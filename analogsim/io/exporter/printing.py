@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,16 +33,19 @@ class Row(NamedTuple):
 
 
 class Printer:
-    """`peaks` has the largest size of each tested signal, for tolerances that are relative."""
+    """`peaks` has the largest size of each tested signal, for tolerances that are relative.
+
+    `firsts` has numbers to write for some signals, wherever a start value reads them.
+    """
 
     def __init__(self, translation: Translation) -> None:
-        self.model, self.names, self.pool = translation.model, translation.names, translation.pool
+        self.model, self.names, self._taken = translation.model, translation.names, translation.pool
         self.definitions = translation.definitions(translate)
         self.definitions.fold()
         self.simplified = self.definitions.simplified
         self.peaks: Mapping[str, float] = {}
         self.start = _number(self.model.run.start)
-        self._histories: dict[str, tuple[Expression, str]] = {}
+        self.firsts: Mapping[str, float] = {}
         self._has_clip = "clip" not in self.names.values()
 
     def can_say(self, expected: Expectation) -> bool:
@@ -52,6 +56,8 @@ class Printer:
 
     def rows(self, remarks: list[str]) -> list[Row]:
         """One for each line of the file."""
+        self.pool = deepcopy(self._taken)
+        self._histories: dict[str, tuple[Expression, str]] = {}
         model, ranks = self.model, {name: n for n, name in enumerate(self.model.variables)}
         places = ranks | {b: ranks[leader] + 0.5 for b, leader in self.definitions.follows.items()}
         ordered = sorted(self.definitions.named.items(), key=lambda item: places[item[1].block])
@@ -195,7 +201,9 @@ class Printer:
                 yield self._row(block, f"{name}(t < {self.start}) = {self._text(past)}")
 
     def _at_start(self, value: Expression) -> Expression:
-        value = self.simplified(value.substituted({"t": Expression.of(self.model.run.start)}))
+        known = {name: self.firsts[name] for name in value.names if name in self.firsts}
+        numbers = {n: Expression.of(v) for n, v in (known | {"t": self.model.run.start}).items()}
+        value = self.simplified(value.substituted(numbers))
         varying = filter(self._has_past, self.simplified.varying(value))
         return value.substituted({n: Expression.named(f"{n}({self.start})") for n in varying})
 

@@ -20,7 +20,7 @@ from analogsim.model.graph import Node, walk
 from analogsim.model.model import Model
 from analogsim.model.names import Names, identifier
 from analogsim.model.operations import FUNCTIONS, VOCABULARY
-from analogsim.model.syntax import KEYWORDS
+from analogsim.model.syntax import KEYWORDS, NAME
 from analogsim.model.system import System
 
 call, named = Expression.call, Expression.named
@@ -63,7 +63,7 @@ def spellings(model: Model) -> dict[str, str]:
 def description(model: Model, name: str) -> str:
     """A signal's label, less its own name. One such as y - x says no more than the equation."""
     label = model.signal(name).label.removeprefix(f"{name}, ")
-    words = re.findall(r"[^\W\d]\w*", label)
+    words = re.findall(NAME, label)
     is_known = (word == "t" or word in FUNCTIONS or model.has_signal(word) for word in words)
     if identifier(label) == name or (words != label.split() and all(is_known)):
         return ""
