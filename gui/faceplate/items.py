@@ -111,6 +111,8 @@ def _paint_component(painter: QPainter, element: str) -> None:
     kind, number = element.split()
     painter.save()
     painter.translate((top + bottom) / 2)
+    if ELEMENTS[element][0].legend == "cathode":
+        painter.rotate(180)  # the shape below has its cathode at the bottom
     painter.setPen(pen(_ENGRAVED, 1.2))
     if kind == "CAP":
         lines = [(0, -12, 0, -2), (0, 2, 0, 12), (-6, -2, 6, -2), (-6, 2, 6, 2)]

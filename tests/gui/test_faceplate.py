@@ -5,12 +5,14 @@ import tomllib
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, QPointF
+from PySide6.QtGui import QImage, QPainter
 from PySide6.QtWidgets import QApplication
 
 from analogsim.gui.faceplate import geometry
-from analogsim.gui.faceplate.items import name_lines
+from analogsim.gui.faceplate.items import _paint_component, name_lines
 from analogsim.gui.faceplate.page import Faceplate
 from analogsim.gui.painting import width
+from analogsim.hardware.faceplate.that import elements_of
 
 from .user import LEFT, RIGHT, SHIFT
 
@@ -218,3 +220,20 @@ def test_long_names_stay_whole_or_keep_both_ends():
     assert first.startswith("susc")
     assert second.endswith("on_2")
     assert max(width(first, 8), width(second, 8)) <= room
+
+
+def test_the_diodes_and_outputs_lie_as_on_the_machine():
+    x, y, z, u = (geometry.AT[f"OUT {name}"] for name in "XYZU")
+    assert x.y() == z.y() < y.y() == u.y() and x.x() == y.x() < z.x() == u.x()
+    for diode in elements_of("DIODE", "ZENER"):
+        cathode, anode = (geometry.AT[f"{diode} {end}"] for end in ("cathode", "anode"))
+        assert cathode.y() < anode.y()
+        picture = QImage(80, 80, QImage.Format.Format_ARGB32)
+        picture.fill(0)
+        with QPainter(picture) as painter:
+            painter.scale(4, 4)
+            painter.translate(QPointF(10, 10) - (cathode + anode) / 2)
+            _paint_component(painter, diode)
+        # The triangle is narrow beside the cathode's bar, and wide towards the anode.
+        above, below = (picture.pixelColor(50, row).alpha() for row in (32, 52))
+        assert below and not above

@@ -77,12 +77,12 @@ _FIELD = {
     "CMP": ("A >0 out / B <0 out", [(5, 8), (8, 8)]),
     "XIR": ("SJ 1 10 / 1 1 10", [(11, 8), (14, 8)]),
     "CAP": ("top / bottom", [(n, 10) for n in range(5)]),
-    "DIODE": ("anode / cathode", [(5 + n, 10) for n in range(4)]),
-    "ZENER": ("anode / cathode", [(11 + n, 10) for n in range(2)]),
+    "DIODE": ("cathode / anode", [(5 + n, 10) for n in range(4)]),
+    "ZENER": ("cathode / anode", [(11 + n, 10) for n in range(2)]),
 }
 _STACKING = 2.5
 """How many jacks further a cord will go rather than stack on another plug."""
-_METERS = {"X": (14, 10), "Y": (16, 10), "Z": (14, 11), "U": (16, 11)}
+_METERS = {"X": (14, 10), "Y": (14, 11), "Z": (16, 10), "U": (16, 11)}
 
 
 def _jacks_of(element: str, rows: str, left: int, top: int) -> Iterator[Jack]:
