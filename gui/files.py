@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import platformdirs
-from PySide6.QtCore import QFileSystemWatcher, QLockFile, QObject, QTimer, Signal
+from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
 from PySide6.QtWidgets import QMainWindow
 
 from analogsim import InputError, Patch
@@ -37,6 +37,7 @@ from .editing.tables import blank
 from .operating.tasks import TaskBar
 
 _MOST_RECENT = 10
+_POLL_MILLISECONDS = 100
 
 
 def _state_folder() -> Path:
@@ -147,6 +148,43 @@ def _is_translated(path: Path) -> bool:
     return is_equation_file(path) or foreign_kind(path) is not None
 
 
+class FileWatcher(QObject):
+    """Tells when a path leads to other contents, or to none.
+
+    It polls, since the system's own watches follow a file and not its name. They end when a folder
+    or a link's target is replaced, and miss what other computers write to a shared disk.
+    """
+
+    changed = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._path = Path()
+        self._seen = self._told = self._stamp()
+        self._timer = QTimer(self, interval=_POLL_MILLISECONDS)
+        self._timer.timeout.connect(self._poll)
+
+    def watch(self, path: Path | None) -> None:
+        self._timer.stop()
+        if path:
+            self._path = path
+            self._seen = self._told = self._stamp()
+            self._timer.start()
+
+    def _stamp(self) -> tuple[int, ...]:
+        with suppress(OSError):
+            found = self._path.stat()
+            return found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
+        return ()
+
+    def _poll(self) -> None:
+        before, self._seen = self._seen, self._stamp()
+        # Editors save in several moves, so the file must have come to rest.
+        if before == self._seen != self._told:
+            self._told = self._seen
+            self.changed.emit()
+
+
 class FileManager(QObject):
     """Opens, saves and reloads the document's file."""
 
@@ -161,14 +199,12 @@ class FileManager(QObject):
         self.notices = ImportNotices(window)
         self._translated = ""
         self._as_read: Document | None = None
-        self._safeguard, self._watcher = Autosave(), QFileSystemWatcher(self)
-        # Editors save in several moves, so the file is left a moment to come to rest.
+        self._safeguard, self._watcher = Autosave(), FileWatcher(self)
         self._reloading = QTimer(self, singleShot=True, interval=120)
         self._guarding = QTimer(self, singleShot=True, interval=1500)
         self._reloading.timeout.connect(self._reload)
         self._guarding.timeout.connect(self.guard)
-        self._watcher.fileChanged.connect(lambda _: self._reloading.start())
-        self._watcher.directoryChanged.connect(lambda _: self._reloading.start())
+        self._watcher.changed.connect(self._reload)
         editor.changed.connect(self._guard_soon)
 
     @property
@@ -261,7 +297,7 @@ class FileManager(QObject):
     def close(self) -> None:
         self._guarding.stop()
         self._reloading.stop()
-        self._stop_watching()
+        self._watcher.watch(None)
         self._safeguard.discard()
 
     def _read(
@@ -308,18 +344,11 @@ class FileManager(QObject):
         choices = Button.Save | Button.Cancel
         return dialogs.ask(self._window, question, choices, Button.Cancel) == Button.Save
 
-    def _stop_watching(self) -> None:
-        if watched := self._watcher.files() + self._watcher.directories():
-            self._watcher.removePaths(watched)
-
     def _settle(self) -> None:
-        self._stop_watching()
-        if (path := self.editor.source.path) and path.is_file():
-            # The folder too, since saving by replacement ends a watch on the file.
-            self._watcher.addPaths([str(path), str(path.parent)])
-            if _is_translated(path):
-                with suppress(InputError):
-                    self._translated = read_text(path)
+        self._watcher.watch(path := self.editor.source.path)
+        if path and _is_translated(path):
+            with suppress(InputError):
+                self._translated = read_text(path)
         if self._users_file:
             note_recent(self._users_file)
         self.guard()
@@ -340,12 +369,14 @@ class FileManager(QObject):
 
     def _reload(self) -> None:
         editor, path = self.editor, self.editor.source.path
-        if path is None or not path.is_file():
+        if path is None:
+            return
+        if not os.path.exists(path):
+            editor.notice.emit(f"{path.name} has been removed. It will reload if it comes back.")
             return
         if editor.is_dragging:
             self._reloading.start()
             return
-        self._watcher.addPath(str(path))
 
         def take_over(document: Document, source: Source) -> None:
             advice = " Undo brings back your unsaved changes." * self._has_work_to_lose()

@@ -181,6 +181,26 @@ def test_a_file_reloads_however_an_editor_saves_it(user):
         assert user.window.rack.knob("a").knob.home == a
 
 
+@pytest.mark.parametrize("is_linked", [False, True])
+def test_a_file_reloads_after_its_folder_is_removed_and_made_again(user, tmp_path, is_linked):
+    real, link = tmp_path / "build" / "a.patch.toml", tmp_path / "link.patch.toml"
+    real.parent.mkdir()
+    real.write_text(DECAY)
+    if is_linked:
+        try:
+            link.symlink_to(real)
+        except OSError:
+            pytest.skip("this account may not make links")
+    user.window.file_manager.open(link if is_linked else real)
+    real.unlink()
+    real.parent.rmdir()
+    user.until(lambda: user.notices and "has been removed" in user.notices[-1])
+    real.parent.mkdir()
+    for a in (0.25, 0.75):
+        real.write_text(DECAY.replace("a = 0.5", f"a = {a}"))
+        user.until(lambda a=a: user.editor.document["params"]["a"] == a)
+
+
 def test_a_reload_tells_true_from_one(user):
     path = user.open(DECAY.replace("0.8", "1"))
     for value, problems in (("true", 1), ("1", 0)):
