@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import io
+import pickle
+import shutil
 import tempfile
+import weakref
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from analogsim.model.model import Model
 from analogsim.patch.conversion import as_patch
@@ -27,31 +32,57 @@ class _Moved(Source):
         return self.home
 
 
+class _AnySystemPickler(pickle.Pickler):
+    """A path from Windows could not be unpickled elsewhere as it is."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        return (Path, (str(obj),)) if isinstance(obj, Path) else NotImplemented
+
+
 class PortableModel:
     """Macros stay macros, since writing them out would change names and the last bits."""
 
     def __init__(self, model: Model) -> None:
-        self._model = None if model.lowered_from else replace(model, files=())
-        if self._model:
-            return
-        patch = as_patch(model)
         self._names: dict[Path, str] = {}
         self._contents: dict[str, Document | bytes] = {}
-        self._document = self._packed(patch)
-        self._path, self._text = str(patch.source.path or ""), patch.source.text
-        del self._names  # a path from Windows cannot be unpickled elsewhere
-
-    def compiled(self) -> CompiledModel:
+        self._model = None if model.lowered_from else replace(model, files=())
         if self._model:
-            return CompiledModel(self._model)
-        with tempfile.TemporaryDirectory(prefix="analogsim-") as folder:
-            for name, content in self._contents.items():
-                if isinstance(content, bytes):
-                    Path(folder, name).write_bytes(content)
-                else:
-                    write_document(content, Source(Path(folder, name)), Path(folder, name))
-            source = _Moved(Path(self._path) if self._path else None, self._text, Path(folder))
-            return CompiledModel(Patch(self._document, source).model)
+            self._files = {
+                name: self._add(model.source.folder / variable.values["file"], is_macro=False)
+                for name, variable in model.variables.items()
+                if "file" in variable.values
+            }
+        else:
+            patch = as_patch(model)
+            self._document = self._packed(patch)
+            self._path, self._text = str(patch.source.path or ""), patch.source.text
+        del self._names
+
+    def pickled(self) -> bytes:
+        _AnySystemPickler(buffer := io.BytesIO()).dump(self)
+        return buffer.getvalue()
+
+    def compiled(self, scratch: str) -> CompiledModel:
+        """Its files stay in `scratch` for as long as it lives, since a fit compiles it again."""
+        folder = Path(tempfile.mkdtemp(prefix="analogsim-", dir=scratch)).absolute()
+        for name, content in self._contents.items():
+            if isinstance(content, bytes):
+                (folder / name).write_bytes(content)
+            else:
+                write_document(content, Source(folder / name), folder / name)
+        compiled = CompiledModel(self._reading_from(folder))
+        weakref.finalize(compiled, shutil.rmtree, folder, ignore_errors=True)
+        return compiled
+
+    def _reading_from(self, folder: Path) -> Model:
+        if model := self._model:
+            moved = {
+                name: model.variables[name].with_values(file=str(folder / file))
+                for name, file in self._files.items()
+            }
+            return replace(model, variables={**model.variables, **moved})
+        source = _Moved(Path(self._path) if self._path else None, self._text, folder)
+        return Patch(self._document, source).model
 
     def _packed(self, patch: Patch) -> Document:
         document = patch.to_dict()

@@ -4,7 +4,9 @@ import os
 import signal
 import socket
 import sys
+import threading
 import time
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pytest
@@ -71,18 +73,21 @@ def test_the_command_prints_the_same_with_the_same_reasons(client, cli):
     assert (there.status, there.out) == (here.status, here.out) and "p.patch.toml:8" in there.out
 
 
-def shut_out_and_count(folder):
-    """On a worker: it cannot open the folder's files, and notes each compilation."""
+def shut_out(folder):
+    """On a worker: it cannot open the folder's files."""
 
     def guard(event, arguments):
         if event == "open" and str(arguments[0]).startswith(folder):
             raise FileNotFoundError(arguments[0])
 
-    def compiled(parcel, real=serialization.PortableModel.compiled):
-        serialization.count += 1
-        return real(parcel)
-
     sys.addaudithook(guard)
+
+
+def count_compilations():
+    def compiled(parcel, scratch, real=serialization.PortableModel.compiled):
+        serialization.count += 1
+        return real(parcel, scratch)
+
     serialization.count, serialization.PortableModel.compiled = 0, compiled
 
 
@@ -104,12 +109,42 @@ def test_files_reach_workers_with_another_disk_and_are_compiled_once(client, tmp
     }
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    client.run(shut_out_and_count, str(tmp_path))
+    client.run(shut_out, str(tmp_path))
+    client.run(count_compilations)
     computer, rates = Computer(analogsim.load(tmp_path / "top")), np.linspace(0, 1, 200)
     for _ in range(2):
         runs = computer.sweep({"x.rate": rates}, client=client, signals=["x", "ramp.m.d"])
         assert runs.final("x") == pytest.approx(-0.75 * rates)
     assert max(client.run(lambda: serialization.count).values()) == 1
+
+
+RAINED_ON = {
+    "a.eq": 'k = 0.3\nx\' = k*data("parts/rain.csv", "u")\nt = 0 to 4\n',
+    "plain.patch.toml": '{ type = "data", file = "parts/rain.csv", column = "u" }',
+    "nested.patch.toml": '{ type = "macro", file = "parts/rain.patch.toml" }',
+}
+
+
+@pytest.mark.parametrize("name", RAINED_ON)
+def test_data_reach_the_workers_of_a_fit_and_of_a_sweep(client, tmp_path, name):
+    (tmp_path / "parts").mkdir()
+    (tmp_path / "parts/rain.csv").write_text("t,u\n0,0\n4,1\n")
+    macro = 'blocks.d = { type = "data", file = "rain.csv", column = "u" }'
+    (tmp_path / "parts/rain.patch.toml").write_text(macro)
+    patch = f"""
+        params.k = 0.3
+        run.duration = 4
+        blocks.u = {RAINED_ON[name]}
+        blocks.x = {{ type = "integrator", in = "-u", rate = "k" }}
+    """
+    (tmp_path / name).write_text(RAINED_ON[name] if name.endswith(".eq") else patch)
+    client.run(shut_out, str(tmp_path))
+    model, t = analogsim.read(tmp_path / name), np.arange(1.0, 5)
+    options = {"method": "simulation", "starts": 3, "client": client}
+    found = analogsim.fit(model, {"t": t, "x": 0.4 * t**2 / 8}, "k", **options)
+    assert found.params["k"].value == pytest.approx(0.4)
+    runs = Computer(model).sweep({"k": [0.1, 0.2]}, client=client)
+    assert runs.final("x") == pytest.approx([0.2, 0.4])
 
 
 @needs_signals
@@ -148,11 +183,103 @@ def test_a_worker_killed_midway_loses_no_run(client):
 
 
 def test_a_cluster_with_no_worker_says_so_and_one_that_is_lost_too(capsys):
+    def progress(done):
+        told.append(capsys.readouterr().err)
+        if "waiting for a worker" in told[-1]:
+            empty.close()
+
+    told = []
     with local_cluster(0) as empty, pytest.raises(SweepCutShortError, match="was lost") as caught:
         Computer(analogsim.load("spring")).sweep(
-            {"damping": [1, 2]}, client=empty.scheduler_address, progress=lambda _: empty.close()
+            {"damping": [1, 2]}, client=empty.scheduler_address, progress=progress
         )
-    assert "waiting for a worker" in capsys.readouterr().err and not caught.value.runs.done.any()
+    assert "waiting for a worker" in "".join(told) and not caught.value.runs.done.any()
+
+
+@contextmanager
+def frozen(*processes):
+    for process in processes:
+        os.kill(process, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        for process in processes:
+            os.kill(process, signal.SIGCONT)
+
+
+@contextmanager
+def silent_scheduler(client):
+    """Its event loop is held up, as in a process that has been stopped."""
+    thaw = threading.Event()
+    client.cluster.loop.add_callback(thaw.wait, 60)
+    try:
+        yield
+    finally:
+        thaw.set()
+
+
+def silent_workers(client):
+    return frozen(*client.run(os.getpid).values())
+
+
+@contextmanager
+def dead_workers(client):
+    client.cluster.scale(0)
+    yield
+
+
+def press_ctrl_c():
+    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+
+@needs_signals
+@pytest.mark.parametrize(
+    ("mishap", "message"),
+    [
+        (silent_scheduler, "the scheduler at .* has not answered for 1 s"),
+        (silent_scheduler, None),
+        (silent_workers, "the worker at .* has not answered for 1 s"),
+        (silent_workers, None),
+        (dead_workers, "no worker for 1 s"),  # last, since the cluster is shared
+    ],
+)
+def test_a_wait_ends_by_its_limit_or_by_one_ctrl_c(client, monkeypatch, caplog, mishap, message):
+    def progress(done):
+        if done and not struck:
+            struck.append(stack.enter_context(mishap(client)))
+            if not message:
+                threading.Timer(0.3, press_ctrl_c).start()
+
+    monkeypatch.setattr(cluster, "_CLOSE_SECONDS", 0.1)
+    computer, struck = Computer(analogsim.load("spring")), []
+    client.wait_for_workers(2)
+    computer.sweep({"damping": np.linspace(0, 1, 20)}, client=client)  # so that it is compiled
+    monkeypatch.setenv("ANALOGSIM_CLUSTER_WAIT", "1" if message else "inf")
+    values = {"damping": np.linspace(0, 1, 200_000)}
+    options = {"client": client.scheduler.address, "keep_samples": False, "duration": 100}
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with ExitStack() as stack:
+        stack.callback(signal.signal, signal.SIGINT, usual)
+        kind = SweepCutShortError if message else analogsim.SweepInterrupted
+        with pytest.raises(kind, match=message) as caught:
+            computer.sweep(values, progress=progress, **options)
+    assert 0 < caught.value.runs.done.sum() < 200_000
+    assert not [record for record in caplog.records if record.threadName == cluster._LOOP_THREAD]
+
+
+def test_a_port_that_accepts_and_says_nothing_as_the_dashboard_does(cli, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        done = cli(f"sweep p --vary g --scheduler 127.0.0.1:{mute.getsockname()[1]}", GROWTH)
+    assert done.status == 2 and "not the dashboard's" in done.err
+    assert cluster._LOOP_THREAD not in [thread.name for thread in threading.enumerate()]
+
+
+@pytest.mark.parametrize("text", ["soon", "0", "nan"])
+def test_a_bad_limit(monkeypatch, text):
+    monkeypatch.setenv("ANALOGSIM_CLUSTER_WAIT", text)
+    with pytest.raises(InputError, match="seconds above 0"):
+        cluster._wait_limit()
 
 
 def test_an_unreachable_scheduler(cli, monkeypatch):
