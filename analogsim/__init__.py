@@ -7,7 +7,8 @@ The names in `__all__` are the public API. The modules behind them are not.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING
+
+TYPE_CHECKING = False  # typing is slow to import, and Ctrl+C is not yet seen to
 
 if TYPE_CHECKING:
     from analogsim.analysis.design import design

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import signal
 import sys
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from PySide6.QtCore import QBuffer, QEventLoop, QLoggingCategory, QSize, QTimer
 from PySide6.QtWidgets import QApplication
@@ -47,6 +49,31 @@ def launch(
     document, source = files.read(file, sizes=sizes)
     if settings:
         settings = Patch(document, source).model.checked(settings)
+    with _noting_ctrl_c() as interrupted:
+        window = _show_window(screenshot is not None, size)
+        for name, value in settings.items():
+            document = knobs.turned(document, name, value)
+        window.file_manager.take(document, source, saved=not settings)
+        if screenshot:
+            _photograph(window, screenshot, interrupted)
+        else:
+            _run_until_closed(window, interrupted)
+
+
+@contextmanager
+def _noting_ctrl_c() -> Iterator[threading.Event]:
+    """It is raised only at the end, since Qt would print it and carry on."""
+    interrupted = threading.Event()
+    before = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+    try:
+        yield interrupted
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if interrupted.is_set():
+        raise KeyboardInterrupt
+
+
+def _show_window(screenshot: bool, size: tuple[int, int] | None) -> MainWindow:
     sys.setswitchinterval(_SWITCH_SECONDS)
     application = QApplication(sys.argv[:1])
     if application.platformName() in ("offscreen", "minimal"):
@@ -63,33 +90,27 @@ def launch(
         window.showMaximized()  # the room does not allow for the window's frame
     else:
         window.show()
-    for name, value in settings.items():
-        document = knobs.turned(document, name, value)
-    window.file_manager.take(document, source, saved=not settings)
-    if screenshot:
-        _photograph(window, screenshot)
-        return
-    QTimer.singleShot(0, window.file_manager.recover)
-    _run_until_closed(application, window)
+    return window
 
 
-def _run_until_closed(application: QApplication, window: MainWindow) -> None:
+def _run_until_closed(window: MainWindow, interrupted: threading.Event) -> None:
     """Ctrl+C in the terminal ends it too, and leaves unsaved work to be recovered."""
-    signal.signal(signal.SIGINT, lambda *_: application.exit(1))
+    QTimer.singleShot(0, window.file_manager.recover)
     heartbeat = QTimer(window, interval=200)  # Python sees a signal only while it runs
-    heartbeat.timeout.connect(lambda: None)
+    heartbeat.timeout.connect(lambda: QApplication.exit(1) if interrupted.is_set() else None)
     heartbeat.start()
-    if application.exec():
+    if QApplication.exec():
         window.file_manager.guard()
         window.machine.close()
-        raise KeyboardInterrupt
 
 
-def _photograph(window: MainWindow, path: StrPath) -> None:
+def _photograph(window: MainWindow, path: StrPath, interrupted: threading.Event) -> None:
     try:
-        while not window.machine.is_current:
+        while not (window.machine.is_current or interrupted.is_set()):
             _wait(20)
         _wait(100)
+        if interrupted.is_set():
+            return
         picture = QBuffer()  # Qt would not say why it cannot write a file
         window.grab().save(picture, "PNG")
         write_bytes(path, bytes(picture.data().data()))
