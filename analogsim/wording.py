@@ -66,3 +66,9 @@ def install_command(requirement: str) -> str:
     if find_spec("pip"):
         return command_line(sys.executable, "-m", "pip", "install", requirement)
     return command_line("uv", "pip", "install", "--python", sys.executable, requirement)
+
+
+def missing_font(letters: str) -> str:
+    some = letters[:8] + "…" * (len(letters) > 8)
+    advice = "install one that does, such as Noto Sans CJK for Chinese, Japanese and Korean"
+    return f"no installed font has {some}, so boxes are drawn instead; {advice}"

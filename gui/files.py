@@ -28,6 +28,7 @@ from analogsim.patch.toml_reader import parse_document
 from analogsim.patch.writing import document_text, rebased, write_document
 from analogsim.solver.session import Progress
 from analogsim.textfiles import StrPath, read_text, shipped_folder, write_text
+from analogsim.wording import missing_font
 
 from . import dialogs
 from .controls.messages import ImportedSource, ImportNotices
@@ -233,6 +234,10 @@ class FileManager(QObject):
         if not saved or self._users_file != self.own_path:
             self.editor.history.resetClean()
         self._settle()
+        metrics = self._window.fontMetrics()
+        letters = sorted(c for c in set(source.text) if c.isalpha() and not c.isascii())
+        if missing := "".join(c for c in letters if not metrics.inFontUcs4(ord(c))):
+            self.editor.notice.emit(f"Warning: {missing_font(missing)}.")
 
     def new(self) -> None:
         if self.may_leave():

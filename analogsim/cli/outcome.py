@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -129,7 +130,12 @@ class Outcome:
 
     def plot(self, result: object, **options: Any) -> None:
         if self.plot_path:
-            analogsim.plot(result, self.plot_path, **options)
+            from analogsim.io.plots.fonts import MissingFontWarning
+
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", MissingFontWarning)
+                analogsim.plot(result, self.plot_path, **options)
+            self.warn(*(str(w.message) for w in caught if w.category is MissingFontWarning))
             self.wrote(self.plot_path)
 
     def report(self, content: Callable[[], dict[str, Any]], show: Callable[[], None]) -> None:

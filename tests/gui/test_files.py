@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -199,6 +200,14 @@ def test_a_file_reloads_after_its_folder_is_removed_and_made_again(user, tmp_pat
     for a in (0.25, 0.75):
         real.write_text(DECAY.replace("a = 0.5", f"a = {a}"))
         user.until(lambda a=a: user.editor.document["params"]["a"] == a)
+
+
+def test_letters_that_no_font_has_are_told_of(user, monkeypatch):
+    metrics = mock.Mock(inFontUcs4=lambda code: code < 0x3000)
+    monkeypatch.setattr(user.window, "fontMetrics", lambda: metrics)
+    Path("a.patch.toml").write_text(f"# é水\n{DECAY}", encoding="utf-8")
+    user.window.file_manager.open("a.patch.toml")
+    assert "no installed font has 水, so" in user.notices[-1]
 
 
 def test_a_reload_tells_true_from_one(user):

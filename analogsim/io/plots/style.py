@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +16,9 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from analogsim.io.plots.fonts import MissingFontWarning, add_fallback_fonts
 from analogsim.textfiles import StrPath, checked_suffix, replacing
+from analogsim.wording import missing_font
 
 SUFFIXES = (".png", ".svg", ".pdf")
 # Told apart with the common kinds of colour blindness too.
@@ -49,7 +52,10 @@ _SETTINGS: Any = {
 def fitted(text: str, width: int, lines: int = 1) -> str:
     """A user's text cut to a size that leaves room for the plot, less what SVG cannot hold."""
     printable = "".join(character if character.isprintable() else " " for character in text)
-    return textwrap.fill(printable, width, max_lines=lines, placeholder="…")
+    if wide := sum(unicodedata.east_asian_width(character) in "WF" for character in printable):
+        width = max(2, width * len(printable) // (len(printable) + wide))
+    filled = textwrap.fill(printable, width, max_lines=lines, placeholder="…")
+    return printable[: width - 1] + "…" if filled == "…" != printable else filled  # one long word
 
 
 def _number_plainly(axis: Axis) -> None:
@@ -88,6 +94,9 @@ def figure(title: str, width: float, height: float, path: StrPath | None) -> Ite
         for axes in drawing.findobj(Axes):
             _number_plainly(axes.xaxis)
             _number_plainly(axes.yaxis)
+        missing = add_fallback_fonts(drawing)
         if path:
             with replacing(path) as scratch:
                 drawing.savefig(scratch, format=suffix[1:], dpi=140)
+    if missing:
+        warnings.warn(missing_font(missing), MissingFontWarning, stacklevel=1)
