@@ -46,13 +46,15 @@ def unit_of(model: Model, knob: str) -> float:
     return next((size for size in sizes if size < math.inf), 1.0)
 
 
-def with_limits(model: Model, argument: str, named: Named) -> dict[str, Limits | None]:
+def with_limits(
+    model: Model, argument: str, named: Named, among: Iterable[str] | None = None
+) -> dict[str, Limits | None]:
     """By the model's own names. An array stands for each of its elements."""
     spans = named if isinstance(named, Mapping) else {}
     return {
         each: _checked(name, spans.get(name))
         for name in texts_of(argument, named)
-        for each in model.with_elements([name_meant(name, model)])
+        for each in model.with_elements([name_meant(name, model)], among)
     }
 
 

@@ -34,8 +34,14 @@ _JUST_AFTER = 1 + 1e-9
 
 
 class NotFilterableError(InputError):
-    variable = ""
-    """The one whose line is to be shown, if any is."""
+    variable = why = ""
+    """The one at fault, if any is, and what it does."""
+
+    def located(self, model: Model, advice: str) -> InputError:
+        """At the variable's line. Equations name it there already."""
+        is_named = self.variable and not model.lowered_from
+        message = f"it {self.why}, which the Kalman filter cannot follow" if is_named else self
+        return model.error(f"{message}; {advice}", self.variable)
 
 
 class Program:
@@ -116,8 +122,9 @@ class Program:
     def _add_variations(self, model: Model, sensed: Sequence[str]) -> list[Node]:
         system, run, n = self.system, model.run, len(self.rates)
         if obstacle := variational.obstacle(model, system, self.wiring):
-            error = NotFilterableError(f"the Kalman filter cannot follow this model: {obstacle[1]}")
-            error.variable = obstacle[0]
+            reason = f"{model.called(obstacle[0]) or 'it'} {obstacle[1]}"
+            error = NotFilterableError(f"the Kalman filter cannot follow this model: {reason}")
+            error.variable, error.why = obstacle
             raise error
         if any(model.variables[name].can_jump for name in system.rates):
             system.updates += variational.variational_updates(system, self.wiring)

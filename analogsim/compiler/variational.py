@@ -22,10 +22,8 @@ def obstacle(model: Model, system: System, wiring: Wiring) -> tuple[str, str] | 
     """Why the states' covariance would not tell the whole of this model's uncertainty, after the
     variable at fault."""
     if not 0 < (count := len(system.rates)) <= limits.FILTERED_STATES:
-        return "", f"it has {count:,} integrators, and takes 1 to {limits.FILTERED_STATES}"
-    return next(
-        ((n, f"{model.called(n)} {why}") for n, why in _faults(model, system, wiring)), None
-    )
+        return "", f"has {count:,} integrators, and takes 1 to {limits.FILTERED_STATES}"
+    return next(_faults(model, system, wiring), None)
 
 
 def _faults(model: Model, system: System, wiring: Wiring) -> Iterator[tuple[str, str]]:

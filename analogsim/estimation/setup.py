@@ -39,7 +39,8 @@ def roles_of(model: Model, observed: Collection[str]) -> StateRoles:
     """What is measured belongs to the model, however simple its equation is."""
     shown, terms = set(model.run.show or ()), linear_terms(model)
     measured = {_uninverted(model, name) for name in observed}
-    feeds = {name: _sources(model, terms, terms.get(name)) for name in model.states}
+    steady = (name for name in model.states if not model.variables[name].can_jump)
+    feeds = {name: _sources(model, terms, terms.get(name)) for name in steady}
     simple = _generators(feeds)
     # In y = u + v, with nothing else in y, a u that is shown is what the data are about.
     for sources in (_sources(model, terms, {name}) for name in observed):
@@ -239,7 +240,7 @@ def _variances(
     found, faults = {}, []
     given = _flat(value)
     for name, entry in (
-        (e, given[n]) for n in given for e in model.with_elements([model.resolve(n)])
+        (e, given[n]) for n in given for e in model.with_elements([model.resolve(n)], names)
     ):
         is_number = isinstance(entry, int | float | np.number) and not isinstance(entry, bool)
         if name not in names:

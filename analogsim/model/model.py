@@ -160,10 +160,17 @@ class Model:
         """The elements that a bare name stands for, if it is no signal itself."""
         return None if self.has_signal(name) else self.arrays.get(name)
 
-    def with_elements(self, names: Iterable[str]) -> list[str]:
-        """The names, with each array's replaced by those of its elements."""
-        found = ((name, self.array(name)) for name in names)
-        return [each for name, array in found for each in (array.elements if array else [name])]
+    def with_elements(self, names: Iterable[str], among: Iterable[str] | None = None) -> list[str]:
+        """The names, with each array's replaced by those of its elements.
+
+        `among` picks out the elements of one kind, as the states of a rod are from its fixed ends.
+        """
+        wanted = None if among is None else set(among)
+        found: list[str] = []
+        for name in names:
+            elements = array.elements if (array := self.array(name)) else (name,)
+            found += [each for each in elements if wanted is None or each in wanted] or elements
+        return found
 
     def signal(self, name: str) -> Variable | Param:
         return self.variables.get(name) or self.params[name]

@@ -294,3 +294,46 @@ def test_the_console_turns_a_whole_array():
     console.operate(0.5)
     console.set({"r": 2})
     assert console.operate(0.5).final("A[1,1]") == pytest.approx(np.exp(-1))
+
+
+@pytest.mark.parametrize(
+    ("text", "control"),
+    [
+        ("x' = -x\nevery 0.5: x := x + d", "d"),
+        ("x' = h - x; h(0) = 0\nevery 0.5: h := d", "d"),
+        ("x' = y\n0 = y^3 + y - d", "d"),
+        ("f = table((0, 0), (1, 0.5), (9, 9))\nx' = d - f(x)", "d"),
+        ("x' = d - x\nwhen x > 1: x := x + 0.5", "x"),
+    ],
+)
+def test_a_path_steers_the_new_equations_and_its_patch_gets_there(cli, text, control):
+    Path("m.eq").write_text(f"d = 1\n{text}\nt = 0 to 2")
+    done = cli(f"goal m.eq --control {control} --reach x(1.9)=3 --points 3 -o m.patch.toml")
+    assert done.status == 0, done.err
+    patch = analogsim.load("m.patch.toml")
+    assert analogsim.Computer(patch).run(times=[1.9])["x"] == pytest.approx([3], rel=1e-4)
+
+
+def test_an_array_with_fixed_ends_stands_for_the_elements_that_suit(cli):
+    Path("rod.eq").write_text(
+        "u[0] = 1; u[3] = 0\nu[i]' = u[i-1] - 2u[i] + u[i+1] for i in 1..2\nt = 0 to 1"
+    )
+    write("d.csv", **{"t": [0.5, 1], "u[1]": [0.3, 0.5]})
+    found = cli("filter rod d.csv --process u=0.1 --measurement u[1]=1 --bound u=0: --json").json
+    assert found["process"] == {"u[1]": 0.1, "u[2]": 0.1}
+    found = cli("stress rod --throw u[2]>1 --inject u --change u --json").json
+    kinds = {each["name"]: each["kind"] for each in found["weaknesses"]}
+    assert kinds == {"u[0]": "change", "u[1]": "pulse", "u[2]": "pulse", "u[3]": "change"}
+    assert cli("sector rod --keep u").status == 0
+    assert "r[1] is given twice" in cli("sweep grid --vary r --set r[1]=2").err
+
+
+def test_a_path_is_found_for_a_run_that_stops():
+    model = analogsim.read("u = 1\nx' = u\nstop when t > 2\nt = 0 to 8")
+    found = analogsim.optimize_path(model, "u", "x(end) = 6", points=5)
+    assert (found.reached, found.cost) == (True, pytest.approx(18, rel=1e-4))  # u = 3 for 2
+
+
+def test_an_implicit_variable_takes_no_injection():
+    with pytest.raises(analogsim.InputError, match="y is implicit"):
+        analogsim.stress(analogsim.read("x' = 1\n0 = y^3 + y - x"), throw="y > 5", inject="y")

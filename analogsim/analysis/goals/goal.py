@@ -63,7 +63,7 @@ def goal(
     on_improvement: called with the knobs each time that they come nearer.
     """
     model = model_of(patch)
-    spans, texts = with_limits(model, "free", free), texts_of("reach", reach)
+    spans, texts = with_limits(model, "free", free, model.params), texts_of("reach", reach)
     names = list(spans)
     notation = ConditionReader(model)
     check_all(

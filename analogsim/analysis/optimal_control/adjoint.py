@@ -150,7 +150,9 @@ def differences(
     runner.runs += len(rows)
     found = {}
     for name, time in times.items():
-        values = runs[evaluator.signals[name]][:, asked.index(time)]
+        values = runs[signal := evaluator.signals[name]][:, asked.index(time)]
+        if evaluator.readings[name].may_stop:
+            values = np.where(runs.stop_times < time, runs.final(signal), values)
         up, down = (values[:count] - values[-1]) / steps, (values[-1] - values[count:-1]) / steps
         found[name] = np.where(np.isnan(up), down, np.where(np.isnan(down), up, (up + down) / 2))
         if not np.isfinite(found[name]).all():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from analogsim.analysis.names import Limits, bounds_of, unit_of
@@ -12,8 +12,9 @@ from analogsim.hardware.scaling.rescale import rescale
 from analogsim.hardware.synthesis.patching import unscaled_patch
 from analogsim.language.mistakes import EquationSource
 from analogsim.model.element import Input
-from analogsim.model.equations import auxiliary, state
+from analogsim.model.equations import IMPLICIT, auxiliary, state
 from analogsim.model.errors import InputError, Problem, unknown
+from analogsim.model.events import HELD, WHEN
 from analogsim.model.expression import Expression
 from analogsim.model.model import Model
 from analogsim.model.names import fresh
@@ -119,11 +120,11 @@ def _vary(builder: ModelBuilder, controls: Mapping[str, ControlInput]) -> None:
             setting, is_start = values[key], key == "initial" or definition.keys[key].start_only
             if is_start or (name in starts and key in ("value", "k")):
                 values[key] = setting.substituted(fixed)
-            elif definition.problem_units:
+            elif definition in (HELD, WHEN, IMPLICIT) or definition.problem_units:
                 if key == "time":  # an equation reads a signal as it read the parameter
                     length = builder.add(f"{name}_by", auxiliary(values.pop(key), owner=name))
                     values["varying_time"] = Expression.named(length)
-            elif key == "value":
+            elif key in ("value", "condition"):
                 values[key] = setting.substituted(signals)
             elif key in ("k", "rate"):
                 value = setting.substituted(signals) * weighted_sum(variable)
@@ -138,9 +139,12 @@ def _vary(builder: ModelBuilder, controls: Mapping[str, ControlInput]) -> None:
         raise model.source.error(*problems)
 
 
-def controlled_circuit(model: Model, progress: Progress | None = None) -> Patch:
-    """The scaled analog patch of equations that have generators in them."""
-    blocks = {n: v for n, v in model.variables.items() if not v.definition.problem_units}
+def controlled_circuit(
+    model: Model, controls: Collection[str], progress: Progress | None = None
+) -> Patch:
+    """The scaled analog patch of equations that have these generators in them."""
+    clocks = [cord.source for name in controls for cord in model.variables[name].values["in"]]
+    blocks = {name: model.variables[name] for name in (*clocks, *controls)}
     # Synthesis takes only equations. A state keeps its own block, whose place can then be taken.
     stand_ins = {name: state(Expression.named(name)) for name in blocks}
     source = model.source

@@ -79,7 +79,7 @@ def optimize_path(
     if not isinstance(cost, str):
         raise TypeError(f'cost must be a string such as "integral(x^2)", not {shorten(cost)}')
     meter, texts = ProgressMeter(progress), texts_of("reach", reach)
-    asked, scales = with_limits(flat, "controls", controls), full_scales(flat)
+    asked, scales = with_limits(flat, "controls", controls, flat.variables), full_scales(flat)
     check_all(
         *(partial(control_of, flat, scales, name, span) for name, span in asked.items()),
         lambda: _check_counts(len(asked), points),

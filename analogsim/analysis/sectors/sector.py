@@ -294,7 +294,7 @@ def sector(
     links = LinkGraph(with_rates(full, named))
     table = None if data is None else Measurements(links, data, observe or {})
     tables = companions(out, [*links.model.files, *([table.table.path] if table else [])])
-    wanted = [links.meant(name) for name in full.with_elements(keep)]
+    wanted = [links.meant(name) for name in full.with_elements(keep, full.variables)]
     cuts = list(dict.fromkeys((links.meant(a), links.meant(b)) for a, b in cut))
     shape = partition(links, wanted, cuts, table.headings if table else (), isolate)
     measured = table.series(shape) if table else {}

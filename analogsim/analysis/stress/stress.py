@@ -23,6 +23,7 @@ from analogsim.analysis.stress.events import (
 )
 from analogsim.analysis.stress.search import Detector, ladder, smallest, worst_time
 from analogsim.analysis.trial_runs import ProgressMeter, Runner, full_scales
+from analogsim.model.equations import IMPLICIT
 from analogsim.model.errors import AnalogsimError, InputError, out_of_range, shorten, unknown
 from analogsim.model.expression import Expression
 from analogsim.model.model import Model
@@ -99,7 +100,12 @@ class StressRequest:
         ]
         fault = "is not an analog signal, so it takes no injection"
         self.blocks = self._chosen(inject, stocks, lambda v: not v.is_logic, fault)
-        self.knobs = list(model.params) if change is True else _names(model, change)
+        self._mistakes += [
+            f"{model.called(name)} is implicit, so its equation would undo an injection"
+            for name in self.blocks
+            if name in model.variables and model.variables[name].definition is IMPLICIT
+        ]
+        self.knobs = list(model.params) if change is True else _names(model, change, model.params)
 
     @property
     def _is_shaped(self) -> bool:
@@ -146,9 +152,10 @@ def _is_condition(model: Model, text: str) -> bool:
     return name_meant(text, model) not in model.variables and any(sign in text for sign in "<>=≤≥")
 
 
-def _names(model: Model, choice: Choice) -> list[str]:
+def _names(model: Model, choice: Choice, among: Iterable[str] = ()) -> list[str]:
     names = texts_of("each event and candidate", choice) if choice and choice is not True else []
-    return list(dict.fromkeys(model.with_elements(name_meant(name, model) for name in names)))
+    meant = (name_meant(name, model) for name in names)
+    return list(dict.fromkeys(model.with_elements(meant, among or model.variables)))
 
 
 _USUAL_RUNS = 100

@@ -90,7 +90,7 @@ def _circuit(found: Goal) -> Patch:
     if found.model.lowered_from or not isinstance(found, analogsim.OptimizedPath):
         return inputs.circuit(found.model)
     with progress_bar("mechanizing") as progress:
-        return controlled_circuit(found.model, progress)
+        return controlled_circuit(found.model, found.controls, progress)
 
 
 def _warnings(found: Goal, path: OptimizedPath | None) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
@@ -230,11 +231,9 @@ def sweep(options: Options, outcome: Outcome) -> int:
 def _check_names(model: Model, options: Options) -> None:
     from analogsim.solver.runs import REDUCTIONS
 
-    names = [model.resolve(pair.partition("=")[0].strip()) for pair in options.vary]
-    given = [*names, *{model.resolve(name) for name, _ in options.set}]
-    mistakes = [
-        f"{n} is given twice; vary it or set it, once" for n in {*names} if given.count(n) > 1
-    ]
+    names = model.with_elements(model.resolve(p.partition("=")[0].strip()) for p in options.vary)
+    given = Counter([*names, *{*model.with_elements(model.resolve(n) for n, _ in options.set)}])
+    mistakes = [f"{n} is given twice; vary it or set it, once" for n in {*names} if given[n] > 1]
     if options.reduction not in (None, *REDUCTIONS):
         mistakes.append(unknown("reduction", options.reduction, REDUCTIONS))
     if mistakes:

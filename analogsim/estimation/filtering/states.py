@@ -50,7 +50,7 @@ def limits_of(model: Model, bounds: Limits) -> dict[str, tuple[float, float]]:
     if not isinstance(bounds, Mapping):
         raise InputError('bounds: give them by state, as in {"x": (0, None)}')
     for name, ends in (
-        (e, bounds[n]) for n in bounds for e in model.with_elements([model.resolve(n)])
+        (e, bounds[n]) for n in bounds for e in model.with_elements([model.resolve(n)], states)
     ):
         if name not in states:
             raise model.source.error(Problem(f"bounds: {unknown('state', name, states)}"))
@@ -264,7 +264,7 @@ def _tracker(seen: Observations, times: Floats) -> Tracker:
         return Tracker(without_halting(model), seen.signals, times, tol=tol, filtering=True)
     except NotFilterableError as error:
         advice = "`analogsim fit --method free-gain` can still correct it at each observation"
-        raise model.error(f"{error}; {advice}", error.variable) from None
+        raise error.located(model, advice) from None
 
 
 def _follow(

@@ -243,6 +243,6 @@ def _chosen(
         runner.tracker(ROUGH, filtering=True)
     except NotFilterableError as error:
         if method:
-            raise runner.model.error(f"{error}; use --method {other}", error.variable) from None
+            raise error.located(runner.model, f"use --method {other}") from None
         return other, [f"{error}, so the method is {other} and not likelihood"]
     return "likelihood", []

@@ -86,8 +86,10 @@ def unknowns(model: Model, free: Free, seen: Observations) -> Unknowns:
 def _elements(model: Model, name: str) -> list[str]:
     """An array stands for each of its elements, in x(0) too."""
     stem, bracket, rest = name.partition("(")
-    array = model.array(stem.strip())
-    return [each + bracket + rest for each in array.elements] if array else [name]
+    if not model.array(stem := stem.strip()):
+        return [name]
+    among = model.variables if bracket else model.params
+    return [each + bracket + rest for each in model.with_elements([stem], among)]
 
 
 def _knob(model: Model, name: str) -> tuple[str, float]:
