@@ -12,12 +12,13 @@ from analogsim.cli.values import (
     number_or_text,
     one_of,
     pairs,
+    phrase,
     setting,
     whole,
 )
 
 DEFAULT_LEVEL = 0.95
-READING = ("time", "decimal", "dates", "repeats", "sheet")
+READING = ("time", "where", "decimal", "dates", "repeats", "sheet")
 NOISE = ("process", "measurement", "start_variance")
 _MARKS, _ORDERS, _MEAN = (
     one_of("point", "comma"),
@@ -120,6 +121,13 @@ def reading_options(callback: Callback) -> Callback:
     return _stacked(
         callback,
         option("--time", "COLUMN", "the time column, or rows to count them", default="the first"),
+        option(
+            "--where",
+            "COLUMN=VALUE",
+            "use only the rows that have this value; may be repeated",
+            phrase,
+            repeats=True,
+        ),
         option("--decimal", "MARK", "point or comma, where 1,234 is unclear", _MARKS),
         option(
             "--dates",

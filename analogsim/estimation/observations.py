@@ -10,6 +10,7 @@ import numpy as np
 
 from analogsim.analysis.trial_runs import run_through
 from analogsim.estimation.setup import read_setup
+from analogsim.io.tables.columns import find
 from analogsim.io.tables.table import Table, as_table
 from analogsim.model.errors import InputError, Problem, shorten, unknown
 from analogsim.model.model import Model
@@ -20,6 +21,7 @@ from analogsim.textfiles import file_error
 # Data that begin after the run, and this many of their own spans after its start, keep another
 # calendar: years from 1900, say, against a model that counts from 0.
 _FAR_SPANS = 3
+_FAR_UNITS = 20  # times the length of the run, beyond which the data may be in another unit
 
 
 class Observations(NamedTuple):
@@ -71,7 +73,9 @@ def observations(
     setup = read_setup(model)
     table = as_table(data, time=setup.time, time_unit=model.run.time_unit)
     pairs = _pairs(model, table, observe or setup.observe)
-    times, values = table.times, np.column_stack([table.columns[c] for c in pairs.values()])
+    ratios = {name: table.ratio(c, model.variables[name].unit) for name, c in pairs.items()}
+    values = np.column_stack([table.columns[c] * ratios[name] for name, c in pairs.items()])
+    times = table.times
     try:
         low, high = map(float, (-np.inf, np.inf) if between is None else between)
     except (TypeError, ValueError):
@@ -81,11 +85,22 @@ def observations(
         span = f"its times go from {times[0]:g} to {times[-1]:g}"
         raise file_error(table.path, f"it has no rows between {low:g} and {high:g}; {span}")
     times, values, warnings = times[wanted], values[wanted], []
+    # Whoever read a Table has its notes already.
+    if not isinstance(data, Table):
+        warnings += [table.unsaved[c] for c in pairs.values() if c in table.unsaved]
+    for name in (name for name, ratio in ratios.items() if ratio != 1):
+        unit = model.variables[name].unit
+        warnings.append(f"the column {shorten(pairs[name])} is converted to the model's {unit}")
     start, end = model.run.start, model.run.start + model.run.duration
     # Dates and the start may be the same instant, and differ by rounding.
     times = np.where(abs(times - start) <= 4 * np.spacing(abs(start)), start, times)
     first, last = float(times[0]), float(times[-1])
     spans = f"the data go from {first:g} to {last:g}, and the model from {start:g} to {end:g}"
+    if table.unit_of_time and not model.run.time_unit and last - start > _FAR_UNITS * (end - start):
+        warnings.append(
+            f"{spans}; the model names no unit of time, so it is taken to count in the data's, "
+            f"{table.unit_of_time}"
+        )
     if last < start:
         raise file_error(table.path, f"{spans}; start the model earlier, or check the time column")
     if first > end and first - start > _FAR_SPANS * (last - first) > 0:
@@ -121,14 +136,13 @@ def _pairs(model: Model, table: Table, observe: Mapping[str, str]) -> dict[str, 
     pairs, problems = {}, []
     for name, heading in ((str(key), str(value)) for key, value in observe.items()):
         signal = signal_named(model, name)
-        alike = [c for c in table.columns if c.casefold() == heading.casefold()]
         if signal is None:
             swapped = name in table.columns and signal_named(model, heading)
             advice = f"the signal comes first: write {heading}={name}"
             message = advice if swapped else unknown("signal", name, model.variables)
             problems += model.source.locate([Problem(f"cannot observe {name}: {message}")])
-        elif heading in table.columns or len(alike) == 1:
-            pairs[signal] = heading if heading in table.columns else alike[0]
+        elif column := table.heading(heading):
+            pairs[signal] = column
         else:
             try:
                 table.series(heading)  # it knows best what is wrong with a column
@@ -143,8 +157,24 @@ def _pairs(model: Model, table: Table, observe: Mapping[str, str]) -> dict[str, 
         taken = column in pairs.values() or column in inputs
         if not taken and (signal := signal_named(model, column, outputs)):
             pairs.setdefault(signal, column)
+    for signal in outputs:
+        column = find(signal, table.columns)  # as in "v (V)"
+        if column and column not in pairs.values() and not signal_named(model, column):
+            pairs.setdefault(signal, column)
+    for column, cell in table.texts.items():
+        is_numeric = column in table.faults or any(map(str.isdigit, cell[:2]))
+        signal = signal_named(model, column, outputs) or signal_named(
+            model, column.split(" (")[0], outputs
+        )
+        if is_numeric and signal and signal not in pairs:
+            table.series(column)  # which says what in it is not a number
     if not pairs:
-        example = f"--observe {model.shown[0]}={next(iter(table.columns), 'COLUMN')}"
+        if len(table.columns) < 2 and table.faults:
+            raise next(iter(table.faults.values()))
+        # Of several columns, the first may well hold codes, so none is proposed.
+        only = [c for c, values in table.columns.items() if not np.isnan(values).all()]
+        pair = f"{model.shown[0]}={only[0] if len(only) == 1 else 'COLUMN'}"
+        example = f'--observe "{pair}"' if " " in pair else f"--observe {pair}"
         names = f"{shorten(', '.join(table.columns))} against {shorten(', '.join(model.shown))}"
         message = f"no column is named like a signal ({names}); pair them, as in {example}"
         raise file_error(table.path, message)

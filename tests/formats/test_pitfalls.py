@@ -70,7 +70,7 @@ def test_month_first_holds_for_dates_with_points(read):
 @pytest.mark.filterwarnings("error")
 def test_a_slip_is_refused(read, text, time, words):
     with pytest.raises(InputError, match=words):
-        read(text, time=time)
+        read(text, time=time).series("x")
 
 
 @pytest.mark.parametrize(

@@ -162,6 +162,8 @@ def report(
     if estimate.start_fit:
         _assess_start(estimate.start_fit, found, pool, profiled)
     runner, objective, x = pool.runner, estimate.objective, estimate.point.x
+    # A search that runs off towards a stiff model ends just where its trials run out of steps.
+    runner.spec = replace(runner.spec, most_steps=(runner.spec.most_steps or 0) * 100 or None)
     free, signals, tracker = objective.free, data.signals, runner.tracker(FINE)
     states, warnings = tracker.states, [*data.warnings]
     for gap in tracker.short_inputs().values():

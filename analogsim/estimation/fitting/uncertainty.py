@@ -138,9 +138,13 @@ def assess(estimate: Estimate, pool: WorkerPool, profiled: bool) -> Uncertainty:
         if lowest is None:
             break
         if restart < _RESTARTS:
-            estimate.point = polish(objective, lowest, estimate.moving, pool.runner)
-        else:
-            estimate.point = estimate.point._replace(converged=False)
+            better = polish(objective, lowest, estimate.moving, pool.runner)
+            if math.isfinite(better.cost):
+                estimate.point = better
+                continue
+        # The better point cannot be reached, or cannot be run at full accuracy.
+        estimate.point = estimate.point._replace(converged=False)
+        break
     return found
 
 

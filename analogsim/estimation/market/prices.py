@@ -47,6 +47,8 @@ def read_prices(
     if not isinstance(data, str | os.PathLike | Table) and not hasattr(data, "items"):
         data, time = {column or "price": data}, time or ROWS
     table = as_sequence(data, time, None, **reading)
+    if column is None and table.faults:  # the prices may be those that cannot be read
+        raise next(iter(table.faults.values()))
     heading = _heading(table) if column is None else str(column)
     times, values = table.series(heading)
     heading = table.heading(heading) or heading

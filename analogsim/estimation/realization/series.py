@@ -119,6 +119,7 @@ def open_table(data: Any, time: str | None = None, **reading: Unpack[ReadOptions
 
 def chosen(table: Table, columns: str | Sequence[str] | None) -> Table:
     if columns is None:
+        check_all(*(partial(table.series, name) for name in table.faults))
         wanted = usable(table) or [*table.columns][-1:]
         empty = (n for n, v in table.columns.items() if n not in wanted and np.isnan(v).all())
         notes = (f"the column {shorten(name)} is left out: it has no values" for name in empty)

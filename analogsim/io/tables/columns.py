@@ -5,20 +5,23 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from analogsim.io.tables import parsing
-from analogsim.io.tables.grids import Grid, cell_text, is_value, names_time
+from analogsim.io.tables import parsing, periods, units
+from analogsim.io.tables.grids import RECALCULATE, Grid
 from analogsim.io.tables.parsing import (
     SECONDS,
+    UNSAVED,
     Calendar,
     DateError,
     Floats,
     is_gap,
     is_number,
+    is_value,
+    names_time,
     numeric_date_reader,
     unit_of,
 )
@@ -28,6 +31,8 @@ ROWS = "rows"
 """As the time column: count the rows from 0."""
 
 _COUNTER = re.compile(r"|unnamed: 0|index|id|row|no\.?|#|obs", re.IGNORECASE)
+_YEAR = re.compile(r"years?|yr|jahr|année|año|år", re.IGNORECASE)
+_NUMBERED_PARTS = {"quarter": "Q", "month": "M", "week": "W"}
 
 
 def find(heading: str, headings: Iterable[str]) -> str | None:
@@ -57,6 +62,10 @@ class TimeAxis:
     """With nan where a row has none."""
     used: tuple[int, ...] = ()
     calendar: Calendar | None = None
+    unit: str = ""
+    """That of plain numbers, if the table gives one."""
+    summaries: Sequence[int] = ()
+    """The rows to leave out, such as annual averages among months."""
 
 
 @dataclass
@@ -66,6 +75,11 @@ class Columns:
     grid: Grid
     decimal: str | None
     order: str | None
+    flagged: dict[str, str] = field(default_factory=dict)
+    """By heading, a cell of each column whose flags were passed over."""
+    unsaved: dict[str, str] = field(default_factory=dict)
+    """By heading, a note on each column that lacks the values of some formulas."""
+    _plain: dict[int, Sequence[str]] = field(default_factory=dict, init=False)
 
     def numbers(self, index: int) -> Floats | None:
         """None for a column of text or dates."""
@@ -75,7 +89,10 @@ class Columns:
         elif self._is_text(index):
             return None
         else:
+            written, cells = cells, self._unmarked(index)
             values = parsing.numbers(cells, self._decimal(index))
+            if cells is not written:
+                self._note_marks(index, int(np.isfinite(values).sum()))
             if (percent := "".join(cells).count("%")) == np.isfinite(values).sum() > 0:
                 self.grid.notes.append(f"the percentages under {heading} are read with 5% as 0.05")
             elif percent and np.isfinite(values).sum() > percent:
@@ -84,30 +101,74 @@ class Columns:
                     f"only some cells under {heading} have %; write all alike", row
                 )
         if (bad := np.flatnonzero(np.isinf(values))).size:
-            cell = self._cells(index)[bad[0]]
+            cell = self.grid.cells(index)[bad[0]]
             cause = "has another decimal mark than the rest" * is_number(cell)
             message = f"{shorten(cell)} under {heading} {cause or 'is not a finite number'}"
             advice = "write it as the others are written, or leave it empty"
             raise self.grid.error(f"{message}; {advice}", int(bad[0]))
         return values
 
+    def _unmarked(self, index: int) -> Sequence[str]:
+        """The cells without flags, and with gaps for formulas that have no saved value."""
+        if index not in self._plain:
+            cells = self.grid.columns[index]
+            cells = self.grid.cells(index) if isinstance(cells, np.ndarray) else cells
+            if UNSAVED in cells:
+                cells = ["" if cell == UNSAVED else cell for cell in cells]
+            self._plain[index] = parsing.unflagged(cells)
+        return self._plain[index]
+
+    def _note_marks(self, index: int, count: int) -> None:
+        heading, cells = self.grid.headings[index], self.grid.cells(index)
+        pairs = zip(cells, self._unmarked(index), strict=True)
+        if flagged := next((cell for cell, bare in pairs if cell not in (bare, UNSAVED)), None):
+            self.flagged[heading] = flagged
+        if lost := cells.count(UNSAVED):
+            if not count:
+                message = f"the formulas under {shorten(heading)} have no saved values"
+                raise self.grid.error(f"{message}; {RECALCULATE}", cells.index(UNSAVED))
+            are = "is a formula" if lost == 1 else "are formulas"
+            self.unsaved[heading] = (
+                f"{lost:,} of the {lost + count:,} values under {shorten(heading)} {are} with no "
+                f"saved value, and so left out; {RECALCULATE}"
+            )
+
     def axis(self, time: str | None, time_unit: str) -> TimeAxis:
         headings = self.grid.headings
         if time == ROWS and time not in headings:
             return TimeAxis(self._counted())
-        if time and (heading := find(time, headings)) is None:
+        by_unit = {unit: heading for heading, unit in reversed(self.grid.units.items())}
+        if time and (heading := find(time, headings) or by_unit.get(time)) is None:
             raise self.grid.error(f"for the time, {unknown('column', time, headings)}")
+        if sampled := self._sampled(headings.index(heading or "") if time else None):
+            return sampled
         index = headings.index(heading or "") if time else self._likeliest()
         used, cells = self._joined(index)
+        for column in (self.grid.columns[i] for i in used):
+            if not isinstance(column, np.ndarray) and UNSAVED in column:
+                message = f"its times are formulas with no saved values; {RECALCULATE}"
+                raise self.grid.error(message, column.index(UNSAVED))
+        summaries: list[int] = []
+        if cells is not None or not all(map(is_number, self._sample(index))):
+            written = self.grid.cells(index) if cells is None else cells
+            summaries, note = periods.summaries(written)
+            if summaries:
+                self.grid.notes.append(note)
+                cells = list(written)
+                for row in summaries:
+                    cells[row] = ""
+            elif all(periods.year_of(cell) or is_gap(cell) for cell in written):
+                years = [float(periods.year_of(cell) or "nan") for cell in written]
+                return self._plain_axis(np.array(years), used, time_unit)
         if cells is None and (
             plain := numeric_date_reader(headings[index], self._sample(index), self.grid.notes)
         ):
-            cells = [*map(plain, self._cells(index))]
+            cells = [*map(plain, self.grid.cells(index))]
         if cells is None and (times := self.numbers(index)) is not None:
-            return TimeAxis(times, used)
-        cells = self._cells(index) if cells is None else cells
+            return self._plain_axis(times, used, time_unit)
+        cells = self.grid.cells(index) if cells is None else cells
         rows = [row for row, cell in enumerate(cells) if len(cell) > 7 or not is_gap(cell)]
-        axis = TimeAxis(np.full(len(cells), np.nan), used)
+        axis = TimeAxis(np.full(len(cells), np.nan), used, summaries=summaries)
         if not rows:
             return axis
         try:
@@ -116,17 +177,60 @@ class Columns:
             raise self.grid.error(str(error), rows[error.row], *error.answers) from None
         return axis
 
+    def _plain_axis(self, times: Floats, used: tuple[int, ...], time_unit: str) -> TimeAxis:
+        heading = self.grid.headings[used[0]]
+        unit = units.time_unit_of(heading, self.grid.units.get(heading, ""))
+        known = times[~np.isnan(times)]
+        if unit != "year" or not known.size or known.min() < 1600 or known.max() > 2200:
+            return TimeAxis(times, used, unit=unit)
+        # Years of the calendar are dates, and no span of time.
+        if units.time_ratio(unit, time_unit) == 1 or (known % 1).any():
+            return TimeAxis(times, used)
+        axis, dates = TimeAxis(times.copy(), used), [f"{year:.0f}-01-01" for year in known]
+        try:
+            axis.times[~np.isnan(times)], axis.calendar = self._timed(dates, time_unit)
+        except DateError as error:
+            raise self.grid.error(str(error)) from None
+        return axis
+
+    def _sampled(self, index: int | None) -> TimeAxis | None:
+        """From an instrument's start and step, if the rows are only numbered, or not even that."""
+        headings = self.grid.headings
+        if not self.grid.time_base or index or any(map(names_time, headings)):
+            return None
+        if units.time_unit_of(headings[0], self.grid.units.get(headings[0], "")):
+            return None
+        if (first := self.numbers(0)) is None or len(first) < 3:
+            return None
+        (start, step), waits = self.grid.time_base, np.diff(np.sort(first))
+        used: tuple[int, ...]
+        is_count = (waits % 1 == 0).all() and waits.all() and np.median(waits) == 1
+        if is_count and (first.min() in (0, 1) or (np.diff(first) > 0).all()):
+            counts, used = first - (first.min() == 1), (0,)
+        elif (
+            index is None
+            and not (np.diff(first) > 0).all()
+            and not np.allclose(waits, waits[0], 0.01, 0)
+        ):
+            counts, used = np.arange(float(len(first))), ()
+        else:
+            return None
+        self.grid.notes.append(f"its times are {start:g} s + n × {step:g} s, as its heading says")
+        times = start + counts * step
+        times[abs(times) < 1e-9 * step] = 0  # else rounding may put the trigger before the start
+        return TimeAxis(times, used, unit="second")
+
     def _counted(self) -> Floats:
         """The rows' numbers, from the oldest."""
         counts, skips = np.arange(float(len(self.grid.columns[0]))), np.diff(self.grid.lines) > 1
-        if skips.any() and not skips.all():
+        if skips.any() and not skips.all() and not self.grid.labels:
             line = self.grid.lines[int(skips.argmax())] + 1
             message = f"the rows are counted without line {line}"
             self.grid.notes.append(f"{message}; if it is a gap, write NA in its cells")
         with suppress(InputError):
             own = replace(self, grid=replace(self.grid, notes=[], answers=[])).axis(None, "")
             times = own.times[~np.isnan(own.times)]
-            is_time = own.calendar or names_time(self.grid.headings[own.used[0]])
+            is_time = own.calendar or any(names_time(self.grid.headings[i]) for i in own.used[:1])
             if is_time and len(np.unique(times)) > 2 and (times[1:] <= times[:-1]).all():
                 self.grid.notes.append("its times run backwards, so rows are counted from the last")
                 return counts[::-1]
@@ -165,9 +269,14 @@ class Columns:
             i for i in filled if names_time(headings[i]) and any(map(is_value, self._sample(i)))
         ]
         parts = self._parts()
+        if self.grid.aliases:
+            return 0
+        if not named and not any(map(is_value, self._sample(first))):
+            named = [index for index in filled if self._looks_like_time(index)]
         if "year" in parts and first in parts.values():
             return parts["year"]
-        if names_time(headings[first]) or not named:
+        is_part = all(periods.part_of_year(cell) is not None for cell in self._sample(first))
+        if (names_time(headings[first]) and not is_part) or not named:
             if not headings[first] and self._sample(first)[:3] in (
                 ["0", "1", "2"],
                 ["1", "2", "3"],
@@ -185,20 +294,36 @@ class Columns:
         self.grid.notes.append(f"the column {shorten(headings[index])} is taken for time")
         return index
 
+    def _looks_like_time(self, index: int) -> bool:
+        """Whether a column has dates or years, or with no headings to go by, even steps."""
+        sample = self._sample(index)
+        if len(set(sample)) < 3:
+            return False
+        if all(periods.year_of(c) or (parsing.is_date(c) and not is_number(c)) for c in sample):
+            return True
+        if self.grid.headings[index] != f"column {index + 1}" or not all(map(is_number, sample)):
+            return False
+        waits = np.diff(parsing.numbers(self.grid.cells(index), self._decimal(index)))
+        return bool(waits[0] > 0 and np.allclose(waits, waits[0], rtol=0.01, atol=0))
+
     def _parts(self) -> dict[str, int]:
-        words = (heading.lower() for heading in self.grid.headings)
+        words = ("year" if _YEAR.fullmatch(h) else h.lower() for h in self.grid.headings)
         return {unit_of(w) or w: i for i, w in enumerate(words) if len(w) > 1 and unit_of(w)}
 
     def _joined(self, index: int) -> tuple[tuple[int, ...], Sequence[str] | None]:
         """The columns that make up a date between them, and the dates, if there are several."""
         parts, headings = self._parts(), self.grid.headings
+        if self.grid.aliases:
+            return (index,), None
+        if "day" not in parts and (periodic := self._with_period(index)):
+            return periodic
         finer = [parts[name] for name in ("month", "day") if name in parts] * ("month" in parts)
         finer = finer or [parts[name] for name in ("quarter",) if name in parts]
         is_year = all(re.fullmatch(r"\d{4}", _whole(cell)) for cell in self._sample(index))
         if index == parts.get("year") and finer and is_year:
             if any(parsing.is_date(cell) for cell in self._sample(finer[0])):
-                return (index, finer[0]), self._cells(finer[0])
-            years, *rest = ([*map(_whole, self._cells(i))] for i in (index, *finer))
+                return (index, finer[0]), self.grid.cells(finer[0])
+            years, *rest = ([*map(_whole, self.grid.cells(i))] for i in (index, *finer))
             for row in range(1, len(years)):  # a year is often written only where it changes
                 years[row] = years[row] or (years[row - 1] if rest[0][row] else "")
             if finer[0] == parts.get("quarter"):
@@ -208,38 +333,76 @@ class Columns:
         if index + 1 < len(headings) and self._is_text(index) and names_time(headings[index + 1]):
             clocks = self._sample(index + 1)
             if clocks and all(parsing.seconds(cell) is not None for cell in clocks):
-                pairs = zip(self._cells(index), self._cells(index + 1), strict=True)
+                pairs = zip(self.grid.cells(index), self.grid.cells(index + 1), strict=True)
                 return (index, index + 1), [" ".join(pair).strip() for pair in pairs]
         return (index,), None
 
-    def _cells(self, index: int, step: int = 1) -> Sequence[str]:
-        cells = self.grid.columns[index][::step]
-        return [*map(cell_text, cells.tolist())] if isinstance(cells, np.ndarray) else cells
+    def _with_period(self, index: int) -> tuple[tuple[int, ...], Sequence[str]] | None:
+        """A column of years with one of their parts, such as M01, Q1, January or Annual."""
+        sample = self._sample(index)
+        if not sample or not all(periods.year_of(_whole(cell)) for cell in sample):
+            return None
+        years = [periods.year_of(_whole(cell)) or cell for cell in self.grid.cells(index)]
+        for row in range(1, len(years)):  # a year is often written only where it changes
+            years[row] = years[row] or years[row - 1]
+        for other, heading in enumerate(self.grid.headings):
+            is_named = names_time(heading) or unit_of(heading) in _NUMBERED_PARTS
+            if other == index or not (is_named or len(set(years)) < len(years)):
+                continue
+            spelt = {cell: _whole(cell) for cell in set(self.grid.cells(other))}
+            numbers = {int(text) for text in spelt.values() if text.isdecimal()}
+            letter = _NUMBERED_PARTS.get(unit_of(heading) or "", "")
+            if heading.lower() == "period" and len(set(years)) < len(years):
+                letter = {4: "Q", 12: "M"}.get(max(numbers, default=0), "")
+            parts = {
+                cell: periods.part_of_year(letter * text.isdecimal() + text) if cell else ""
+                for cell, text in spelt.items()
+            }
+            if None in parts.values() or not any(parts.values()):
+                continue
+            # T1 or S2 under another heading is as likely a treatment or a site.
+            if is_named or not any(re.fullmatch(r"[ktshw]\d+|[iv]+", c.lower()) for c in parts):
+                rows = zip(years, self.grid.cells(index), self.grid.cells(other), strict=True)
+                dates = [f"{year}{parts[cell]}" if own or cell else "" for year, own, cell in rows]
+                return (index, other), dates
+        return None
 
     def _sample(self, index: int) -> list[str]:
         step = len(self.grid.columns[index]) // 500 + 1
-        return [cell for cell in self._cells(index, step) if not is_gap(cell)]
+        return [cell for cell in self.grid.cells(index, step) if not is_gap(cell)]
 
     def _is_text(self, index: int) -> bool:
-        sample = self._sample(index) or [cell for cell in self._cells(index) if not is_gap(cell)]
-        return 2 * sum(is_number(c) or c.lower().strip("+-") == "inf" for c in sample) < len(sample)
+        def are_words(cells: Sequence[str]) -> bool:
+            sample = [cell for cell in cells[:: len(cells) // 500 + 1] if not is_gap(cell)]
+            sample = sample or [cell for cell in cells if not is_gap(cell)]
+            count = sum(is_number(cell) or cell.lower().strip("+-") == "inf" for cell in sample)
+            return 2 * count < len(sample)
+
+        cells = self.grid.columns[index]
+        if isinstance(cells, np.ndarray):
+            return False
+        return are_words(cells) and are_words(self._unmarked(index))
 
     @cached_property
     def _marks(self) -> dict[int, tuple[str | None, int | None]]:
         return {
-            index: parsing.decimal_mark(cells)
+            index: parsing.decimal_mark(self._unmarked(index))
             for index, cells in enumerate(self.grid.columns)
             if not isinstance(cells, np.ndarray) and not self._is_text(index)
         }
+
+    @cached_property
+    def _shown_marks(self) -> list[str]:
+        return [*{mark for mark, _ in self._marks.values() if mark}]
 
     def _decimal(self, index: int) -> str:
         """The column's own mark, or else that of the other columns, or else the custom."""
         own, row = self._marks[index]
         if self.decimal or own or row is None:
             return self.decimal or own or "."
-        if len(shown := {mark for mark, _ in self._marks.values() if mark}) == 1:
-            return shown.pop()
-        cell, delimiter = self._cells(index)[row], self.grid.delimiter
+        if len(shown := self._shown_marks) == 1:
+            return shown[0]
+        cell, delimiter = self._unmarked(index)[row], self.grid.delimiter
         # 987 beside 1.120 looks like thousands, whatever the custom.
         hundreds = any(re.fullmatch(r"-?\d{3}", other) for other in self._sample(index))
         if ("," in cell) == (delimiter == ";") and (delimiter == "," or not hundreds):

@@ -6,24 +6,28 @@ import csv
 import io
 import re
 import warnings
+import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice, repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from analogsim import limits
+from analogsim.io.tables import periods, units
 from analogsim.io.tables.parsing import (
+    UNSAVED,
     Floats,
     decimal_mark,
-    is_date,
     is_gap,
-    is_number,
-    seconds,
+    is_value,
+    names_time,
     unit_of,
+    without_flag,
 )
 from analogsim.model.errors import Answer, InputError, Problem, shorten, unknown
 from analogsim.textfiles import StrPath, file_error, read_text, unix_newlines
@@ -38,10 +42,6 @@ _UNIT_SIGNS = str.maketrans("", "", "°µ²³±€£")
 _SPACED = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*| [(\[][^\d)\]]*[)\]](?!\S))?)')
 _COMMENT = re.compile(r"#|//|%")
 _ERROR = re.compile(r"#[A-ZÄÖÜ¡¿/0]{3,}[!?]")
-
-
-def is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell) or seconds(cell) is not None
 
 
 def is_error(cell: str) -> bool:
@@ -126,7 +126,7 @@ def workbook_rows(path: StrPath, sheet: str | None, notes: list[str]) -> list[Ro
             fallback: list[Row] = []
             for title in pages if sheet is None else [sheet]:
                 pages[title].reset_dimensions()  # some programs write them wrongly
-                values = islice(pages[title].iter_rows(values_only=True), limits.DATA_ROWS + 1)
+                values = _saved_values(path, pages[title])
                 spelt = (tuple(map(cell_text, row)) for row in values)
                 rows = [(line, cells) for line, cells in enumerate(spelt, 1) if any(cells)]
                 if sum(sum(map(is_value, cells)) > 1 for _, cells in rows[:SAMPLE_ROWS]) > 1:
@@ -144,6 +144,38 @@ def workbook_rows(path: StrPath, sheet: str | None, notes: list[str]) -> list[Ro
         raise file_error(path, f"{message}; save it again as .xlsx or .csv") from None
 
 
+def _saved_values(path: StrPath, page: Any) -> list[list[object]]:
+    """A sheet's values, with UNSAVED for the formulas that no spreadsheet has worked out."""
+    import openpyxl
+
+    rows, doubtful = [], set()
+    for row, cells in enumerate(islice(page.iter_rows(), limits.DATA_ROWS + 1)):
+        rows.append([cell.value for cell in cells])
+        # A formula that gave empty text has the type str.
+        doubtful |= {(row, i) for i, c in enumerate(cells) if not c.value and c.data_type != "str"}
+    with zipfile.ZipFile(path) as archive:
+        sheets = (n for n in archive.namelist() if "worksheets/" in n)
+        if not doubtful or not any(re.search(rb"[<:]f[ >]", archive.read(n)) for n in sheets):
+            return rows
+        books = (archive.read(n) for n in archive.namelist() if n.endswith("workbook.xml"))
+        is_stale = any(re.search(rb'fullCalcOnLoad="(1|true)"', book) for book in books)
+    with open(path, "rb") as file:
+        written = openpyxl.load_workbook(file, read_only=True)[page.title]
+        written.reset_dimensions()
+        formulas = [
+            (row, index)
+            for row, cells in enumerate(islice(written.iter_rows(), len(rows)))
+            for index, cell in enumerate(cells)
+            if cell.data_type == "f"
+        ]
+    # Some programs save 0 for every formula, and ask the spreadsheet to work them out.
+    is_stale = is_stale and doubtful.issuperset(formulas)
+    for row, index in doubtful.intersection(formulas):
+        if is_stale or rows[row][index] is None:
+            rows[row][index] = UNSAVED
+    return rows
+
+
 def cell_text(value: object) -> str:
     """A value as a cell of text, in which a float cannot be taken for thousands."""
     if isinstance(value, float):
@@ -154,17 +186,13 @@ def cell_text(value: object) -> str:
 
 Column = Sequence[str] | Floats
 
-_TIME = re.compile(
-    r"(t|time|date|datetime|timestamp|(observation|obs)[_ ]date|(time[_ ])?period|(year|quarter|"
-    r"month|week|day|hour|minute|second)s?|zeit|datum|jahr|temps|année|fecha|tiempo|año)"
-    r"( ?[(\[/].*|_m?s)?",
-    re.IGNORECASE,
-)
 _UNIT = re.compile(r"[(\[].*[)\]]|units?:?|[-=_:+ ]*", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|mean|average|avg|median|min|max|count|std|source|notes?)\b|\D*:",
     re.IGNORECASE,
 )
+_ABSCISSA = re.compile(r"x([- ]?axis)?|source", re.IGNORECASE)
+RECALCULATE = "open the workbook in a spreadsheet program and save it again"
 _LARGE, _HEAD = 200_000, 500_000
 
 
@@ -179,16 +207,36 @@ class Grid:
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
+    counts: str = ""
+    """What `lines` counts, if not the lines of a file."""
+    units: dict[str, str] = field(default_factory=dict)
+    """By heading, from a row of units."""
+    time_base: tuple[float, float] | None = None
+    """The start and the step in seconds that an instrument gave above the table."""
+    labels: set[str] = field(default_factory=set)
+    """The headings of the columns by which the rows were chosen."""
+    across: range = range(0)
+    """The columns whose headings are times, in a wide table."""
+    aliases: dict[str, dict[str, str]] = field(default_factory=dict)
+    """The labels of each column that was a row of a wide table, by their own headings."""
+    series_lines: dict[str, int] = field(default_factory=dict)
+    """The line that each such column was on."""
 
     def error(self, message: str, row: int | None = None, *answers: Answer) -> InputError:
-        if row is not None and not self.lines:
-            message, row = f"row {row + 1}: {message}", None
         line = None if row is None else self.lines[row]
+        if line is not None and self.counts:
+            message, line = f"{self.counts} {line}: {message}", None
         return InputError(Problem(message, file=self.path, line=line, answers=answers))
 
+    def cells(self, index: int, step: int = 1) -> Sequence[str]:
+        cells = self.columns[index][::step]
+        return [*map(cell_text, cells.tolist())] if isinstance(cells, np.ndarray) else cells
 
-def names_time(heading: str) -> bool:
-    return bool(_TIME.fullmatch(heading))
+    def with_rows(self, rows: list[int]) -> Grid:
+        columns: list[Column] = [
+            c[rows] if isinstance(c, np.ndarray) else [c[row] for row in rows] for c in self.columns
+        ]
+        return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
 
 
 def read_grid(path: StrPath, sheet: str | None, decimal: str | None) -> Grid:
@@ -203,15 +251,79 @@ def read_grid(path: StrPath, sheet: str | None, decimal: str | None) -> Grid:
         if text.count("\n") > limits.DATA_ROWS:
             raise grid.error(f"it has more than the limit of {limits.DATA_ROWS:,} rows")
         grid.delimiter, sample = _delimited(path, text[: text.find("\n", _HEAD) + 1 or None])
-        if len(text) > _LARGE and _read_regular(grid, text, sample, decimal):
+        is_long = len(text) > _LARGE and not _wide_layout(sample)
+        if is_long and _read_regular(grid, text, sample, decimal):
             return grid
         rows = list(text_rows(path, text, grid.delimiter))
+    if wide := _wide_layout(rows[:SAMPLE_ROWS]):
+        heading, first = wide
+        end = max(index for index, name in enumerate(heading) if name) + 1
+        # The last flags may have no heading.
+        body = [
+            (line, cells if any(map(is_value, cells[end:])) else cells[:end])
+            for line, cells in _series_rows(rows[first:], heading)
+        ]
+        _fill(grid, heading, body)
+        return grid
     heading, first, key = _layout(rows[:SAMPLE_ROWS], grid.delimiter)
     if first == len(rows):
         raise grid.error("it has no rows of numbers below its headings")
-    body = _body(grid, rows[first:], heading, key)
-    _fill(grid, heading, body)
+    if UNSAVED in (heading or rows[first][1]):
+        raise grid.error(f"its first row has formulas with no saved values; {RECALCULATE}")
+    _fill(grid, heading, _body(grid, rows[first:], heading, key))
+    _read_preamble(grid, rows[:first], heading)
     return grid
+
+
+def _wide_layout(rows: list[Row]) -> tuple[tuple[str, ...], int] | None:
+    """If times run across: the headings, and the index of the row after them."""
+    above: tuple[str, ...] = ()
+    for index, (_, cells) in enumerate(rows[:-1]):
+        joined = periods.with_parts(cells, rows[index + 1][1])
+        heading, first = (joined, index + 2) if joined else (cells, index + 1)
+        if times := periods.times_across(heading):
+            # Under headings of their own, these are values that happen to look like years.
+            if len({above[i] for i in times if i < len(above)} - {""}) == len(times):
+                return None
+            body = [cells for _, cells in _series_rows(rows[first:], heading)]
+            labels = [[cells[i] for cells in body] for i in range(min(times))]
+            return (heading, first) if periods.are_labels(heading, labels) else None
+        if sum(map(is_value, cells)) > 2:
+            break
+        above = cells
+    return None
+
+
+def _series_rows(rows: list[Row], heading: tuple[str, ...]) -> list[Row]:
+    """Those of a wide table, without its subheadings and footnotes."""
+    times = periods.times_across(heading)
+
+    def is_series(cells: tuple[str, ...]) -> bool:
+        own = [cells[index] for index in times if index < len(cells)]
+        if any(map(is_value, own)):
+            return True
+        labels = cells[: min(times)]
+        is_empty = len(own) == len(times) and all(is_gap(without_flag(cell)) for cell in own)
+        return is_empty and (any(own) or (len(labels) > 1 and all(labels)))
+
+    return [
+        row for row in rows if row[1] != heading and not is_comment(row[1]) and is_series(row[1])
+    ]
+
+
+def _read_preamble(grid: Grid, rows: list[Row], heading: tuple[str, ...]) -> None:
+    """Take the units and the time base from the rows above the first values."""
+    above = [_uncommented(cells, grid.delimiter) for _, cells in rows]
+    if heading not in above:
+        return
+    for cells in above[len(above) - above[::-1].index(heading) :]:
+        for name, cell in zip(grid.headings, cells, strict=False):
+            unit = cell.strip("()[] ")
+            if unit_of(unit) or units.measure(unit):
+                grid.units.setdefault(name, unit)
+    grid.time_base = units.time_base(above)
+    while grid.time_base and units.names_setting(grid.headings[-1]) and not any(grid.cells(-1)):
+        del grid.headings[-1], grid.columns[-1]
 
 
 def _delimited(path: StrPath, text: str) -> tuple[str, list[Row]]:
@@ -221,7 +333,7 @@ def _delimited(path: StrPath, text: str) -> tuple[str, list[Row]]:
     for mark in [*likely, WHOLE_LINE]:
         rows = samples[mark] = list(islice(text_rows(path, text, mark), SAMPLE_ROWS))
         heading, first, _ = _layout(rows, mark)
-        if heading and first < len(rows):
+        if (heading and first < len(rows)) or _wide_layout(rows):
             return mark, rows
     mark = likely[0] if likely else WHOLE_LINE
     return mark, samples[mark]
@@ -250,6 +362,10 @@ def _layout(rows: list[Row], delimiter: str) -> tuple[tuple[str, ...], int, int]
     wide = {i: c for i, c in wide.items() if not all(is_gap(x) or is_error(x) for x in c)}
     wide = {i: c for i, c in wide.items() if sum(map(bool, c)) >= least} or wide
     wide = {i: c for i, c in wide.items() if not is_comment(rows[i][1])} or wide
+    # An oscilloscope may number its channels, and give its time base in the row of units.
+    pairs = [i for i in wide if i + 1 in wide and _is_scope_heading(wide[i], wide[i + 1])]
+    if pairs and pairs[-1] + 2 == first:
+        return wide[pairs[-1]], first, key
     wide = {i: c for i, c in wide.items() if not any(map(is_value, c))} or wide
     if not wide:
         return (), first, key
@@ -263,6 +379,19 @@ def _layout(rows: list[Row], delimiter: str) -> tuple[tuple[str, ...], int, int]
     while not is_wide and first > chosen + 1 and is_gap(rows[first - 1][1][0]):
         first -= 1
     return wide[chosen], first, key
+
+
+def _is_scope_heading(cells: tuple[str, ...], below: tuple[str, ...]) -> bool:
+    """Whether these are channels, over a row such as `Second,Volt`."""
+    rest = [cell for cell in below[1:] if cell and not is_value(cell)]
+    if not rest or not all(cells[1 : len(rest) + 1]) or len(cells) <= len(rest):
+        return False
+    is_axis = _ABSCISSA.fullmatch(cells[0]) or names_time(cells[0])
+    is_timed = unit_of(below[0]) in ("second", "ms", "µs", "ns") or below[0].lower() == "sequence"
+    has_channels = all(re.match(r"ch(an(nel)?)? ?\w\b", c, re.I) for c in cells[1 : len(rest) + 1])
+    if cells[0].lower() == "source":  # which may as well be the last line of a title
+        return is_timed and has_channels
+    return is_timed and bool(is_axis or has_channels)
 
 
 def _are_units(cells: tuple[str, ...], above: tuple[str, ...]) -> bool:
@@ -359,4 +488,5 @@ def _read_regular(grid: Grid, text: str, sample: list[Row], decimal: str | None)
         columns = [cells[index::width] for index in range(width)]
     grid.headings = [" ".join(name.split()) for name in heading]
     grid.columns, grid.lines = columns, range(line, line + len(lines))
+    _read_preamble(grid, sample[:first], heading)
     return True

@@ -42,6 +42,35 @@ def is_number(cell: str) -> bool:
     return math.isfinite(number(cell, ".")) or math.isfinite(number(cell, ","))
 
 
+UNSAVED = "#UNSAVED!"
+"""The cell of a workbook's formula that has no saved value."""
+
+# Never k, m, M, B or bn, nor u and n without a space, which multiply the number.
+_FLAGGED = re.compile(
+    r"(.*?[\d%]|:)(?: (?!bn|[nu]s)[bcdefinprsuz]{1,3}| ?[eprEPR]| ?[*†‡]{1,3}|"
+    r" ?[(\[][a-jln-zA-JLN-Z][)\]]|(?<=:)[a-z]{1,3})|[(\[](?:[a-zA-Z]|NA)[)\]]"
+)
+
+
+def without_flag(cell: str) -> str:
+    """A value without the mark that says it is estimated or provisional, as in `109.0 e`."""
+    found = _FLAGGED.fullmatch(cell)
+    return cell if found is None else found[1] or ""
+
+
+def unflagged(cells: Sequence[str]) -> Sequence[str]:
+    """The column itself if it has no flags. Letters after every number may be units."""
+    if not re.search(r"[^\d\0]\0", "\0".join(cells) + "\0"):
+        return cells
+    bare = {cell: without_flag(cell) for cell in set(cells) if not cell[-1:].isdigit()}
+    bare = {c: b for c, b in bare.items() if b != c and (is_number(b) or is_gap(b))}
+    letters = {letter for c, b in bare.items() if is_number(b) for letter in c[len(b) :].lower()}
+    if not bare or (letters - set("eprbf*†‡ ()[]") and not any(map(is_number, cells))):
+        return cells
+    plain = [bare.get(cell, cell) for cell in cells]
+    return plain if any(map(is_number, plain)) else cells
+
+
 def number(cell: str, decimal: str) -> float:
     """nan for a gap, and inf for what is not a finite number."""
     if (decimal == "." or "." not in cell) and "_" not in cell:  # to Python, 1_0 is 10
@@ -109,9 +138,10 @@ _FORMS = [
     re.compile(form)
     for form in (
         r"(?P<y>\d{4})(?P<s>[-/.])(?P<m>\d\d?)(?P=s)(?P<d>\d\d?)",
-        r"(?P<y>\d{4})(?:[-/.]|[- ]?m)(?P<m>\d\d?)",
+        r"(?P<y>\d{4})(?:[-/.]|[- ]?mm?)(?P<m>\d\d?)",
         r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)?",
-        r"(?P<y>\d{4})[-/: ]?q(?P<q>[1-4])",
+        r"(?P<y>\d{4})[-/: ]?(?:[qkt]|kw)0?(?P<q>[1-4])",
+        r"(?P<y>\d{4})[- ]?[sh](?P<h>[12])",
         rf"q(?P<q>[1-4])[-/ ]?{_YEAR}",
         rf"(?P<q>[1-4])q[-/ ]?{_YEAR}",
         r"(?P<y>\d{4})[- ]?w(?P<w>\d\d)",
@@ -153,6 +183,24 @@ def is_date(cell: str) -> bool:
     return bool(moment(cell, True) or moment(cell, False))
 
 
+def is_value(cell: str) -> bool:
+    if is_number(without_flag(cell)) or cell == UNSAVED:
+        return True
+    return is_date(cell) or seconds(cell) is not None
+
+
+_TIME = re.compile(
+    r"(t|time|date|datetime|timestamp|(observation|obs|ref)[_ ]date|(time[_ ])?period|"
+    r"(year|quarter|month|week|day|hour|minute|second)s?|zeit|datum|jahr|temps|année|fecha|tiempo|año)"
+    r"( ?[(\[/].*|_m?s)?",
+    re.IGNORECASE,
+)
+
+
+def names_time(heading: str) -> bool:
+    return bool(_TIME.fullmatch(heading))
+
+
 def moment(cell: str, day_first: bool) -> datetime | None:
     if _ISO_LIKE.fullmatch(cell):
         with suppress(ValueError):
@@ -182,6 +230,8 @@ def _day(parts: dict[str, str], day_first: bool) -> datetime:
         return datetime.fromisocalendar(year, int(parts["w"]), 1)
     if "q" in parts:
         return datetime(year, 3 * int(parts["q"]) - 2, 1)
+    if "h" in parts:
+        return datetime(year, 6 * int(parts["h"]) - 5, 1)
     if "a" in parts:
         parts["d"], parts["m"] = (parts[key] for key in ("ab" if day_first else "ba"))
     return datetime(year, MONTHS.get(parts["m"]) or int(parts["m"]), int(parts.get("d") or 1))
@@ -254,9 +304,11 @@ def _array(days: list[datetime], cells: Sequence[str]) -> Moments:
 
 _MONTHS = {"year": 12, "quarter": 3, "month": 1}
 SECONDS = {"week": 604800, "day": 86400, "hour": 3600, "minute": 60, "second": 1, "ms": 1e-3}
+SECONDS |= {"µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _SHORT = {"y": "year", "yr": "year", "a": "year", "qtr": "quarter", "mo": "month", "wk": "week"}
 _SHORT |= {"d": "day", "h": "hour", "hr": "hour", "min": "minute", "s": "second", "sec": "second"}
-_SHORT |= {"millisecond": "ms"}
+_SHORT |= {"millisecond": "ms", "msec": "ms", "millis": "ms", "nanosecond": "ns", "nsec": "ns"}
+_SHORT |= dict.fromkeys(("us", "μs", "usec", "µsec", "microsecond", "micros"), "µs")
 _SECOND, _ONE_DAY = np.timedelta64(1, "s"), np.timedelta64(1, "D")
 _HOLIDAYS = 4 * _ONE_DAY  # how far a long weekend moves the first or last working day of a month
 
@@ -352,7 +404,7 @@ def _is_monthly(dates: Moments) -> bool:
     return bool(near_edge and len(dates) > 5 and len(np.unique(months)) == len(dates))
 
 
-_LIKELY_YEAR, _MONTH_NUMBER = r"(?:1[6-9]|2[01])\d\d", r"(?:0[1-9]|1[0-2])"
+LIKELY_YEAR, _MONTH_NUMBER = r"(?:1[6-9]|2[01])\d\d", r"(?:0[1-9]|1[0-2])"
 _DATED = re.compile(r"date|datum|month|period|yyyy", re.IGNORECASE)
 _SURELY_DATED = re.compile(r"(\w+[_ ])?(date|datum)|month|quarter", re.IGNORECASE)
 _DAY_NUMBER = re.compile(r"[1-6]\d{4}(\.\d*)?")
@@ -367,20 +419,20 @@ def numeric_date_reader(
     def all_are(form: str | re.Pattern[str], least: int = 1) -> bool:
         return len(sample) >= least and all(re.fullmatch(form, cell) for cell in sample)
 
-    if all_are(rf"{_LIKELY_YEAR}{_MONTH_NUMBER}[0-3]\d", 3) or all_are(
-        rf"{_MONTH_NUMBER}\.{_LIKELY_YEAR}", 3
+    if all_are(rf"{LIKELY_YEAR}{_MONTH_NUMBER}[0-3]\d", 3) or all_are(
+        rf"{_MONTH_NUMBER}\.{LIKELY_YEAR}", 3
     ):
         return str
-    if _DATED.search(heading) and all_are(rf"{_LIKELY_YEAR}{_MONTH_NUMBER}(?:[0-3]\d)?"):
+    if _DATED.search(heading) and all_are(rf"{LIKELY_YEAR}{_MONTH_NUMBER}(?:[0-3]\d)?"):
         return str
     if _SURELY_DATED.fullmatch(heading) and all_are(_DAY_NUMBER):
         notes.append("its dates are read as a spreadsheet's day numbers")
         return _spreadsheet_day
     # With nothing in the heading to go by, the count must be seen to go round.
     endings = len({cell[4:] for cell in sample})
-    if endings > 3 and all_are(rf"{_LIKELY_YEAR}(?:[.:]?{_MONTH_NUMBER}|\.1)", 13):
+    if endings > 3 and all_are(rf"{LIKELY_YEAR}(?:[.:]?{_MONTH_NUMBER}|\.1)", 13):
         return _month
-    if endings == 4 and all_are(rf"{_LIKELY_YEAR}[.:][1-4]", 6):
+    if endings == 4 and all_are(rf"{LIKELY_YEAR}[.:][1-4]", 6):
         notes.append(f"{sample[0]} is read as {_quarter(sample[0])}")
         return _quarter
     return None
