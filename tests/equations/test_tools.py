@@ -337,3 +337,9 @@ def test_a_path_is_found_for_a_run_that_stops():
 def test_an_implicit_variable_takes_no_injection():
     with pytest.raises(analogsim.InputError, match="y is implicit"):
         analogsim.stress(analogsim.read("x' = 1\n0 = y^3 + y - x"), throw="y > 5", inject="y")
+
+
+def test_a_scenario_of_a_patch_is_recorded_with_its_values(cli):
+    analogsim.save(analogsim.read("throw"), "p.patch.toml")
+    assert cli("test p.patch.toml --record --scenario high").status == 0
+    assert analogsim.load("p.patch.toml").expectations[-1].set == {"a": 1.2}

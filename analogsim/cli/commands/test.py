@@ -120,6 +120,7 @@ def _verify(file: str, options: Options, outcome: Outcome) -> tuple[list[Verdict
     with progress_bar(file) as progress:
         if options.record:
             try:
+                knobs = inputs.scenario(model, options) | knobs
                 golden = analogsim.record(file, knobs, progress=progress)
             except analogsim.RunError as error:
                 return [analogsim.Verdict("it is recorded", error.problem)], False
