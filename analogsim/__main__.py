@@ -11,7 +11,7 @@ import time
 from types import FrameType
 
 _INTERRUPTED = 130
-_RETRY_SECONDS, _MOST_RETRIES = 0.02, 150
+_RETRY_SECONDS, _MOST_RETRIES = 0.02, 75
 
 
 class _CtrlC:
@@ -45,6 +45,9 @@ class _CtrlC:
 
 
 def _is_importing(frame: FrameType | None) -> bool:
+    """Our own modules do not count, since they let an interrupt through."""
+    if frame and frame.f_globals.get("__name__", "").startswith("analogsim."):
+        return False
     while frame and frame.f_globals.get("__name__") != "importlib._bootstrap":
         frame = frame.f_back
     return frame is not None

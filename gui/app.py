@@ -51,6 +51,9 @@ def launch(
         settings = Patch(document, source).model.checked(settings)
     with _noting_ctrl_c() as interrupted:
         window = _show_window(screenshot is not None, size)
+        if interrupted.is_set():
+            window.machine.close()
+            raise KeyboardInterrupt
         for name, value in settings.items():
             document = knobs.turned(document, name, value)
         window.file_manager.take(document, source, saved=not settings)
