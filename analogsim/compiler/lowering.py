@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from analogsim.compiler.arrays import ArrayStates
+from analogsim.io.tables.reshaping import with_where_as
 from analogsim.io.tables.table import read_table
 from analogsim.model.element import Element
 from analogsim.model.errors import InputError, Problem
@@ -22,8 +23,14 @@ def new_system(model: Model) -> System:
     origins: set[np.datetime64] = set()
 
     def read_series(name: str, file: str, column: str) -> tuple[Floats, Floats]:
-        time = model.variables[name].values.get("time") or None
-        table = read(model.source.folder / file, time=time, time_unit=run.time_unit)
+        variable = model.variables[name]
+        time, where = (variable.values.get(key) or None for key in ("time", "where"))
+        try:
+            table = read(
+                model.source.folder / file, time=time, time_unit=run.time_unit, where=where
+            )
+        except InputError as error:
+            raise with_where_as(error, 'where = "{}"') from None
         if table.calendar and table.calendar.origin is not None:
             origins.add(table.calendar.origin)
             if len(origins) > 1:
@@ -32,6 +39,9 @@ def new_system(model: Model) -> System:
                 raise file_error(table.path, f'{message}; set time_unit = "{unit}" in [run]')
         times, values = table.series(column)
         system.data_spans[name] = float(times[0]), float(times[-1])
+        if loss := table.unsaved.get(table.heading(column) or ""):
+            system.data_losses[name] = f"in {file}, {loss}"
+        values = values * table.ratio(column, variable.unit)
         return run.machine_time(times), values / model.scales[name]
 
     fixed_step, saturating = run.method != "adaptive", run.on_overload == "saturate"

@@ -113,6 +113,8 @@ class System:
     """For each block's == and !=, the cell with the time at which it first missed; 0 if never."""
     data_spans: dict[str, tuple[float, float]] = field(default_factory=dict)
     """The problem times that each series of data has rows for."""
+    data_losses: dict[str, str] = field(default_factory=dict)
+    """What is missing from each series of data that could not be read whole."""
     jumping: set[str] = field(default_factory=set)
     """Blocks that may take an algebraic loop from one branch to another."""
 

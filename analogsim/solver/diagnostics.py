@@ -252,6 +252,8 @@ def find_warnings(
     for name, (first, last) in system.data_spans.items():
         if since < first - margin or run.problem_time(now) > last + margin:
             yield name, flat_beyond("", first, last)
+    for name, loss in system.data_losses.items():
+        yield name, f": {loss}"
     if (stop := space.stop) and stop.is_pile_up:
         yield (
             stop.event,

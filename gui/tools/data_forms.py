@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
     QDialog,
     QGridLayout,
     QLabel,
+    QLineEdit,
     QPushButton,
     QScrollArea,
     QWidget,
@@ -34,6 +36,7 @@ ANSWERS = {
     ("decimal", "comma"): "Decimal comma",
     ("repeats", "mean"): "Average repeats",
     ("time", "rows"): "Count the rows",
+    ("time", "across"): "Join into one series",
 }
 """A button for each option, with its value, that the reader's messages may suggest."""
 TICKS = (
@@ -47,6 +50,32 @@ _KINDS = "Data (*.csv *.tsv *.tab *.txt *.dat *.xlsx);;All files (*)"
 
 def choose_data(window: MainWindow) -> Path | None:
     return dialogs.file_to_open(window, window.file_manager.folder, _KINDS)
+
+
+class WhereField(QLineEdit):
+    """Chooses the rows of a long table. It shows once a file has needed it."""
+
+    chosen = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setPlaceholderText("Only the rows with COLUMN=VALUE")
+        self.setAccessibleName("Rows to read")
+        self.setToolTip("The rows to read, as in country=AT, unit=EUR. Enter reads them.")
+        self.hide()
+
+    def offer(self, answers: Iterable[tuple[str, str]]) -> None:
+        if where := dict(answers).get("where"):
+            self.setText(
+                ", ".join(filter(None, [self.text() * self.isVisibleTo(self.window()), where]))
+            )
+            self.show()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):  # and not the default button
+            self.chosen.emit(self.text().strip())
+        else:
+            super().keyPressEvent(event)
 
 
 _UNUSED = "not used"
@@ -70,6 +99,7 @@ class FitForm(QDialog):
         self.ticks: dict[str, QCheckBox] = {}
         self.figures: dict[str, tuple[QLabel, ...]] = {}
         self.offers: list[QPushButton] = []
+        self.where = WhereField()
         self._columns, self._knobs, self._offers = QGridLayout(), QGridLayout(), hbox(6)
         self._page, self._scroll = QWidget(), QScrollArea(widgetResizable=True)
         self._lay_out()
@@ -144,6 +174,7 @@ class FitForm(QDialog):
         self.fitter.setText("Cancel" if busy else "Fit")
         for widget in (
             self.methods,
+            self.where,
             *self.findChildren(QCheckBox),
             *self._page.findChildren(QComboBox),
         ):
@@ -159,6 +190,7 @@ class FitForm(QDialog):
         page, buttons, whole = vbox(12, self._page), hbox(8), vbox(8, self)
         page.setContentsMargins(12, 10, 12, 6)
         page.addWidget(self.summary)
+        page.addWidget(self.where)
         page.addLayout(self._columns)
         page.addLayout(self._knobs)
         page.addWidget(self.status)

@@ -236,6 +236,7 @@ class FitTool(QObject):
         self.form.finished.connect(self._remove)
         self.form.paired.connect(self._pair)
         self.form.time_chosen.connect(lambda heading: self._read(time=heading))
+        self.form.where.chosen.connect(lambda where: self._read(where=where))
         self.turning.ended.connect(self._ended)
         self._editor.changed.connect(self._follow)
         self._editor.opened.connect(self.form.reject)
@@ -258,6 +259,7 @@ class FitTool(QObject):
     def open(self, path: Path) -> None:
         self._remove()
         self._path, self._reading = path, {}
+        self.form.where.hide()
         self.form.setWindowTitle(f"Fit to {path.name}")
         if not self.form.isVisible():
             self.form.move(self._window.boards.mapToGlobal(QPoint(12, 12)))
@@ -281,6 +283,7 @@ class FitTool(QObject):
                 str(replace(p, file=p.file and self._path.name)) for p in error.problems
             )
             self._answers = [answer for p in error.problems for answer in p.answers]
+            self.form.where.offer(self._answers)
             if self.data is None or "time" not in answers:  # else the last time column stays
                 self.data, self._reading = None, reading
                 self.form.summary.setText("The file could not be read.")

@@ -27,7 +27,7 @@ from analogsim.model.errors import Answer
 from .. import theme
 from ..inspector.forms import hbox, help_label, vbox
 from ..window import MainWindow
-from .data_forms import ANSWERS, TICKS, choose_data
+from .data_forms import ANSWERS, TICKS, WhereField, choose_data
 
 if TYPE_CHECKING:
     from analogsim import Realization, Table
@@ -82,6 +82,8 @@ class IdentifyForm(QDialog):
             button = self.offers[key, answer] = QPushButton(text)
             button.setAutoDefault(False)
             button.clicked.connect(lambda _=False, k=key, a=answer: self._read({k: a}))
+        self.where = WhereField()
+        self.where.chosen.connect(lambda where: self._read({"where": where}))
         self.opener = QPushButton("Open as a patch")
         self.opener.setDefault(True)
         self.opener.clicked.connect(self._start)
@@ -120,6 +122,7 @@ class IdentifyForm(QDialog):
         page = vbox(10, self)
         page.setContentsMargins(12, 10, 12, 10)
         page.addWidget(self.summary)
+        page.addWidget(self.where)
         page.addLayout(fields)
         for label in (self.outcome, self.warnings):
             label.setMinimumWidth(1)
@@ -171,6 +174,7 @@ class IdentifyForm(QDialog):
 
     def _refuse(self, error: InputError) -> None:
         answers = [answer for problem in error.problems for answer in problem.answers]
+        self.where.offer(answers)
         self._say("", [*map(str, error.problems)], answers)
 
     def _start(self) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -67,3 +68,20 @@ def test_a_search_that_runs_off_to_a_stiff_model_still_reports(cli):
     status, _, err = cli(f"fit {files} --free k,level0 --method simulation")
     assert status == 0
     assert "warning" in err
+
+
+@pytest.mark.parametrize(
+    ("keys", "status", "words"),
+    [
+        ('"oecd.csv", column = "Value", where = "LOCATION=AUT"', 0, "138.7"),
+        ('"oecd.csv", column = "Value"', 2, 'where = "LOCATION=AUT"'),
+        ('"world-bank.csv", column = "Aruba"', 0, "227.8"),
+        ('"some-formulas.xlsx", column = "T"', 0, "3 of the 7 values"),
+    ],
+)
+def test_a_data_block(cli, tmp_path, keys, status, words):
+    shutil.copytree(".", tmp_path, dirs_exist_ok=True)
+    block = f'[blocks]\nx = {{ type = "data", file = {keys} }}\n'
+    (tmp_path / "p.patch.toml").write_text("[run]\nstart = 2000\nduration = 11\n" + block)
+    found, out, err = cli(f"run '{tmp_path / 'p.patch.toml'}'")
+    assert (found, words in out + err) == (status, True), err

@@ -105,3 +105,12 @@ def test_unclear_dates_a_strange_column_and_another_span_are_each_one_click(user
         {"start": 2024 + 1 / 12, "duration": 1 / 12}
     )
     assert not form.warnings.text()
+
+
+def test_the_rows_of_a_long_table_are_chosen(user):
+    tool = drop(user, "tank,t,x\nA,1,0.5\nA,2,0.3\nB,1,0.7\nB,2,0.6\n")
+    field = tool.form.where
+    assert (tool.data, field.isVisible(), field.text()) == (None, True, "tank=A")
+    field.setText("tank=B")
+    QTest.keyClick(field, Qt.Key.Key_Return)
+    assert tool.points.series["x"][1].tolist() == [0.7, 0.6]

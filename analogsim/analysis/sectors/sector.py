@@ -59,6 +59,8 @@ class Measurements:
         by_case = {name: name for name in links.names if name.casefold() in spare}
         meant = {links.meant(heading): heading for heading in self.table.columns}
         by_label = {name: heading for name, heading in meant.items() if name in links.names}
+        for heading in links.names.keys() & self.table.faults.keys() - mapped.keys():
+            self.table.series(heading)  # which says what in it is not a number
         self.headings: dict[str, str] = {}
         """By block. An inverter that only turns a signal round leaves it to its root."""
         for pairs in (by_label, by_case, by_name, mapped):
@@ -104,6 +106,7 @@ class Measurements:
     def _read(self, origin: str, root: str) -> Samples:
         heading, block = self.headings[root], self.links.variables[origin]
         times, values = self.table.series(heading)
+        values = values * self.table.ratio(heading, block.unit)
         run = self.links.flat.run
         if times[-1] < run.start or times[0] > run.start + run.duration:
             message = (

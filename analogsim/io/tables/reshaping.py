@@ -111,6 +111,15 @@ def spelt(pairs: Iterable[tuple[str, str]]) -> str:
     return " ".join(f"--where {text}" for text in quoted)
 
 
+def with_where_as(error: InputError, form: str) -> InputError:
+    """The error, with the rows that it proposes also written as a model's file would have them."""
+    problem, *others = error.problems
+    if (where := dict(problem.answers).get("where")) is None:
+        return error
+    message = f"{problem.message}, which here is written {form.format(where)}"
+    return InputError(replace(problem, message=message), *others)
+
+
 def with_labels_split(grid: Grid, time: str | None) -> Grid:
     """If the times run across: the labels, with a column for each part of one such as
     `unit,geo\\time`, and then the times."""

@@ -74,8 +74,14 @@ def time(e: Element) -> Node:
 
 @block(
     Key("file", Kind.FILE, "a table of measurements, as text or .xlsx", example="data.csv"),
-    Key("column", Kind.TEXT, "the heading of the column to read", example="value"),
+    Key(
+        "column",
+        Kind.TEXT,
+        "the heading of the column to read, or a wide table's row",
+        example="value",
+    ),
     Key("time", Kind.TEXT, "the heading of the time column, if it is not the first"),
+    Key("where", Kind.TEXT, "the rows of a long table to read, as in country=AT, unit=EUR"),
     Key("interpolation", Kind.TEXT, "between rows", "linear", choices=("linear", "hold")),
     overloads=False,
     role=Role.INPUT,
