@@ -14,6 +14,7 @@ import numpy as np
 from analogsim import limits
 from analogsim.compiler import ordering
 from analogsim.compiler.derivatives import total_derivative
+from analogsim.io.tables.reshaping import with_where_as
 from analogsim.io.tables.table import read_table
 from analogsim.language.declarations import Declarations, WrittenLag
 from analogsim.language.mistakes import Mistakes
@@ -347,9 +348,11 @@ class _Assembler:
     def _series(self, name: str) -> tuple[Floats, Floats]:
         values = self.declared.others[name][1]
         try:
-            return read_table(self.mistakes.source.folder / values["file"]).series(values["column"])
+            path = self.mistakes.source.folder / values["file"]
+            return read_table(path, where=values.get("where")).series(values["column"])
         except InputError as error:
-            raise ExpressionError("; ".join(map(str, error.problems)), 0) from None
+            problems = with_where_as(error, 'as the last argument of data: "{}"').problems
+            raise ExpressionError("; ".join(map(str, problems)), 0) from None
 
     def _fixed_names(self) -> set[str]:
         """The auxiliaries that depend on nothing but parameters and start values."""

@@ -306,10 +306,13 @@ class EquationParser(Parser):
         while self.next.text in ("(", ",") and self.tokens[-2].kind == "string":
             self.tokens.pop()
             texts.append(self.tokens.pop().text[1:-1])
+        where = ", ".join(text for text in texts[2:] if "=" in text)
+        texts[2:] = [text for text in texts[2:] if "=" not in text]
         if self.next.text != ")" or len(texts) < 2 or texts[2:] not in ([], ["hold"], ["linear"]):
             return None
         self.tokens.pop()
         values = dict(zip(("file", "column", "interpolation"), [*texts, "linear"], strict=False))
+        values |= {"where": where} if where else {}
         return self._block("data", values, f'data("{texts[0]}", "{texts[1]}")', token)
 
     def _block(self, kind: str, values: dict[str, Any], spelling: str, token: Token) -> Expression:

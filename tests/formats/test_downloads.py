@@ -85,3 +85,15 @@ def test_a_data_block(cli, tmp_path, keys, status, words):
     (tmp_path / "p.patch.toml").write_text("[run]\nstart = 2000\nduration = 11\n" + block)
     found, out, err = cli(f"run '{tmp_path / 'p.patch.toml'}'")
     assert (found, words in out + err) == (status, True), err
+
+
+@pytest.mark.parametrize(
+    ("rest", "status", "words"),
+    [(', "LOCATION=AUT", "hold"', 0, "138.7"), ("", 2, 'data: "LOCATION=AUT"')],
+)
+def test_data_in_equations(cli, tmp_path, rest, status, words):
+    shutil.copy("oecd.csv", tmp_path)
+    text = f'g = data("oecd.csv", "Value"{rest})\nx\' = g\nx(0) = g(0)\nt = 2000 to 2011\nshow g\n'
+    (tmp_path / "p.eq").write_text(text)
+    found, out, err = cli(f"run '{tmp_path / 'p.eq'}'")
+    assert (found, words in out + err) == (status, True), err

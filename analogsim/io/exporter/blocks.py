@@ -196,6 +196,7 @@ def _data(b: BlockView) -> None:
         values["column"],
     ]
     texts += ["hold"] * (values["interpolation"] == "hold")
+    texts += filter(None, [values.get("where")])
     b.define(Form.CALL, detail=["data", *(f"'{t}'" if '"' in t else f'"{t}"' for t in texts)])
 
 
