@@ -252,3 +252,28 @@ def test_formulas_with_no_saved_values(tmp_path):
     ):
         with pytest.raises(InputError, match="no saved values"):
             read_table(workbook(path, rows)).series("x")
+
+
+@pytest.mark.parametrize(
+    ("text", "heading"),
+    [
+        ("Time （ms）,v （V）\n0,4\n1,7\n2,5\n", "v"),
+        ("Time (ms),v (V)\n0 ms,4\n1 ms,7\n2 ms,5\n", "v"),
+        ("CH1,X,remark\nVolt,Second,a\n4,0,b\n7,0.001,c\n5,0.002,d\n", "CH1"),
+        ("Title,,,,\n\nRecord Length,3,,0,4\nSource,CH1,,1e-3,7\n,,,2e-3,5\n", "column 5"),
+        ("Record Length\t3\t\t0\t4\nSource\tCH1\t\t1e-3\t7\n\t\t\t2e-3\t5\n", "column 5"),
+    ],
+)
+def test_a_capture_that_was_saved_again(read, text, heading):
+    assert series(read(text, time_unit="s"), heading) == [[0, 1e-3, 2e-3], [4, 7, 5]]
+
+
+def test_a_growing_series_before_its_years_is_not_the_time(read):
+    assert read("v,year\n60.2,2000\n61.6,2001\n64,2002\n").times.tolist() == YEARS
+
+
+def test_averaging_is_advised_only_for_repeated_measurements(read):
+    with pytest.raises(InputError, match="--time 'Label'"):
+        read("Year,Label,v\n2000,2000 Jan,1\n2000,2000 Feb,2\n2001,2001 Jan,3\n")
+    with pytest.raises(InputError, match="--repeats mean"):
+        read("t,x,y\n0,1,5\n0,2,6\n1,2,5\n1,3,7\n2,3,5\n2,4,7\n")

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from unicodedata import normalize
 
 import numpy as np
 
@@ -45,13 +46,19 @@ def find(heading: str, headings: Iterable[str]) -> str | None:
 
 
 def _bare(heading: str) -> str:
-    return re.sub(r"[\s_]+|[(\[].*[)\]]$", "", heading).casefold()
+    return re.sub(r"[\s_]+|[(\[].*[)\]]$", "", normalize("NFKC", heading)).casefold()
 
 
 def _whole(cell: str) -> str:
     """Part of a date, which may have been saved as 4.0."""
     value = parsing.number(cell, "," if "," in cell else ".")
     return f"{value:.0f}" if value.is_integer() else cell
+
+
+def _is_even(values: Floats) -> bool:
+    """Whether they rise in steps that are equal but for rounding."""
+    waits = np.diff(values)
+    return bool((waits > 0).all() and np.allclose(waits, waits[:1], rtol=0.01, atol=0))
 
 
 @dataclass
@@ -115,13 +122,25 @@ class Columns:
             cells = self.grid.cells(index) if isinstance(cells, np.ndarray) else cells
             if UNSAVED in cells:
                 cells = ["" if cell == UNSAVED else cell for cell in cells]
+            if self._typed_unit(index):
+                cells = [cell.removesuffix(self._typed_unit(index)).strip() for cell in cells]
             self._plain[index] = parsing.unflagged(cells)
         return self._plain[index]
+
+    def _typed_unit(self, index: int) -> str:
+        """The column's own unit, if it is typed again beside its numbers."""
+        heading, cells = self.grid.headings[index], self.grid.columns[index]
+        unit = self.grid.units.get(heading) or units.stated_unit(heading)
+        first = next((str(cell) for cell in cells[:50] if not is_gap(str(cell))), "")
+        is_unit = unit_of(unit) or units.measure(unit) or heading.endswith((")", "]"))
+        is_typed = is_unit and not is_number(first) and is_number(first.removesuffix(unit))
+        return unit if is_typed else ""
 
     def _note_marks(self, index: int, count: int) -> None:
         heading, cells = self.grid.headings[index], self.grid.cells(index)
         pairs = zip(cells, self._unmarked(index), strict=True)
-        if flagged := next((cell for cell, bare in pairs if cell not in (bare, UNSAVED)), None):
+        flagged = next((cell for cell, bare in pairs if cell not in (bare, UNSAVED)), None)
+        if flagged and not self._typed_unit(index):
             self.flagged[heading] = flagged
         if lost := cells.count(UNSAVED):
             if not count:
@@ -240,6 +259,9 @@ class Columns:
         if parsing.seconds(cells[0]) is not None:
             return self._clock(cells, time_unit), None
         if not any(map(is_value, cells[:50])):
+            if cells[0][0].isdigit():  # so counting the rows would lose the times
+                advice = "write a plain number, or a date like 2024-12-31, or see --time"
+                raise DateError(f"{shorten(cells[0])} is not a time or a date; {advice}", 0)
             advice = f"name the time column with --time, or count the rows with --time {ROWS}"
             message = f"{shorten(cells[0])} is not a time or a date; {advice}"
             raise DateError(message, 0, ("time", ROWS))
@@ -268,15 +290,16 @@ class Columns:
         named = [
             i for i in filled if names_time(headings[i]) and any(map(is_value, self._sample(i)))
         ]
-        parts = self._parts()
         if self.grid.aliases:
             return 0
+        parts, below = self._parts(), self.grid.units
+        named = named or [i for i in filled if unit_of(below.get(headings[i], "")) == "second"]
         if not named and not any(map(is_value, self._sample(first))):
             named = [index for index in filled if self._looks_like_time(index)]
         if "year" in parts and first in parts.values():
             return parts["year"]
         is_part = all(periods.part_of_year(cell) is not None for cell in self._sample(first))
-        if (names_time(headings[first]) and not is_part) or not named:
+        if (names_time(headings[first]) and not is_part) or named in ([], [first]):
             if not headings[first] and self._sample(first)[:3] in (
                 ["0", "1", "2"],
                 ["1", "2", "3"],
@@ -286,7 +309,15 @@ class Columns:
         if not _COUNTER.fullmatch(headings[first]):
             values = self.numbers(first)
             is_dated = values is None and any(map(is_value, self._sample(first)))
-            if is_dated or (values is not None and (values[1:] > values[:-1]).all()):
+            rises = values is not None and (values[1:] > values[:-1]).all()
+            if values is not None and all(map(periods.year_of, self._sample(named[0]))):
+                # Beside years, a column that grows is a series, unless it only counts them.
+                rises = rises and (
+                    values[0] <= 1
+                    or 1600 < values[0] < 2200
+                    or (_is_even(values) and len(self._joined(named[0])[0]) == 1)
+                )
+            if is_dated or rises:
                 first_one, other = shorten(headings[first]), shorten(headings[named[0]])
                 self.grid.notes.append(f"{first_one} is taken for time, not {other}; see --time")
                 return first
@@ -303,8 +334,7 @@ class Columns:
             return True
         if self.grid.headings[index] != f"column {index + 1}" or not all(map(is_number, sample)):
             return False
-        waits = np.diff(parsing.numbers(self.grid.cells(index), self._decimal(index)))
-        return bool(waits[0] > 0 and np.allclose(waits, waits[0], rtol=0.01, atol=0))
+        return _is_even(parsing.numbers(self.grid.cells(index), self._decimal(index)))
 
     def _parts(self) -> dict[str, int]:
         words = ("year" if _YEAR.fullmatch(h) else h.lower() for h in self.grid.headings)

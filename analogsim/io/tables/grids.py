@@ -192,6 +192,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _ABSCISSA = re.compile(r"x([- ]?axis)?|source", re.IGNORECASE)
+_CHANNEL = re.compile(r"ch(an(nel)?)? ?\w\b", re.IGNORECASE)
 RECALCULATE = "open the workbook in a spreadsheet program and save it again"
 _LARGE, _HEAD = 200_000, 500_000
 
@@ -223,7 +224,7 @@ class Grid:
     """The line that each such column was on."""
 
     def error(self, message: str, row: int | None = None, *answers: Answer) -> InputError:
-        line = None if row is None else self.lines[row]
+        line = None if row is None else self.lines[row] or None
         if line is not None and self.counts:
             message, line = f"{self.counts} {line}: {message}", None
         return InputError(Problem(message, file=self.path, line=line, answers=answers))
@@ -333,7 +334,10 @@ def _delimited(path: StrPath, text: str) -> tuple[str, list[Row]]:
     for mark in [*likely, WHOLE_LINE]:
         rows = samples[mark] = list(islice(text_rows(path, text, mark), SAMPLE_ROWS))
         heading, first, _ = _layout(rows, mark)
-        if (heading and first < len(rows)) or _wide_layout(rows):
+        # Spaces would part the words of a table that tabs part evenly.
+        is_even = mark == "\t" and {len(cells) for _, cells in rows} == {len(rows[0][1])}
+        has_empty_cells = is_even and any("" in cells[:-1] for _, cells in rows)
+        if (heading and first < len(rows)) or has_empty_cells or _wide_layout(rows):
             return mark, rows
     mark = likely[0] if likely else WHOLE_LINE
     return mark, samples[mark]
@@ -359,7 +363,7 @@ def _layout(rows: list[Row], delimiter: str) -> tuple[tuple[str, ...], int, int]
     above = {i: _uncommented(cells, delimiter) for i, (_, cells) in enumerate(rows[:first])}
     least = max(width - 1, min(width, 2), 1 + (delimiter not in ("", WHOLE_LINE)))
     wide = {i: c for i, c in above.items() if len(c) >= least and sum(map(bool, c)) >= width - 1}
-    wide = {i: c for i, c in wide.items() if not all(is_gap(x) or is_error(x) for x in c)}
+    wide = {i: c for i, c in wide.items() if not all(is_gap(x) or is_error(x) for x in c[key:])}
     wide = {i: c for i, c in wide.items() if sum(map(bool, c)) >= least} or wide
     wide = {i: c for i, c in wide.items() if not is_comment(rows[i][1])} or wide
     # An oscilloscope may number its channels, and give its time base in the row of units.
@@ -383,12 +387,14 @@ def _layout(rows: list[Row], delimiter: str) -> tuple[tuple[str, ...], int, int]
 
 def _is_scope_heading(cells: tuple[str, ...], below: tuple[str, ...]) -> bool:
     """Whether these are channels, over a row such as `Second,Volt`."""
+    if any(_CHANNEL.match(a) and units.measure(b) for a, b in zip(cells, below, strict=False)):
+        return True
     rest = [cell for cell in below[1:] if cell and not is_value(cell)]
     if not rest or not all(cells[1 : len(rest) + 1]) or len(cells) <= len(rest):
         return False
     is_axis = _ABSCISSA.fullmatch(cells[0]) or names_time(cells[0])
     is_timed = unit_of(below[0]) in ("second", "ms", "µs", "ns") or below[0].lower() == "sequence"
-    has_channels = all(re.match(r"ch(an(nel)?)? ?\w\b", c, re.I) for c in cells[1 : len(rest) + 1])
+    has_channels = all(map(_CHANNEL.match, cells[1 : len(rest) + 1]))
     if cells[0].lower() == "source":  # which may as well be the last line of a title
         return is_timed and has_channels
     return is_timed and bool(is_axis or has_channels)

@@ -6,13 +6,14 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 
 from analogsim.io.tables import periods
 from analogsim.io.tables.columns import find
 from analogsim.io.tables.grids import SAMPLE_ROWS, Grid, cell_text
-from analogsim.io.tables.parsing import Floats, is_gap, is_number, names_time
+from analogsim.io.tables.parsing import Floats, is_date, is_gap, is_number, names_time
 from analogsim.model.errors import InputError, shorten, suggestion, unknown
 
 Where = str | Sequence[str] | Mapping[str, object]
@@ -44,13 +45,17 @@ def parts(cell: str) -> list[str]:
     return [part.strip() for part in re.split("[,:]", cell)]
 
 
+def _folded(text: str) -> list[str]:
+    return normalize("NFKC", text).casefold().split()
+
+
 def _same_number(cell: str, value: str) -> bool:
     return is_number(cell) and is_number(value) and cell.lstrip("0") == value.lstrip("0")
 
 
 _MATCHES: tuple[Callable[[str, str], bool], ...] = (
     str.__eq__,
-    lambda cell, value: cell.casefold().split() == value.casefold().split(),
+    lambda cell, value: _folded(cell) == _folded(value),
     _same_number,
     lambda cell, value: value.casefold() in parts(cell.casefold()),
 )
@@ -88,7 +93,11 @@ def separating(
     columns = {index: grid.cells(index) for index in candidates}
     # A label comes again at other times. A remark or a measurement seldom does.
     once = len(np.unique(times)) == 1
-    columns = {i: c for i, c in columns.items() if 1 < len(set(c)) <= len(c) / (1 if once else 1.5)}
+    columns = {
+        index: cells
+        for index, cells in columns.items()
+        if 1 < len(set(cells)) <= len(cells) / (1 if once or is_date(cells[row]) else 1.5)
+    }
     keys: list[object] = times.tolist()
     chosen = []
     while columns:
@@ -173,8 +182,8 @@ def transposed(grid: Grid) -> Grid:
     ]
     rows = [list(row) for row in zip(*map(grid.cells, grid.across), strict=True)]
     result = Grid(grid.path, [time, *headings], [grid.headings[left.stop :], *rows])
-    result.delimiter, result.notes, result.counts = grid.delimiter, grid.notes, "time"
-    result.lines = range(1, len(grid.across) + 1)
+    result.delimiter, result.notes, result.counts = grid.delimiter, grid.notes, grid.counts
+    result.lines = [0] * len(grid.across)  # a time is on no one line
     result.series_lines = dict(zip(headings, grid.lines, strict=False)) if not grid.counts else {}
     result.aliases = {
         heading: dict(zip(grid.headings, cells, strict=False))

@@ -359,6 +359,9 @@ def _labels(
     codes = [i for i, name in named if name in columns and np.isfinite(columns[name]).any()][:-1]
     codes = [i for i in codes if np.isfinite(columns[grid.headings[i]][rows]).all()]
     timed, times = grid.with_rows(rows), axis.times[rows]
+    # So is one that has many more values than a time has rows.
+    most = np.unique(times, return_counts=True)[1].max()
+    codes = [i for i in codes if len(np.unique(columns[grid.headings[i]][rows])) <= 1.5 * most]
     return reshaping.separating(timed, [*texts, *codes], times, rows.index(row))
 
 

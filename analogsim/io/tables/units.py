@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from unicodedata import normalize
 
 from analogsim.io.tables.parsing import SECONDS, is_number, number, unit_of
 
@@ -17,12 +18,13 @@ _STATED = re.compile(r".*[(\[](?:in )?([^()\[\]]+)[)\]]|.*\S(?:[/_,]| in | ) ?([
 
 def stated_unit(heading: str) -> str:
     """What may be the unit in `Time (ms)`, `t/ms`, `time_ms` or `Time in ms`."""
-    found = _STATED.fullmatch(heading)
+    found = _STATED.fullmatch(normalize("NFKC", heading))
     return (found[1] or found[2]).strip() if found else ""
 
 
 def time_unit_of(heading: str, below: str) -> str:
     """The unit of a time column, from its heading or the cell below that, or "" if it has none."""
+    heading = normalize("NFKC", heading)
     stated = stated_unit(heading)
     # A lone letter is as likely a name or a subscript.
     if len(stated) == 1 and not heading.endswith((")", "]")) and stated not in "shd":
