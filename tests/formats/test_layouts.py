@@ -277,3 +277,18 @@ def test_averaging_is_advised_only_for_repeated_measurements(read):
         read("Year,Label,v\n2000,2000 Jan,1\n2000,2000 Feb,2\n2001,2001 Jan,3\n")
     with pytest.raises(InputError, match="--repeats mean"):
         read("t,x,y\n0,1,5\n0,2,6\n1,2,5\n1,3,7\n2,3,5\n2,4,7\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Title,v\nCDID,ABMI\nUnit,m\nRelease date,28-06-2024\n2000,1.5\n2001,2.5\n2002,3.5\n",
+        ";;v;w\n2000;Januar;1,5;1\n2001;Januar;2,5;1\n2002;Januar;3,5;1\n2002;März;;1\n",
+        "year,v,flag,w,flag\n2000,1.5,,2,e\n2001,2.5,p,3,\n2002,3.5,p,3,\n",
+        "year,v\n2000/01,1.5\n2001/02,2.5\n2002/03,3.5\n",
+        "item,2000-01,2001-02,2002-03\nv,1.5,2.5,3.5\n",
+        "item,1998,1999,2000,2001,2002\nv,no data,no data,1.5,2.5,3.5\n",
+    ],
+)
+def test_other_offices(read, text):
+    assert series(read(text), "v") == [YEARS, GDP]

@@ -170,6 +170,9 @@ class Columns:
         summaries: list[int] = []
         if cells is not None or not all(map(is_number, self._sample(index))):
             written = self.grid.cells(index) if cells is None else cells
+            if first_years := periods.split_years(written):
+                self.grid.notes.append(f"{written[0]} is read as the year {first_years[0]}")
+                written = first_years
             summaries, note = periods.summaries(written)
             if summaries:
                 self.grid.notes.append(note)
@@ -309,14 +312,11 @@ class Columns:
         if not _COUNTER.fullmatch(headings[first]):
             values = self.numbers(first)
             is_dated = values is None and any(map(is_value, self._sample(first)))
-            rises = values is not None and (values[1:] > values[:-1]).all()
+            rises = values is not None and bool((values[1:] > values[:-1]).all())
             if values is not None and all(map(periods.year_of, self._sample(named[0]))):
                 # Beside years, a column that grows is a series, unless it only counts them.
-                rises = rises and (
-                    values[0] <= 1
-                    or 1600 < values[0] < 2200
-                    or (_is_even(values) and len(self._joined(named[0])[0]) == 1)
-                )
+                is_count = _is_even(values) and len(self._joined(named[0])[0]) == 1
+                rises = rises and bool(is_count or values[0] <= 1 or 1600 < values[0] < 2200)
             if is_dated or rises:
                 first_one, other = shorten(headings[first]), shorten(headings[named[0]])
                 self.grid.notes.append(f"{first_one} is taken for time, not {other}; see --time")
@@ -400,6 +400,9 @@ class Columns:
     def _sample(self, index: int) -> list[str]:
         step = len(self.grid.columns[index]) // 500 + 1
         return [cell for cell in self.grid.cells(index, step) if not is_gap(cell)]
+
+    def has_numbers(self, index: int) -> bool:
+        return not self._is_text(index) and any(not is_gap(c) for c in self.grid.cells(index))
 
     def _is_text(self, index: int) -> bool:
         def are_words(cells: Sequence[str]) -> bool:

@@ -229,6 +229,9 @@ class Grid:
             message, line = f"{self.counts} {line}: {message}", None
         return InputError(Problem(message, file=self.path, line=line, answers=answers))
 
+    def name(self, index: int) -> str:
+        return self.headings[index] or f"column {index + 1}"
+
     def cells(self, index: int, step: int = 1) -> Sequence[str]:
         cells = self.columns[index][::step]
         return [*map(cell_text, cells.tolist())] if isinstance(cells, np.ndarray) else cells
@@ -320,7 +323,7 @@ def _read_preamble(grid: Grid, rows: list[Row], heading: tuple[str, ...]) -> Non
     for cells in above[len(above) - above[::-1].index(heading) :]:
         for name, cell in zip(grid.headings, cells, strict=False):
             unit = cell.strip("()[] ")
-            if unit_of(unit) or units.measure(unit):
+            if units.time_unit_of("", unit) or units.measure(unit) or cells[0] == "CDID":
                 grid.units.setdefault(name, unit)
     grid.time_base = units.time_base(above)
     while grid.time_base and units.names_setting(grid.headings[-1]) and not any(grid.cells(-1)):
@@ -373,6 +376,9 @@ def _layout(rows: list[Row], delimiter: str) -> tuple[tuple[str, ...], int, int]
     wide = {i: c for i, c in wide.items() if not any(map(is_value, c))} or wide
     if not wide:
         return (), first, key
+    # Britain's statistical office gives a row to each fact about its series, from the title on.
+    if [cells[0] for cells in above.values()][:2] == ["Title", "CDID"]:
+        return above[0], first, key
     chosen = max(wide)
     for index in sorted(wide, reverse=True)[1:]:
         if _are_units(wide[chosen], wide[index] if index == chosen - 1 else ()):

@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 
 _GAP_WORDS = "na n/a #n/a #na #nv <na> n.a. nan -nan nat null none nd missing :na:"
 _GAP_SIGNS = ". .. ... … - -- --- – — ? : *"
-_GAPS = frozenset(["", *_GAP_WORDS.split(), *_GAP_SIGNS.split()])
+_GAPS = frozenset(["", "no data", *_GAP_WORDS.split(), *_GAP_SIGNS.split()])
 _USUAL_GAPS = dict.fromkeys(("", "NA", "#N/A"), "nan")
 _SIGNS = str.maketrans("−–’．，－\xa0\u202f\u2009", "--'.,-   ", "\u200b\u200e\u200f\ufeff")
 _CURRENCY = re.compile(r"(?:US|R)?[$€£¥₹]|\b(?:USD|EUR|GBP|CHF|JPY)\b")

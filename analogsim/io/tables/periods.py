@@ -30,6 +30,16 @@ _PARTS = {
     "-H{}": re.compile(r"(?:[sh]|half) ?0?([12])"),
     "-W{:02}": re.compile(r"(?:w|week) ?(\d\d?)"),
 }
+_OTHER_MONTHS = {
+    name: month
+    for names in (
+        "januar februar märz april mai juni juli august september oktober november dezember",
+        "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+        "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    )
+    for month, name in enumerate(names.split(), 1)
+}
+_SPLIT_YEAR = re.compile(rf"(?:FY ?)?({LIKELY_YEAR})[-/–](\d\d|\d{{4}})")
 _ROMAN = {"i": "q1", "ii": "q2", "iii": "q3", "iv": "q4"}
 _KINDS = {
     "months": re.compile(r"\d{4}(?:-|[- ]?mm?)\d\d?|\d{4}[- ][a-z]{3,9}|[a-z]{3,9}[- ]\d{4}"),
@@ -45,12 +55,23 @@ def year_of(cell: str) -> str | None:
     return found and found[1]
 
 
+def split_years(cells: Sequence[str]) -> list[str]:
+    """The first year of each, if all are financial or school years such as `2019/20`."""
+    years = []
+    for cell in cells:
+        found = _SPLIT_YEAR.fullmatch(cell)
+        if not found or not str(int(found[1]) + 1).endswith(found[2]):
+            return []
+        years.append(found[1])
+    return years if len(set(years)) > 1 else []
+
+
 def part_of_year(cell: str) -> str | None:
     """What follows the year in the date of `M03`, `Q1` or `March`. It is "" for the whole year."""
     text = cell.lower().rstrip(".")
     text = _ROMAN.get(text, text)
-    if text in MONTHS:
-        return f"-{MONTHS[text]:02}"
+    if month := MONTHS.get(text) or _OTHER_MONTHS.get(text):
+        return f"-{month:02}"
     for spelling, form in _PARTS.items():
         if found := form.fullmatch(text):
             return spelling.format(int(found[found.lastindex or 1]))
@@ -80,6 +101,9 @@ def times_across(cells: Sequence[str]) -> dict[int, str]:
     if len(cells) < 3 or not any(map(str.isdigit, "".join(cells))):
         return {}
     times = {index: time for index, cell in enumerate(cells) if (time := _time(cell))}
+    spans = {index: cell for index, cell in enumerate(cells) if _SPLIT_YEAR.fullmatch(cell)}
+    if len(spans) >= len(times) and split_years([*spans.values()]):
+        times = spans
     if names_time(cells[0]) and len(cells) > 3 and all(map(is_number, filter(None, cells[1:]))):
         times = {i: times.get(i, cell) for i, cell in enumerate(cells) if i and cell}
     if len(times) < 2 or 0 in times or len(set(times.values())) < len(times):

@@ -65,10 +65,11 @@ def selected(grid: Grid, wanted: Mapping[str, list[str]]) -> Grid:
     """The rows that have one of the wanted values in each of the columns."""
     before = ""
     for column, values in wanted.items():
-        if (heading := find(column, grid.headings)) is None:
+        headings = [*map(grid.name, range(len(grid.headings)))]
+        if (heading := find(column, headings)) is None:
             names = [n for i, n in enumerate(grid.headings) if n and i not in grid.across]
             raise grid.error(f"for where, {unknown('column', column, names)}")
-        cells = grid.cells(grid.headings.index(heading))
+        cells = grid.cells(headings.index(heading))
         known, kept = dict.fromkeys(cells), set()
         for value in values:
             found = ([cell for cell in known if is_like(cell, value)] for is_like in _MATCHES)
@@ -107,7 +108,7 @@ def separating(
             break
         cells = columns.pop(best)
         keys = [*zip(keys, cells, strict=True)]
-        chosen.append((grid.headings[best], [*dict.fromkeys([cells[row], *cells])]))
+        chosen.append((grid.name(best), [*dict.fromkeys([cells[row], *cells])]))
     return chosen
 
 
@@ -169,6 +170,8 @@ def transposed(grid: Grid) -> Grid:
     varying = [cells for cells in labels if len(set(cells)) > 1]
     texts = [cells for cells in labels if not all(map(is_number, cells))]
     unique = (c for c in texts if len(set(c)) == len(c) and all(c))
+    if len(set(zip(*texts, strict=True))) == len(labels[0]):
+        varying = [cells for cells in varying if cells in texts]
     names = next(unique, None) or [
         ", ".join(filter(None, cells)) for cells in zip(*(varying or labels), strict=True)
     ]

@@ -13,7 +13,15 @@ import numpy as np
 from analogsim.io.tables import reshaping, units
 from analogsim.io.tables.columns import ROWS, Columns, TimeAxis, find
 from analogsim.io.tables.grids import Column, Grid, cell_text, guessed_heading, read_grid
-from analogsim.io.tables.parsing import Calendar, Floats, is_date, is_gap, names_time, unit_of
+from analogsim.io.tables.parsing import (
+    Calendar,
+    Floats,
+    is_date,
+    is_gap,
+    is_number,
+    names_time,
+    unit_of,
+)
 from analogsim.io.tables.reshaping import ACROSS, Where
 from analogsim.model.errors import Answer, InputError, shorten, unknown
 from analogsim.textfiles import StrPath, file_error
@@ -233,10 +241,12 @@ def _reshaped(grid: Grid, time: str | None, where: Where | None) -> Grid:
 
 def _table(grid: Grid, time: str | None, time_unit: str, reading: ReadOptions) -> Table:
     grid = _reshaped(grid, time, reading.get("where"))
-    for heading, count in Counter(filter(None, grid.headings)).items():
-        if count > 1:
-            raise grid.error(f"two columns have the heading {shorten(heading)}; give each its own")
     reader = Columns(grid, _MARKS.get(reading.get("decimal")), reading.get("dates"))
+    for heading, count in Counter(filter(None, grid.headings)).items():
+        # Each series may have its own column of flags.
+        alike = (index for index, name in enumerate(grid.headings) if name == heading)
+        if count > 1 and (names_time(heading) or any(map(reader.has_numbers, alike))):
+            raise grid.error(f"two columns have the heading {shorten(heading)}; give each its own")
     axis = reader.axis(
         None if time == ACROSS and time not in grid.headings else time, time_unit or ""
     )
@@ -353,8 +363,9 @@ def _labels(
 ) -> list[tuple[str, list[str]]]:
     """The columns of text or codes that tell the series of a long table apart."""
     rows = np.flatnonzero(~np.isnan(axis.times)).tolist()
-    named = [(i, name) for i, name in enumerate(grid.headings) if name and i not in axis.used]
+    named = [(i, name) for i, name in enumerate(grid.headings) if i not in axis.used]
     texts = [i for i, name in named if name not in columns]
+    texts = [i for i in texts if grid.headings[i] or not all(map(is_number, grid.cells(i)))]
     # The last column of numbers is a measurement, however round.
     codes = [i for i, name in named if name in columns and np.isfinite(columns[name]).any()][:-1]
     codes = [i for i in codes if np.isfinite(columns[grid.headings[i]][rows]).all()]

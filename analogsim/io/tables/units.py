@@ -10,6 +10,16 @@ from analogsim.io.tables.parsing import SECONDS, is_number, number, unit_of
 
 _YEAR = 365.25 * 86400
 _LENGTHS = SECONDS | {"year": _YEAR, "quarter": _YEAR / 4, "month": _YEAR / 12}
+_OTHER_TIMES = {
+    word: unit
+    for unit, words in {
+        "second": "sek sekunde sekunden seconde secondes segundos",
+        "minute": "minuten minutos",
+        "hour": "stunde stunden heure heures horas",
+        "day": "tage jours días",
+    }.items()
+    for word in words.split()
+}
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "c": -2, "k": 3, "M": 6, "G": 9}
 _MEASURE = re.compile(rf"([{''.join(_PREFIXES)}]?)(V|A|W|J|N|Hz|Pa|Ω|ohm|mol|g|m|L)")
 _SPELT = {"volt": "V", "amp": "A", "ampere": "A", "watt": "W", "millivolt": "mV", "l": "L"}
@@ -34,7 +44,8 @@ def time_unit_of(heading: str, below: str) -> str:
     leading = first if len(first) > 1 and rest[:1] in ([], ["of"], ["since"], ["after"]) else ""
     if " of " in heading.replace("_", " ").lower() and not heading.endswith((")", "]")):
         stated = ""
-    return next(filter(None, map(unit_of, (below, stated, leading))), "")
+    words = (word.lower().rstrip(".") for word in (below, stated, leading))
+    return next(filter(None, (unit_of(word) or _OTHER_TIMES.get(word) for word in words)), "")
 
 
 def time_ratio(unit: str, time_unit: str) -> float:
