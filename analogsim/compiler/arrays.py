@@ -13,6 +13,7 @@ from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import cached_property
 
 from analogsim.compiler.pulses import may_make_pulse
+from analogsim.compiler.singularities import with_limit
 from analogsim.model.element import Element
 from analogsim.model.equations import STATE, is_polynomial
 from analogsim.model.flags import Flag
@@ -112,7 +113,7 @@ class ArrayStates:
         """The body, and for each of its blanks the node in every row."""
         system, graph = self._system, self._graph
         element = Element(system, "", {}, self._logic)
-        body = finish(_lowered(element, template, system.knobs))
+        [body] = graph.rebuild([finish(_lowered(element, template, system.knobs))], {}, with_limit)
 
         def signals(names: Iterable[str]) -> list[Node]:
             """Rates are only read between instants, where a state is its own output."""

@@ -7,7 +7,7 @@ again. A derivative may be by any leaf: a state, a parameter's knob, a wire or a
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 
 from analogsim import limits
 from analogsim.model.element import Element
@@ -21,10 +21,15 @@ Row = dict[Node, Node]
 """One value's derivative by each leaf. Those that are always 0 are left out."""
 
 
-def tangents(roots: Sequence[Node], seeds: Mapping[Node, Node]) -> list[Node]:
-    """Forward mode: how fast each root changes while each seed changes at the rate given."""
+def tangents(
+    roots: Sequence[Node], seeds: Mapping[Node, Node], within: Container[Node] | None = None
+) -> list[Node]:
+    """Forward mode: how fast each root changes while each seed changes at the rate given.
+
+    Only the paths `within` these nodes are followed, if they are given.
+    """
     rates = dict(seeds)
-    for node in walk(roots, _operands):
+    for node in walk(roots, lambda n: _operands(n) if within is None or n in within else ()):
         if node not in rates and any(arg in rates for arg in _operands(node)):
             rate = _chained(node, [rates.get(arg) for arg in node.args])
             if rate is not None:

@@ -10,9 +10,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 
+from analogsim.model.flags import FLOOR
 from analogsim.model.graph import Node, walk
-
-FLOOR = 1e-6
 
 # The estimates spread from the states that do not start at 0, by one integrator each round.
 _MOST_ROUNDS, _MOST_NODES = 6, 3000
@@ -36,6 +35,8 @@ def error_floors(
             elif node.op == "row" and not node.static:
                 args = tuple([arg if arg.static else found[arg] for arg in node.args])
                 found[node] = graph.node("row", body_magnitude(node.value), args)
+            elif node.op == "service" and node.value == "lag_near":
+                found[node] = zero
             elif node.op == "service" and node.value == "lag_read":
                 found[node] = found.get(lag_inputs[int(node.args[0].value)], zero)
             else:
@@ -80,7 +81,7 @@ def _total_size(terms: Sequence[Node]) -> Node:
 
 
 def _below(node: Node) -> Sequence[Node]:
-    if node.static or node.boolean or node.op in ("root", "service", "element"):
+    if node.static or node.boolean or node.op in ("root", "service", "element", "limit"):
         return ()
     return node.args[1:] if node.op == "choose" else node.args
 
@@ -95,6 +96,8 @@ def _magnitude(node: Node, args: Sequence[Node], duration: Node) -> Node:
         return node.graph.lift(1)
     first, last = args[0], args[-1]
     match node.op:
+        case "choose" if node.args[1].op == "limit":
+            return last
         case "add" | "sub" | "choose":
             return first + last
         case "mul" | "gain":

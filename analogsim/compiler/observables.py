@@ -6,6 +6,7 @@ Most blocks are a steady multiple of another, as pots and inverters are. They sh
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from analogsim.model.flags import LANES
@@ -20,12 +21,22 @@ class Tap(NamedTuple):
     gain: int
 
 
+class Hazards(NamedTuple):
+    """Inner values that warn of what a step could pass over without any error showing."""
+
+    roots: list[Node]
+    """Roots and fractional powers. A series takes one on through 0."""
+    exponents: list[Node]
+    divisors: list[Node]
+    """These two are smooth where the pulse that they shape is not, whatever times it."""
+
+
 def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
 class Observables:
-    """In order: outputs that only jump, the states, other outputs, lag inputs and guards."""
+    """In order: outputs that only jump, the states, other outputs, lag inputs, guards, hazards."""
 
     def __init__(
         self,
@@ -36,6 +47,7 @@ class Observables:
         logic: Collection[str],
         lag_inputs: Sequence[Node],
         guards: Sequence[Node],
+        hazards: Hazards,
     ) -> None:
         self.graph = graph = system.graph
         one = graph.lift(1)
@@ -55,7 +67,10 @@ class Observables:
         self.after_states = len(columns) - len(others)
         self.first_lag = len(columns)
         self.first_guard = self.first_lag + len(lag_inputs)
-        self.nodes = [*(node for node, _ in columns), *lag_inputs, *guards]
+        self.first_root = self.first_guard + len(guards)
+        self.first_exponent = self.first_root + len(hazards.roots)
+        self.first_divisor = self.first_exponent + len(hazards.exponents)
+        self.nodes = [*(node for node, _ in columns), *lag_inputs, *guards, *chain(*hazards)]
         self.width = padded(len(self.nodes)) + LANES  # a vector may begin at any column
 
         gains = list(dict.fromkeys(gain for group in parts for _, gain in group.values()))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Mapping, Sequence
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -28,6 +28,16 @@ def is_loop(group: Sequence[str], needs: Needs) -> bool:
 def within(names: Collection[str], needs: Needs, torn: Collection[str] = ()) -> Needs:
     kept = set(names).difference(torn)
     return {name: [source for source in needs[name] if source in kept] for name in names}
+
+
+def tears_with(loop: Sequence[str], needs: Needs, given: Container[str], most: int) -> list[str]:
+    """The given blocks of a loop, and as many more as it takes to break it."""
+    torn = [name for name in loop if name in given]
+    rest = within(loop, needs, torn)
+    for group in groups(rest) if torn else [loop]:
+        if is_loop(group, rest):
+            torn += tears(group, rest, lambda _: True, most)
+    return torn
 
 
 def tears(

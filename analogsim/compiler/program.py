@@ -6,19 +6,21 @@ import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
-from analogsim.compiler import pulses, sparsity, variational
+from analogsim.compiler import pulses, regrowth, sparsity, variational
 from analogsim.compiler.codegen import Module, Routine
 from analogsim.compiler.derivatives import jacobian, tangents
 from analogsim.compiler.lowering import lower
-from analogsim.compiler.magnitudes import FLOOR, error_floors
+from analogsim.compiler.magnitudes import error_floors
 from analogsim.compiler.observables import Observables, padded
+from analogsim.compiler.sliding import Sliding
 from analogsim.compiler.taylor import NoSeriesError, TaylorWriter
 from analogsim.compiler.wiring import Wiring
 from analogsim.model.errors import InputError
-from analogsim.model.flags import SETTLING_FLAGS, Flag
+from analogsim.model.flags import FLOOR, SETTLING_FLAGS, Flag
 from analogsim.model.graph import Node, walk
 from analogsim.model.model import Model
 from analogsim.model.operations import OPERATIONS
@@ -31,6 +33,7 @@ _OPTIMIZED_LENGTH = 30_000
 _EXPANDED_LENGTH = 3000
 # A step lands a little past a pulse's centre, so that rounding cannot leave it still to come.
 _JUST_AFTER = 1 + 1e-9
+_LONGEST_LAG_CHAIN = 5
 
 
 class NotFilterableError(InputError):
@@ -51,6 +54,7 @@ class Program:
     rates     gives each state's derivative
     observe   gives the watches
     expand    gives their Taylor series, if they have any
+    gross     gives the rates that may regrow, as they would be if no terms cancelled
     update    gives one round's updates, then the logic, the next timer with its residue, and
               the shortest lag
     tick      gives the updates of the hybrid stores alone
@@ -64,37 +68,33 @@ class Program:
         self.system = system = lower(model, with_loops=sensed is None)
         self.wiring = wiring = Wiring(model, system)
         self._between: dict[Node, Node] = {}
+        self._lags: dict[Node, Node] = {}
         self.logic = [name for name in wiring.order if model.variables[name].is_logic]
         self.events = frozenset(model.having(Role.EVENT))
         self._add_stops()
         self._check_turning(model)
         self.rates = self._connect(system.rates.values())
+        self.regrowing = [] if system.fixed_step else regrowth.may_regrow(self.rates)
         self.first_noise: int | None = None
         self._slopes = [] if sensed is None else self._add_variations(model, sensed)
-        self.updates = sorted(system.updates, key=lambda update: update.effect)
-        self.ticks = [update for update in self.updates if update.block in system.ticks]
-        outputs = self._between_instants(map(wiring.output, wiring.order))
-        extras = system.monitored | system.demands
-        self.watches = watches = Observables(
-            system,
-            len(self.rates),
-            dict(zip(wiring.order, outputs, strict=True)),
-            dict(zip(extras, self._connect(extras.values()), strict=True)),
-            set(self.logic),
-            self._connect(system.lag_inputs),
-            self._between_instants(self._with_rates(g for s in system.switches for g in s.guards)),
-        )
+        may_slide = sensed is None and not system.fixed_step
+        self.sliding = sliding = Sliding(system, self._connect, self._read_at_instants, may_slide)
+        self.rates = sliding.mixed(self.rates)
+        self.updates = sorted(sliding.updates(self._connected_updates), key=attrgetter("effect"))
+        self.ticks = [update for update in system.updates if update.block in system.ticks]
+        self._makers: list[Node] = []
+        self.watches = watches = self._choose_watches()
+        self.has_ramp_pulses = bool(self._makers)
+        self.may_pulse = self.has_ramp_pulses or watches.first_exponent < watches.first_divisor
         self.signals = watches.signals
         taps = self.signals | watches.extras
         lamps = [name for name in wiring.order if model.variables[name].can_overload]
         self.lamps = {name: taps[name] for name in sorted(lamps, key=taps.__getitem__)}
         """For each block that can overload, the tap that tells, in the order of the watches."""
-        makers = pulses.pulse_makers(self.rates, watches.nodes)
-        self.may_pulse = bool(makers)
         self.results = [
             *self._update_values,
             *map(wiring.output, self.logic),
-            *self._next_timer(makers),
+            *self._next_timer(self._makers),
             *wiring.connect(self._least(system.lag_lengths)),
             # A loop finds its branch at an instant, even if no memory reads it.
             *(loop.unknowns[0] for loop in wiring.loops),
@@ -147,8 +147,45 @@ class Program:
             system.updates.append(Update(system.stops[0].event, stop, first, Effect.NONE))
 
     @cached_property
+    def _connected_updates(self) -> list[Update]:
+        updates = self.system.updates
+        values = self._with_rates(update.value for update in updates)
+        return [
+            Update(u.block, u.target, v, u.effect) for u, v in zip(updates, values, strict=True)
+        ]
+
+    @property
     def _update_values(self) -> list[Node]:
-        return self._with_rates(update.value for update in self.updates)
+        return [update.value for update in self.updates]
+
+    def _read_at_instants(self) -> list[Node]:
+        system = self.system
+        rest = [*system.timers, *(value for _, value in system.writes)]
+        roots = [loop.unknowns[0] for loop in self.wiring.loops]
+        return [*(u.value for u in self._connected_updates), *self.wiring.connect(*rest), *roots]
+
+    def _choose_watches(self) -> Observables:
+        system, order, mixed = self.system, self.wiring.order, self.sliding.mixed
+        outputs = dict(zip(order, self._stepping(map(self.wiring.output, order)), strict=True))
+        logic, named = set(self.logic), system.monitored | system.demands
+        analog = [name for name in order if name not in logic]
+        outputs |= zip(analog, mixed([outputs[name] for name in analog]), strict=True)
+        extras = dict(zip(named, mixed(self._connect(named.values())), strict=True))
+        lagged, guards = mixed(self._connect(system.lag_inputs)), self._guards()
+        drivers = [*self.rates[: len(system.rates)], *lagged, *guards]
+        watched = [*outputs.values(), *extras.values(), *lagged, *guards]
+        self._makers = pulses.pulse_makers(self.rates, watched)
+        hazards = pulses.hazards([] if system.fixed_step else drivers, self._makers)
+        return Observables(system, len(self.rates), outputs, extras, logic, lagged, guards, hazards)
+
+    def _guards(self) -> list[Node]:
+        """The model's own, and then those that end its slides, whose switches join the system's."""
+        system, sliding = self.system, self.sliding
+        owners = [switch for switch in system.switches for _ in switch.guards]
+        guards = self._stepping(self._with_rates(g for s in system.switches for g in s.guards))
+        system.switches += sliding.switches
+        ends = (guard for switch in sliding.switches for guard in switch.guards)
+        return [*map(sliding.guard, owners, guards), *ends]
 
     def _check_turning(self, model: Model) -> None:
         def below(node: Node) -> Sequence[Node]:
@@ -190,7 +227,48 @@ class Program:
         return floors
 
     def _connect(self, nodes: Iterable[Node]) -> list[Node]:
-        return self._between_instants(self.wiring.connect(*nodes))
+        return self._stepping(self.wiring.connect(*nodes))
+
+    def _stepping(self, nodes: Iterable[Node]) -> list[Node]:
+        """Connected nodes as a step reads them."""
+        between, system = self._between_instants(nodes), self.system
+        if system.fixed_step or not system.lag_inputs:
+            return between
+        return self._with_short_lags(between)
+
+    def _with_short_lags(self, nodes: Sequence[Node]) -> list[Node]:
+        """A lag far shorter than the step is its input now, less what that has changed in the lag.
+
+        So the implicit method sees the input, and a lag of 0 is exact.
+        """
+        system, copies = self.system, self._lags
+        for node in [n for n in walk(nodes, known=copies) if n.value == "lag_read"]:
+            index, _, when = node.args
+            if node in copies:
+                continue
+            if self._feeds_itself(int(index.value)):
+                is_fixed = when.op == "sub" and when.args[1].static
+                copies[node] = (when.args[1] > 0).choose(node, math.nan) if is_fixed else node
+            else:
+                [when, signal] = self._with_short_lags([when, self._lag_inputs[int(index.value)]])
+                args = index, when, system.graph.node("time"), signal
+                read = system.graph.node("service", "lag_read", (index, node.args[1], when))
+                copies[node] = read + system.graph.node("service", "lag_near", args)
+        return system.graph.rebuild(nodes, copies)
+
+    @cached_property
+    def _lag_inputs(self) -> list[Node]:
+        return self._between_instants(self.wiring.connect(*self.system.lag_inputs))
+
+    def _feeds_itself(self, lag: int) -> bool:
+        """Or is fed by too long a chain of other lags to follow."""
+        behind = {lag}
+        for _ in range(_LONGEST_LAG_CHAIN):
+            nodes = walk(self._lag_inputs[index] for index in behind)
+            behind = {int(n.args[0].value) for n in nodes if n.value == "lag_read"}
+            if not behind:
+                return False
+        return True
 
     def _between_instants(self, nodes: Iterable[Node]) -> list[Node]:
         """The nodes with the settling flags at 0. Nothing else is simplified, since a guard must
@@ -247,6 +325,17 @@ class Program:
                 self.has_series = True
         writes = [part for write in system.writes for part in write]
         eventful = system.fixed_step or system.timers or system.switches or self._slopes
+        gross = regrowth.gross_rates(
+            [r for r, may in zip(self.rates, self.regrowing, strict=False) if may]
+        )
+        if gross:
+            module.add(
+                Routine(
+                    "gross",
+                    list(zip(np.flatnonzero(self.regrowing).tolist(), gross, strict=True)),
+                    rare=True,
+                )
+            )
         rare = {"update": not eventful, "tick": not self.ticks, "sense": not self._slopes}
         for name, outputs in {
             "rates": self.rates,

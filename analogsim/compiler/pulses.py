@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from analogsim.compiler.derivatives import tangents
+from analogsim.compiler.observables import Hazards
 from analogsim.model.graph import Node, walk
 
 # Functions that can turn a steady ramp into a pulse of any narrowness.
 _PULSE_MAKERS = frozenset({"exp", "erf", "tanh", "cosh", "atan", "atan2", "div", "pow"})
+_SHARP_POWER = 16
 _SCALINGS = ("gain", "neg", "mul")
 
 
@@ -32,6 +34,43 @@ def pulse_makers(rates: Sequence[Node], watches: Sequence[Node]) -> list[Node]:
                 makers.append(node)
             ramps.add(node)
     return makers
+
+
+def hazards(drivers: Sequence[Node], makers: Sequence[Node]) -> Hazards:
+    """A power counts only among the makers, or if it is extreme, since it rules out a series."""
+    roots: list[Node] = []
+    exponents: dict[Node, None] = {}
+    divisors: dict[Node, None] = {}
+    timed = set(makers)
+    for node in walk(drivers, lambda node: () if node.static or node.op == "limit" else node.args):
+        if node.op in ("sqrt", "pow") and node.args[0].op == "choose" and not node.static:
+            roots.append(node)  # its base is forgiven for overshooting, and so may reach 0
+        if node.static or not may_make_pulse(node):
+            continue
+        a, b = node.args[0], node.args[-1]
+        if node.op in ("exp", "erf", "tanh", "cosh"):
+            exponents[a] = None
+        elif node.op == "pow" and not b.static:
+            exponents[b * a.call("log")] = None
+        elif node.op == "pow" and (b.value > _SHARP_POWER if b.op == "number" else node in timed):
+            exponents[(b > _SHARP_POWER).choose((a * a - 1) * (b / 2), 0)] = None
+        elif node.op == "atan":
+            divisors[1 + a * a] = None
+        elif node.op == "div":
+            factors = walk([b], lambda f: f.args if f.op in (*_SCALINGS, "sqrt", "pow") else ())
+            divisors |= {
+                f / least: None for f in factors if (least := _least_of_bell(f)) is not None
+            }
+    return Hazards(roots, [*exponents], [*divisors])
+
+
+def _least_of_bell(total: Node) -> Node | None:
+    """The constant, if this is one added to a power, as under a Lorentzian."""
+    if total.op != "add" or total.static or _may_vanish(total):
+        return None
+    terms = walk(total.args, lambda node: node.args if node.op in _SCALINGS else ())
+    is_power = any(n.op == "pow" or (n.op == "mul" and n.args[0] is n.args[1]) for n in terms)
+    return next((term for term in total.args if term.static and is_power), None)
 
 
 def centres(rates: Sequence[Node], makers: Sequence[Node]) -> list[Node]:

@@ -39,7 +39,7 @@ _WIDENINGS = {
 def suits_lanes(program: Program) -> bool:
     """Whether the patch is smooth from start to end."""
     system = program.system
-    only_starts = len(program.updates) == len(program.rates)
+    only_starts = len(program.updates) == len(program.rates) + system.start_sizes
     needed = [*program.results, *program.rates, *program.watches.nodes]
     needed += [node for _, node in system.prepared]
     return (

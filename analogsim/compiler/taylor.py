@@ -50,15 +50,17 @@ class Series:
         return self.terms.get(node, self.graph.lift(0))
 
     def _expand(self, roots: Iterable[Node]) -> None:
-        for node in walk(roots, lambda node: () if node in self._seen else node.args):
-            if node in self._seen:
-                continue
+        for node in walk(roots, lambda n: () if n.op == "limit" else n.args, known=self._seen):
             self._seen.add(node)
             if node.op in ("state", "time"):
                 self.terms[node] = self.graph.node("term", node.value)
             elif node.op == "root":
                 raise NoSeriesError
-            elif not node.boolean and any(arg in self.terms for arg in node.args):
+            elif (
+                node.op != "limit"
+                and not node.boolean
+                and any(arg in self.terms for arg in node.args)
+            ):
                 self.terms[node] = self._coefficient(node)
 
     def _coefficient(self, y: Node) -> Node:

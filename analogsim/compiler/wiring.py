@@ -8,10 +8,13 @@ from dataclasses import dataclass
 from analogsim import limits
 from analogsim.compiler import ordering
 from analogsim.compiler.derivatives import jacobian, tangents
+from analogsim.compiler.singularities import with_limit
 from analogsim.model.equations import AUXILIARY
 from analogsim.model.graph import Node, walk
 from analogsim.model.model import Model
 from analogsim.model.system import Effect, System, Update
+
+_MOST_WITH_RIVALS = 20  # the search for a second root is long in a large loop
 
 
 @dataclass
@@ -32,6 +35,10 @@ class AlgebraicLoop:
     may_jump: bool
     orientation: int
     """A cell that turns the test of stability round, for equations; or −1, for a circuit."""
+    guesses: int
+    """The first cell of a guess for each unknown; or −1, if stability chooses the root."""
+    rival: int
+    """The first cell for another root and then the one taken, where one is looked for; or −1."""
 
 
 class Wiring:
@@ -48,7 +55,7 @@ class Wiring:
                 self._connect_block(group[0])
 
     def connect(self, *nodes: Node) -> list[Node]:
-        return self._graph.rebuild(nodes, self._connected)
+        return self._graph.rebuild(nodes, self._connected, with_limit)
 
     def output(self, name: str) -> Node:
         return self._connected[self._wire(name)]
@@ -86,7 +93,7 @@ class Wiring:
 
     def _connect_loop(self, blocks: list[str]) -> None:
         system, graph = self._system, self._graph
-        torn = ordering.tears(blocks, self.needs, lambda _: True, limits.LOOP_UNKNOWNS)
+        torn = ordering.tears_with(blocks, self.needs, system.guesses, limits.LOOP_UNKNOWNS)
         if len(torn) > limits.LOOP_UNKNOWNS:
             message = (
                 f"its algebraic loop has more than the limit of {limits.LOOP_UNKNOWNS} unknowns; "
@@ -104,6 +111,7 @@ class Wiring:
         images = self.connect(*(system.outputs[name] for name in torn))
         directions = {z: graph.node("cell", seeds + i) for i, z in enumerate(unknowns)}
         slopes = tangents(images, directions)
+        is_linear = set(unknowns).isdisjoint(walk(slopes))
         for row, name in enumerate(torn):
             if name in system.residuals:
                 [residual] = self.connect(system.residuals[name])
@@ -116,10 +124,15 @@ class Wiring:
         kinds = {self._model.variables[name].definition for name in torn}
         is_circuit = kinds != {AUXILIARY} and system.residuals.keys().isdisjoint(torn)
         orientation = -1 if is_circuit else system.allocate()
+        is_guessed = not system.guesses.keys().isdisjoint(torn)
+        guesses = rival = -1
+        if is_guessed or not system.residuals.keys().isdisjoint(torn):
+            guesses = system.table([system.guesses.get(name, graph.lift(0)) for name in torn])
+        if not (is_circuit or is_guessed or is_linear or len(torn) > _MOST_WITH_RIVALS):
+            rival = system.allocate(2 * len(torn))
+        roots = orientation, guesses, rival
         self.loops.append(
-            AlgebraicLoop(
-                blocks, torn, unknowns, seeds, images, slopes, inputs, may_jump, orientation
-            )
+            AlgebraicLoop(blocks, torn, unknowns, seeds, images, slopes, inputs, may_jump, *roots)
         )
 
 

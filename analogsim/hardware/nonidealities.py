@@ -117,6 +117,7 @@ def spelled(cords: tuple[Input, ...], factor: float) -> list[str]:
 
 MOST_SEED = 2**32 - 1
 _NOISE_VALUES = 1000
+_SHARPEST = 1e-15  # any hysteresis makes a comparator chatter, where an ideal one would slide
 _SATURATING = ("multiplier", "divider", "function", "dfg", "track_store")
 
 
@@ -159,7 +160,7 @@ class _ErrorModel:
             table["k"] = self._as_set(block.values["k"], self.loads[name])
         if block.type == "comparator":
             table["hysteresis"] = _setting(
-                f"max({block.values['hysteresis'].text}, {self.errors.hysteresis})"
+                f"max({block.values['hysteresis'].text}, {self.errors.hysteresis or _SHARPEST})"
             )
         if block.type in AMPLIFIERS:
             self._add_noise(name)

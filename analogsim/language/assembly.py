@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -173,6 +174,9 @@ class _Assembler:
                         else self._with_start_values(formula)
                     )
                     found[name] = AUXILIARY, {"value": value}
+            if name in declared.guesses and name in found:
+                with self._noted(declared.offsets[f"{name}(0)"]):
+                    found[name][1]["guess"] = self._guess(name)
         for name, written in declared.lags.items():
             with self._noted(written.offset):
                 found[name] = self._lag(name, written)
@@ -213,14 +217,27 @@ class _Assembler:
 
     def _implicit_names(self) -> set[str]:
         """The unknowns of the equations that cannot be solved one after another."""
-        formulas, residuals = self.declared.formulas, self.declared.residuals
-        if not residuals:
-            return set()
+        residuals = self.declared.residuals
+        return self._in_loops & residuals.keys() if residuals else set()
+
+    @cached_property
+    def _in_loops(self) -> set[str]:
+        formulas = self.declared.formulas
         needs = {
             name: [n for n in formula.names if n in formulas] for name, formula in formulas.items()
         }
         loops = (group for group in ordering.groups(needs) if ordering.is_loop(group, needs))
-        return {name for loop in loops for name in loop if name in residuals}
+        return {name for loop in loops for name in loop}
+
+    def _guess(self, name: str) -> Expression:
+        if name not in self._in_loops:
+            line = self.mistakes.source.line_at(self.declared.offsets[name])
+            message = (
+                f"{name} takes no start value, since line {line} gives it at every time; remove "
+                f"this, or write {name}(t < 0) = … for what its lags see before the start"
+            )
+            raise ExpressionError(message, self.declared.offsets[f"{name}(0)"])
+        return self._finite(self.declared.guesses[name])
 
     def _derive(self, wanted: str, offset: int) -> None:
         """Give a formula to an auxiliary's derivative, and to those that it needs."""
@@ -487,7 +504,7 @@ class _Assembler:
         if (value := length.evaluate(self.values)) < 0:
             message = f"{name} looks {-value:g} into the future; a lag looks back"
             raise ExpressionError(f"{message}, as in {written.of}(t - {-value:g})", 0)
-        if value == 0:
+        if value == 0 and (written.samples or self.declared.run.step):
             raise ExpressionError(f"the lag {length.text} comes to 0; it must be above 0", 0)
         return length
 

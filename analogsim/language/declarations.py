@@ -65,6 +65,8 @@ class Declarations:
     residuals: dict[str, Expression] = field(default_factory=dict)
     """For each that was not solved for, its equation's left side less its right."""
     starts: dict[str, Expression] = field(default_factory=dict)
+    guesses: dict[str, Expression] = field(default_factory=dict)
+    """The start values of what is no state. They choose among an algebraic loop's roots."""
     histories: dict[str, Expression] = field(default_factory=dict)
     lags: dict[str, WrittenLag] = field(default_factory=dict)
     others: dict[str, tuple[Primitive, dict[str, Any]]] = field(default_factory=dict)

@@ -341,7 +341,9 @@ class _Reader:
         declared.offsets[f"{name}(0)" if is_start else f"{name}(t < 0)"] = at
         what = "a start value" if is_start else "a history"
         declared.fixed_uses.append(FixedUse(what, parser.uses, may_use_time=not is_start))
-        (declared.starts if is_start else declared.histories)[name] = value
+        is_given = statement.order >= declared.orders.get(statement.stem, 0)
+        starts = declared.guesses if is_given and name not in declared.held else declared.starts
+        (starts if is_start else declared.histories)[name] = value
 
     def _start_fault(self, statement: Statement) -> str | None:
         name, stem, start = statement.subject.text, statement.stem, self.declared.run.start
@@ -349,7 +351,7 @@ class _Reader:
             return None
         if name in self.declared.parameters:
             return f"{name} is a parameter, with no start value; remove this, or write {name}' = …"
-        is_given = statement.order >= self.declared.orders[stem] and name not in self.declared.held
+        is_given = statement.order > self.declared.orders[stem] or stem in self.declared.others
         if statement.kind is StatementKind.START and is_given:
             line = self.source.line_at(self.told[StatementKind.DEFINITION, stem].subject.column)
             return (

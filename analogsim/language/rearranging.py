@@ -22,7 +22,10 @@ def solved_for(name: str, expression: Expression) -> Expression | None:
 
 
 def lag_of(moment: Expression) -> Expression | None:
-    """How long before t a moment is, if it is written as t with something added or taken."""
+    """How long before t a moment is, if it is t with something added or taken, or t scaled down."""
+    if moment.op in ("mul", "div", "floor") and "t" in moment.names:
+        is_ahead = moment.names == ("t",) and not 0 <= moment.evaluate({"t": 1.0}) <= 1
+        return None if is_ahead else Expression.named("t") - moment
     terms, pending = [], [(True, moment)]
     while pending:
         added, node = pending.pop()

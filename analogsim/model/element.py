@@ -24,6 +24,8 @@ REFERENCES = {"+1": 1.0, "-1": -1.0, "0": 0.0}
 
 _OVERSHOOT = 1e-6
 """How far below 0 the solver's error may take the base of a power that only touches it."""
+_BARELY = 1e-10
+"""The same with no switch. A step that goes further is tried again, shorter."""
 
 
 class Element:
@@ -178,11 +180,12 @@ class Element:
         """This block, for values that are only read at instants and so need no locating."""
         return Element(self.system, self.name, self.values, self._logic, locating=False)
 
-    def latch(self, memory: Node, value: Node, guard: Node) -> None:
+    def latch(self, memory: Node, value: Node, guard: Node) -> Switch:
         """Update a memory, at the instant when `guard` comes above zero."""
         switch = Switch(self.name, memory, self.system.cell(), [guard])
         self.system.switches.append(switch)
         self.update(memory, switch.asleep.choose(memory, value))
+        return switch
 
     def mode(
         self,
@@ -216,6 +219,8 @@ class Element:
             gap = (gap.call("abs") <= self.slack).choose(0, gap)  # 3 × 0.3 is on the grid at 0.9
         rise = gap + AT_ZERO if or_at else gap - AT_ZERO
         result = self.mode(rise > 0, lambda high: [high.choose(0 - rise, rise)], corner=corner)
+        if self._locating:
+            self.system.switches[-1].gap = gap
         result.boolean = True
         return result
 
@@ -240,7 +245,19 @@ class Element:
             return 1
         size = self.memory()
         self.update(size, self.starting.choose(value.call("abs"), size), Effect.NONE)
+        self.system.start_sizes += 1
+        size = self.starting.choose(value.call("abs"), size)
         return (size > 0).choose(size, 1)
+
+    def _forgiven(self, base: Node, exponent: Node) -> Node:
+        """The base, as `power` takes it, but with no switch: the error control sees the corner."""
+        if base.static or self.system.fixed_step or not self._locating or _is_square(base):
+            return base
+        is_root = (exponent > exponent.call("floor")) & (exponent > 0)
+        if not exponent.static or is_root.is_number(0):
+            return base
+        is_overshoot = (base < 0) & (base > -_BARELY * self._size_at_start(base))
+        return (is_root & is_overshoot).choose(0, base)
 
     def apply(self, op: str, *args: Node) -> Node:
         """An operation of an expression, with its corners and jumps located."""
@@ -268,6 +285,10 @@ class Element:
                 return self._corner(a, b).choose(b, _tainted(a, b))
             case "sign":
                 return _tainted(self.above(a) - self.above(-a), a)
+            case "sqrt":
+                return self._forgiven(a, self.graph.lift(0.5)).call("sqrt")
+            case "pow":
+                return self._forgiven(a, b) ** b
             case "floor":
                 return _tainted(self._floor(a), a)
         return self.graph.apply(op, *args)
@@ -309,6 +330,15 @@ def _tainted(value: Node, source: Node) -> Node:
     if source.op in ("number", "knob", "wire"):
         return value
     return source.call("isnan").choose(source, value)
+
+
+def _is_square(value: Node) -> bool:
+    """Whether it is plainly a sum of squares, and so never below 0."""
+    terms = (n for n in walk([value], lambda n: n.args if n.op == "add" else ()) if n.op != "add")
+    return all(
+        (n.op == "number" and n.value >= 0) or (n.op == "mul" and n.args[0] is n.args[1])
+        for n in terms
+    )
 
 
 def _only_time(value: Node) -> bool:

@@ -11,15 +11,22 @@ from analogsim.model.element import Element
 from analogsim.model.events import JUMPS, after_jumps
 from analogsim.model.expression import Expression
 from analogsim.model.graph import Node, walk
-from analogsim.model.lags import delayed
+from analogsim.model.lags import LAG_UNDEFINED, delayed
 from analogsim.model.operations import OPERATIONS
-from analogsim.model.primitive import POSITIVE, Key, Kind, Role, primitive
+from analogsim.model.primitive import NOT_NEGATIVE, Key, Kind, Role, primitive
 from analogsim.model.system import Effect
 from analogsim.model.variables import Variable
 
 _UNDEFINED = "has no finite value; look for a division by 0, or a root or log below 0"
 _POLYNOMIAL = frozenset({"add", "sub", "neg", "mul", "gain", "choose"})
 _ZERO = Expression.of(0)
+
+GUESS = Key("guess", Kind.SETTING, "chooses among roots: the nearest is taken", start_only=True)
+
+
+def note_guess(e: Element) -> None:
+    if e.has("guess"):
+        e.system.guesses[e.name] = e.setting("guess")
 
 
 @primitive(
@@ -54,6 +61,7 @@ def is_polynomial(value: Node) -> bool:
 
 @primitive(
     Key("value", Kind.FORMULA, "its equation's right side"),
+    GUESS,
     name="auxiliary",
     problem_units=True,
     overloads=False,
@@ -61,11 +69,13 @@ def is_polynomial(value: Node) -> bool:
 )
 def AUXILIARY(e: Element) -> Node:  # noqa: N802
     """An expression of other variables. It is logic if the whole of it is a condition."""
+    note_guess(e)
     return e.equation(e.values["value"])
 
 
 @primitive(
     Key("residual", Kind.FORMULA, "what it makes 0"),
+    GUESS,
     name="implicit",
     implicit=True,
     overloads=False,
@@ -73,20 +83,21 @@ def AUXILIARY(e: Element) -> Node:  # noqa: N802
 )
 def IMPLICIT(e: Element) -> Node:  # noqa: N802
     """The unknown of an equation that is not solved for it."""
+    note_guess(e)
     residual = e.system.residuals[e.name] = e.equation(e.values["residual"])
     return e.signal(e.name) - residual
 
 
 @primitive(
     Key("of", Kind.FORMULA, "what is delayed", deferred=True),
-    Key("time", Kind.SETTING, "the lag, if it is fixed", rule=POSITIVE),
+    Key("time", Kind.SETTING, "the lag, if it is fixed", rule=NOT_NEGATIVE),
     Key("varying_time", Kind.FORMULA, "the lag, if it is not"),
     Key("history", Kind.HISTORY, "what it was before the start", start_only=True),
     name="lag",
     problem_units=True,
     role=Role.LAG,
     overloads=False,
-    undefined="its lag has gone below zero, or its history has no finite value",
+    undefined=LAG_UNDEFINED,
 )
 def LAG(e: Element) -> Node:  # noqa: N802
     """An expression as it was some time ago."""

@@ -48,7 +48,7 @@ def fire_on_rise(e: Element, condition: Expression, lower: Callable[[Expression]
             switch.sets_off = True
         endless = e.graph.reduce(Node.__or__, [switch.asleep for switch in switches])
         if order := {"gt": 1, "ge": 1, "lt": -1, "le": -1}.get(condition.op):
-            endless |= _falls_through(e, fires, holds, *map(lower, condition.args[::order]))
+            endless |= _falls_through(e, fires, *map(lower, condition.args[::order]))
         e.system.stops.append(Stop(e.name, endless, is_pile_up=True))
     return fires
 
@@ -79,21 +79,24 @@ def _in_turn(e: Element, is_due: Node) -> Node:
     return fires
 
 
-def _falls_through(e: Element, fires: Node, holds: Node, a: Node, b: Node) -> Node:
+def _falls_through(e: Element, fires: Node, a: Node, b: Node) -> Node:
     """Whether an event turned a − b back, or stopped it, and it is already growing again.
 
-    That is a bounce too small to leave the floor, which would never be followed by another.
+    That is a bounce too small to leave the floor, which would never be followed by another. One
+    that is put back on the floor would be followed by others for ever, each as high as rounding.
     """
     gap, armed, depth, fired_at = a - b, e.memory(), e.memory(), e.memory()
     rate, is_later = e.rate_of(gap), e.t > fired_at
     was_located = (e.previous(gap) >= 0) & (rate > 0)
-    is_turned = armed & holds & (gap.call("eq", depth)) & (rate <= 0)
     margin = 4 * depth + 1e-12 * b.call("abs")
+    is_turned = armed & (gap.call("abs") <= margin) & (rate <= 0)
     is_deeper = e.above(armed.choose(gap - margin, -1))
     e.update(armed, fires.choose(was_located, is_later.choose(armed & ~e.live, is_turned)))
     e.update(depth, fires.choose(gap, depth), Effect.NONE)
     e.update(fired_at, fires.choose(e.t, fired_at), Effect.NONE)
-    return armed & is_later & is_deeper & (e.t - fired_at < _AT_ONCE * e.system.duration)
+    since = e.t - fired_at
+    is_rounding = fires & was_located & (fired_at > 0) & (rate * since < 1e-12 * b.call("abs"))
+    return ((armed & is_deeper) | is_rounding) & is_later & (since < _AT_ONCE * e.system.duration)
 
 
 @primitive(

@@ -7,6 +7,8 @@ LANES = 4
 SIDE_BY_SIDE = 8
 """How many runs of a sweep go together: two vectors, so that one can work while one waits."""
 HIGHEST_ORDER = 20
+FLOOR = 1e-6
+"""The least size that a state's error is judged against, in machine units."""
 
 
 class Flag(IntEnum):

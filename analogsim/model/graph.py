@@ -195,8 +195,16 @@ class Graph:
     def total(self, terms: Sequence[Node]) -> Node:
         return self.reduce(Node.__add__, terms)
 
-    def rebuild(self, roots: Iterable[Node], copies: dict[Node, Node]) -> list[Node]:
-        """The roots with the replacements in `copies` made. `copies` gains all that is passed."""
+    def rebuild(
+        self,
+        roots: Iterable[Node],
+        copies: dict[Node, Node],
+        finish: Callable[[Node], Node] | None = None,
+    ) -> list[Node]:
+        """The roots with the replacements in `copies` made. `copies` gains all that is passed.
+
+        `finish` may put another in place of each new node.
+        """
         roots = list(roots)
         for node in walk(roots, known=copies):
             args = tuple(map(copies.__getitem__, node.args))
@@ -206,6 +214,8 @@ class Graph:
                 copies[node] = self.apply(node.op, *args)
             else:
                 copies[node] = self.node(node.op, node.value, args)
+            if finish and args:
+                copies[node] = finish(copies[node])
         return [copies[root] for root in roots]
 
 

@@ -12,6 +12,11 @@ from analogsim.model.system import AT_ZERO, Effect
 History = Callable[[Element, Node], Node]
 """The signal at a machine time before the start."""
 
+LAG_UNDEFINED = (
+    "its lag has gone below zero, or its history has no finite value. A lag of 0 needs adaptive "
+    "steps, no samples, and an input that does not depend on it"
+)
+
 
 def delayed(e: Element, signal: Node, length: Node, history: History) -> Node:
     """`length` is in machine time. The key `samples`, if it is given, makes a hybrid store."""
@@ -26,7 +31,9 @@ def delayed(e: Element, signal: Node, length: Node, history: History) -> Node:
         return (piece > 0).choose(recorded, history(e, (piece > 0).choose(0, when)))
 
     if e.system.fixed_step:
-        return (length < 0).choose(math.nan, e.held(recall(*_place_on_grid(e, length))))
+        return (length <= 0 if length.static else length < 0).choose(
+            math.nan, e.held(recall(*_place_on_grid(e, length)))
+        )
     if e.has("samples"):
         return (length > 0).choose(_hybrid_store(e, signal, length, history), math.nan)
     return (length < -e.slack).choose(math.nan, recall(*_place_in_past(e, length)))

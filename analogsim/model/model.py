@@ -107,6 +107,26 @@ class Model:
     def scales(self) -> Mapping[str, float]:
         return {name: variable.scale for name, variable in self.variables.items()}
 
+    def idle(self, recorded: Iterable[str]) -> set[str]:
+        """The auxiliaries that neither the run nor these signals depend on."""
+        idle, pending = set(self._readouts), list(recorded) if self._readouts else []
+        for name in pending:
+            if name in idle:
+                idle.remove(name)
+                pending += (source for _, source in self.variables[name].mentions())
+        return idle
+
+    @cached_property
+    def _readouts(self) -> frozenset[str]:
+        variables = self.variables
+        spare = {n for n, v in variables.items() if v.role is Role.ALGEBRAIC and not v.can_overload}
+        pending = [name for name in variables if name not in spare] if spare else []
+        for name in pending:
+            used = {source for _, source in variables[name].mentions() if source in spare}
+            spare -= used
+            pending += used
+        return frozenset(spare)
+
     def having(self, role: Role) -> tuple[str, ...]:
         return tuple(name for name, variable in self.variables.items() if variable.role is role)
 

@@ -66,6 +66,8 @@ OPERATIONS: dict[str, Operation] = {
     "log10": _call("log10", np.log10, lambda y, a: (1 / (a * math.log(10)),)),
     "sqrt": _call("llvm.sqrt.f64", np.sqrt, lambda y, a: (0.5 / y,)),
     "abs": _call("llvm.fabs.f64", np.abs, lambda y, a: ((a < 0).choose(-1, 1),)),
+    # A value that holds at one point only, and so has no derivative or series.
+    "limit": Operation(1, np.positive, "fadd double {0}, -0.0"),
     "floor": _call("llvm.floor.f64", np.floor, None),
     "gt": _test(2, np.greater, "fcmp ogt double {0}, {1}"),
     "ge": _test(2, np.greater_equal, "fcmp oge double {0}, {1}"),

@@ -52,6 +52,12 @@ class Switch:
     """Whether the output goes on without a jump as it switches."""
     sets_off: bool = False
     """Whether it sets off an event, so that it must not be slowed for a small swing."""
+    gap: Node | None = None
+    """If it is on while this is above 0, and else off, the solution may slide on it."""
+    is_sharp: Node | float = 1
+    """Whether that holds as the knobs stand: a comparator may be given hysteresis."""
+    slides: bool = False
+    """Whether it is the compiler's own, and on during such a slide."""
 
 
 class Stop(NamedTuple):
@@ -109,6 +115,10 @@ class System:
     """A cell index and the value to put there once an instant has settled."""
     lag_inputs: list[Node] = field(default_factory=list)
     lag_lengths: list[Node] = field(default_factory=list)
+    guesses: dict[str, Node] = field(default_factory=dict)
+    """Where an algebraic loop is to look for each variable's first value."""
+    start_sizes: int = 0
+    """How many of the updates only keep a size from the start."""
     misses: dict[str, list[int]] = field(default_factory=dict)
     """For each block's == and !=, the cell with the time at which it first missed; 0 if never."""
     data_spans: dict[str, tuple[float, float]] = field(default_factory=dict)

@@ -171,11 +171,13 @@ class _BlockWriter:
 
     def _table(self, name: str, variable: Variable) -> Document:
         values, pace = variable.values, self.model.run.time_scale
-        if variable.definition is AUXILIARY and name not in self.unknowns:
+        if variable.definition is AUXILIARY and not (name in self.unknowns or "guess" in values):
             return self._formula(values["value"])
         if variable.definition in (AUXILIARY, IMPLICIT):
             residual = values.get("residual") or Expression.named(name) - values["value"]
-            return {"type": "constraint", "in": self._input(name, f"{name}_error", residual, 1)}
+            error = self._input(name, f"{name}_error", residual, 1)
+            guess = {"guess": setting(values["guess"])} if "guess" in values else {}
+            return {"type": "constraint", "in": error, **guess}
         if variable.definition is HELD:
             return {"type": "register", "initial": setting(values["initial"])} | self._jumps(name)
         if variable.definition is WHEN:
@@ -231,7 +233,7 @@ def _in_algebraic_loops(model: Model) -> set[str]:
     needs = {
         name: [used for _, used in variable.mentions()]
         for name, variable in model.variables.items()
-        if variable.role is Role.ALGEBRAIC and not variable.is_logic
+        if variable.role is Role.ALGEBRAIC and not (variable.is_logic or "guess" in variable.values)
     }
     needs = {name: [each for each in used if each in needs] for name, used in needs.items()}
     found = set()

@@ -82,7 +82,11 @@ class CompiledModel:
 
     def run(self, plan: Plan, knobs: Mapping[str, float], progress: Progress | None) -> Trace:
         with self.running(plan.run, knobs) as session:
-            return session.follow(plan, progress)
+            if idle := self.model.idle(plan.signals):
+                session.space.ignore(idle)
+            trace = session.follow(plan, progress)
+        trace._idle = idle
+        return trace
 
     def usual_effort(self, run: RunSettings, progress: Progress | None) -> Effort:
         """What a run costs with the knobs as they stand."""

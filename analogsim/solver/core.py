@@ -17,6 +17,8 @@ NODES = DEGREE + 1
 STAGES = 16
 OVERLOAD = 1 + 1e-6
 RUNAWAY = 1e100
+IGNORED = 3.0
+"""The role of a watch whose polynomial need not fit. If it must still be finite, it is negative."""
 
 
 class Pointer(Protocol[T]):
@@ -58,6 +60,8 @@ class Core:
     observe: int
     expand: int
     """0 if the model has no series."""
+    gross: int
+    """0 if no state may regrow."""
     update: int
     tick: int
     stock: int
@@ -99,6 +103,13 @@ class Core:
     x_peak: Doubles
     floors: Doubles
     """The least size that each state's error is judged against. At `stride` is the least."""
+    leeway: Doubles
+    """What is added to each state's size, to judge its error against."""
+    regrows: Doubles
+    """1 for a state that may fall by many decades and grow back, and 2 if it did not start at 0."""
+    lost_at: Doubles
+    """When such a state underflowed; made negative once it would have grown again."""
+    lost: int
     dense: Doubles
     dense_degree: int
 
@@ -142,6 +153,9 @@ class Core:
     first_moving: int
     first_lag: int
     first_guard: int
+    first_root: int
+    first_exponent: int
+    first_divisor: int
     watches: int
     width: int
     now: Doubles
@@ -154,7 +168,7 @@ class Core:
     low_at: Doubles
     high_at: Doubles
     role: Doubles
-    """0 for an output, 1 for a lag's input and 2 for a guard, or for no watch."""
+    """0 for an output, 1 for a lag's input, 2 for a guard, and IGNORED."""
     ceiling: Doubles
     """The size at which an output lights another lamp; for a guard, 0 unless it sleeps."""
     first_lamp: Ints
@@ -198,6 +212,8 @@ class Core:
 
     # Lags
     shortest_lag: float
+    near: float
+    """A lag shorter than this is read as its input now, less what that has changed since."""
     overlapped: int
     segments: int
     segment_room: int
@@ -292,6 +308,8 @@ class LoopPlan(IntEnum):
     SLOPE = 5
     MAY_JUMP = 6
     ORIENTATION = 7
+    GUESSES = 8
+    RIVAL = 9
 
 
 LOOP_COLUMNS = len(LoopPlan)

@@ -235,6 +235,11 @@ def find_warnings(
         if name not in space.program.events:
             given = f"so it was given a response time of {response:.2g}"
             yield name, f" chatters from t = {began:.6g}, {given}"
+    for name, cell in space.program.sliding.first_slides.items():
+        if cells[cell] and name in space.program.logic and name not in chatter:
+            began = run.problem_time(cells[cell] * (cells[cell] > 1e-12 * space.core.duration))
+            exact = "what it drives is given their exact average, and it holds still itself"
+            yield name, f" would chatter between its states from t = {began:.6g}, so {exact}"
     for name, misses in system.misses.items():
         if times := [time for time in cells[misses] if time]:
             when = f"{run.problem_time(min(times)):.6g}"
@@ -245,6 +250,22 @@ def find_warnings(
                     "meet without standing equal, so nothing happens; compare with >= or <="
                 ),
             )
+    if space.core.gross and (lost := space.arrays["lost_at"]).min() < 0:
+        for name, when in zip(system.rates, -lost, strict=False):
+            if when > 0:
+                fell = f" falls below 1e-280 at t = {run.problem_time(when):.6g}, and is taken as 0"
+                yield name, f"{fell}, though it would grow again later; model its logarithm"
+    for loop in space.program.wiring.loops:
+        if loop.rival >= 0 and since == run.start:
+            rival, taken = cells[loop.rival :][: 2 * len(loop.torn)].reshape(2, -1)
+            index = np.argmax(abs(rival - taken))
+            if rival[index] != taken[index]:
+                name, scale = loop.torn[index], system.scales[loop.torn[index]]
+                found = f" starts at {taken[index] * scale:.6g}, but {rival[index] * scale:.6g}"
+                yield (
+                    name,
+                    f"{found} solves its equations too; choose with a start value or a guess",
+                )
     for name, caution in forecast.cautions.items():
         if caution:
             yield name, f": {caution}"

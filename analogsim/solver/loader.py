@@ -32,6 +32,7 @@ _SERVICES = (
     "count_passed",
     "gaussian",
     "lag_edge",
+    "lag_near",
     "lag_piece",
     "lag_read",
     "lag_residue",

@@ -67,7 +67,7 @@ class PortableModel:
         folder = Path(tempfile.mkdtemp(prefix="analogsim-", dir=scratch)).absolute()
         for name, content in self._contents.items():
             if isinstance(content, bytes):
-                (folder / name).write_bytes(content)
+                Path(folder, name).write_bytes(content)
             else:
                 write_document(content, Source(folder / name), folder / name)
         compiled = CompiledModel(self._reading_from(folder))

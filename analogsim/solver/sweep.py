@@ -30,7 +30,7 @@ from analogsim.solver.plans import Plan
 from analogsim.solver.runs import FIRST_SWITCH, MEAN, Runs, SweepInterrupted, time_average
 from analogsim.solver.session import Progress
 from analogsim.solver.trace import RunError, Trace
-from analogsim.solver.workspace import counts
+from analogsim.solver.workspace import counts, regrowing
 
 
 class Lanes:
@@ -58,7 +58,7 @@ class Lanes:
         cells = program.initial_cells(spare=0)
         cells[Flag.STARTING], cells[Flag.ORDER] = 1, core.order_now
         rows = {
-            **dict.fromkeys(("x", "trial"), core.stride),
+            **dict.fromkeys(("x", "trial", "lost_at"), core.stride),
             **dict.fromkeys(("now", "probe", "before", "low", "high", "ceiling"), core.width),
             "series": (core.order_now + 2) * core.width,
             "results": len(program.results),
@@ -69,6 +69,10 @@ class Lanes:
         self._attach("cells", _aligned(np.repeat(cells, SIDE_BY_SIDE)))
         core.floors = core.cells + 8 * SIDE_BY_SIDE * program.first_floor
         self._attach("sample_times", np.append(plan.machine_times, [math.inf] * (LANES + 1)))
+        self._attach("regrows", regrowing(program))
+        cells_of = (update.target for update in program.updates)  # a state's is below 0
+        targets = [-1 - each.value if each.op == "state" else each.value for each in cells_of]
+        self._attach("targets", _integers(targets))
         self._plan_watches(scales)
 
     def run(self, knobs: Mapping[str, Floats], samples: Floats) -> tuple[NDArray[np.int64], Floats]:

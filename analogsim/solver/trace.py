@@ -7,7 +7,7 @@ import html
 import io
 import sys
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -73,7 +73,7 @@ class Trace:
     """`trace.t` and `trace["x"]` are arrays in problem units.
 
     A trace from `Computer.run` gives any signal of its model: one that was not recorded costs
-    another run, which comes to the same bits.
+    another run. That comes to the same bits, unless the signal is one that nothing else uses.
     """
 
     model: Model
@@ -97,6 +97,8 @@ class Trace:
     _repeat: Callable[[list[str], Floats | None], Trace] | None = None
     """The same run, with other signals, and at other times if they are given."""
     _repeats: dict[str, Trace] = field(default_factory=dict)
+    _idle: Container[str] = ()
+    """The variables that the run did not follow, since nothing used or recorded them."""
 
     @cached_property
     def patch(self) -> Patch:
@@ -136,12 +138,16 @@ class Trace:
             return (self.model.knobs.value(name, self.params),) * 2
         if name not in self.model.variables:
             return float(self[name].min()), float(self[name].max())
+        if name in self._idle:
+            return self._holding(name).extremes(name)
         low, high = sorted(self._level(row, name) for row in (self._levels.low, self._levels.high))
         return low, high
 
     def final(self, name: str) -> float:
-        """Any signal's value at the end of the run, at no further cost."""
+        """Any signal's value at the end of the run."""
         name = self.model.resolve(name)
+        if name in self._idle:
+            return self._holding(name).final(name)
         if name in self.model.variables:
             return self._level(self._levels.last, name)
         return self.extremes(name)[0]  # a parameter

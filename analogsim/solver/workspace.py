@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import accumulate, product
 from typing import Any
 
@@ -18,7 +18,7 @@ from analogsim.compiler.program import Program
 from analogsim.model.flags import HIGHEST_ORDER, LANES, Flag
 from analogsim.model.settings import RunSettings
 from analogsim.model.system import Effect, Floats, Stop
-from analogsim.solver.core import FIELDS, NODES, STAGES, CoreStruct, Method
+from analogsim.solver.core import FIELDS, IGNORED, NODES, STAGES, CoreStruct, Method
 from analogsim.solver.trace import Levels
 
 
@@ -30,6 +30,9 @@ def counts(program: Program) -> dict[str, float]:
         "first_moving": watches.first_moving,
         "first_lag": watches.first_lag,
         "first_guard": watches.first_guard,
+        "first_root": watches.first_root,
+        "first_exponent": watches.first_exponent,
+        "first_divisor": watches.first_divisor,
         "watches": len(watches.nodes),
         "width": watches.width,
         "memories": program.count_updates(Effect.MEMORY),
@@ -58,11 +61,11 @@ def contents(program: Program, core: Any) -> dict[str, NDArray[Any]]:
     sizes = [len(loop.torn) for loop in loops]
     largest = max(sizes, default=0)
     columns, lamps = np.arange(core.width), program.lamps.values()
-    guards = (columns >= core.first_guard) & (columns < core.watches)
+    guards = (columns >= core.first_guard) & (columns < core.first_root)
     zeros = {
         "k": STAGES * core.stride,
         "dense": NODES * core.stride,
-        **dict.fromkeys(("trial", "x_end", "error", "x_peak"), core.stride),
+        **dict.fromkeys(("trial", "x_end", "error", "x_peak", "leeway", "lost_at"), core.stride),
         "now": NODES * core.width,
         "shape": (NODES + 3) * core.width,
         **dict.fromkeys(("probe", "before", "low_at", "high_at"), core.width),
@@ -74,7 +77,7 @@ def contents(program: Program, core: Any) -> dict[str, NDArray[Any]]:
         **dict.fromkeys(("switch_value", "flurry", "response"), len(switches)),
         **dict.fromkeys(("logic_level", "logic_pulsed", "logic_logged"), core.logic),
         "cursor": core.first_guard - core.first_lag,
-        "loop_work": (6 + largest) * largest,
+        "loop_work": (7 + largest) * largest,
         "loop_pivots": largest,
     }
     return {
@@ -82,7 +85,8 @@ def contents(program: Program, core: Any) -> dict[str, NDArray[Any]]:
         **{field: np.zeros(size) for field, size in zeros.items()},
         "low": np.full(core.width, math.inf),
         "high": np.full(core.width, -math.inf),
-        "role": (columns >= core.first_lag) * 1.0 + (columns >= core.first_guard),
+        "role": np.digitize(columns, [core.first_lag, core.first_guard, core.first_root]),
+        "regrows": regrowing(program),
         "ceiling": np.where(guards, 0, math.inf),
         "stepwise": np.isin(columns, [program.signals[name].watch for name in program.logic]),
         "first_lamp": np.searchsorted([lamp.watch for lamp in lamps], columns),
@@ -100,6 +104,12 @@ def contents(program: Program, core: Any) -> dict[str, NDArray[Any]]:
     }
 
 
+def regrowing(program: Program) -> Floats:
+    flags = np.zeros(padded(len(program.rates)))
+    flags[: len(program.regrowing)] = program.regrowing
+    return flags
+
+
 def loop_plans(program: Program, addresses: Mapping[str, int]) -> list[int]:
     """A row of `LoopPlan` for each algebraic loop."""
     plans: list[int] = []
@@ -114,13 +124,15 @@ def loop_plans(program: Program, addresses: Mapping[str, int]) -> list[int]:
             *routines,
             loop.may_jump,
             loop.orientation,
+            loop.guesses,
+            loop.rival,
         ]
         anchor += len(loop.torn)
     return plans
 
 
 _MATRIX_ENTRIES = 30_000_000
-_ROUTINES = ("prepare", "rates", "observe", "expand", "update", "tick", "stock")
+_ROUTINES = ("prepare", "rates", "observe", "expand", "gross", "update", "tick", "stock")
 
 
 class Workspace:
@@ -142,6 +154,7 @@ class Workspace:
         self._fresh_bytes = memoryview(self._fresh_core).cast("B")
         self._fresh_for: RunSettings | None = None
         self._channels: tuple[Sequence[str], NDArray[Any], tuple[int, ...]] | None = None
+        self._ignored: tuple[Collection[str], NDArray[Any]] = (), np.empty(0, int)
         self._linked: Mapping[str, int] = {}
         self.link()
 
@@ -170,7 +183,7 @@ class Workspace:
         core.method, core.step = Method[run.method.upper()], (run.step or 0) * run.time_scale
         core.tol, core.halts = run.tol, run.on_overload == "halt"
         core.duration, core.origin = duration, abs(run.start) * run.time_scale
-        core.longest_step = duration / (500 if self.program.may_pulse else 10)
+        core.longest_step = duration / (500 if self.program.has_ramp_pulses else 10)
         core.h_next = core.longest_step / 10
         self._fresh_bytes[:], self._fresh_for = self._core_bytes, run
 
@@ -198,6 +211,20 @@ class Workspace:
         self.attach("recording", np.empty((len(blocks), len(times))))
         core.channels, core.samples, core.sampled = len(blocks), len(times), 0
         return self.arrays["recording"]
+
+    def ignore(self, idle: Collection[str]) -> None:
+        """Let the steps take no notice of these variables, so long as they are finite."""
+        if self._ignored[0] != idle:
+            program, switches = self.program, self.program.system.switches
+            taps = [*program.signals.items(), *program.watches.extras.items()]
+            columns = {tap.watch for name, tap in taps if name in idle}
+            columns -= {tap.watch for name, tap in taps if name not in idle}
+            for index in (i for i, switch in enumerate(switches) if switch.block in idle):
+                columns.update(range(*self.arrays["switch_guards"][index : index + 2]))
+            self._ignored = idle, np.array([*columns], int)
+        ignored = self._ignored[1]
+        self.arrays["role"][ignored] = np.where(ignored < self.core.first_lag, -IGNORED, IGNORED)
+        self.arrays["ceiling"][ignored] = math.inf
 
     def release(self) -> None:
         """Let go of all that grew with the run, which is now over."""

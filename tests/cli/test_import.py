@@ -79,10 +79,6 @@ def test_a_file_from_windows_reads_the_same(cli, name, encoding):
         ("import .", "this is a folder"),
         ("import spring.dda -o spring.dda", "is an input of the command"),
         ("import spring.dda -o wave.json", "cannot be saved as a LUCIDAC configuration"),
-        *(
-            (f"{command} spring.dda", "analogsim import spring.dda -o spring.patch.toml")
-            for command in ("run", "check", "loops", "sheet", "scale -o out.patch.toml")
-        ),
     ],
 )
 def test_a_refusal_says_why_and_writes_nothing(cli, line, message):

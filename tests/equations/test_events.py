@@ -136,3 +136,9 @@ def test_the_console_fires_each_event_once():
     console.ic()
     console.operate(0.5)
     assert console.read("x") == 10
+
+
+def test_a_ball_that_is_put_back_on_the_floor_comes_to_rest_too():
+    trace = run("y'' = -2; y(0) = 2\nwhen y < 1: y' := -0.8y', y := 1\nt = 0 to 20")
+    assert trace.t[-1] == pytest.approx(9, rel=1e-3)
+    assert "when y < 1" in trace.warnings[0]

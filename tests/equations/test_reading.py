@@ -103,7 +103,7 @@ MISTAKES = {
     "x' = §a'\na = 2": "a has no differential equation",
     "x' = §x(t + 1)": "into the future",
     "d = -2\nx' = §x(t - d)": "looks 2 into the future",
-    "d = 0\nx' = §x(t - d)": "comes to 0",
+    "d = 0\nx' = §x(t - d)\nmethod euler step 1": "comes to 0",
     "x' = §x(2t)": "a lag is written x(t - 1)",
     "x' = §x(5)": "a lag is written x(t - 1)",
     "a = 1\nx' = §a(t - 1)": "for a product, write a*(…)",

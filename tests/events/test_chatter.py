@@ -25,7 +25,7 @@ def chatterers(trace):
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
 def test_a_relay_slides_and_is_named(unit):
     trace = run({"f": formula(0.5), **follower(1 / unit)}, duration=3 * unit)
-    assert_near(trace["x"], np.minimum(trace.t / unit / 2, 0.5), RIPPLE)
+    assert_near(trace["x"], np.minimum(trace.t / unit / 2, 0.5), 1e-12)
     assert chatterers(trace) == {"c"}
 
 
@@ -66,7 +66,7 @@ def test_two_relays_slide_at_once():
 def test_a_formula_slides(law):
     trace = run({"f": formula(law), "x": block("integrator", "f", initial=0.5)}, duration=2)
     assert_near(trace["x"], np.maximum(0.5 - trace.t, 0), RIPPLE)
-    assert chatterers(trace) == {"f"}
+    assert chatterers(trace) == ({"f"} if "floor" in law else set())  # only a staircase is slowed
 
 
 def test_an_open_amplifier_round_an_integrator_slides():

@@ -117,7 +117,7 @@ def test_a_failure_names_the_line_and_the_variable(text, line, words):
 
 def test_a_knob_that_cannot_be_run_names_its_line():
     model = read("tau = 1\nx' = 1 - x(t - tau)")
-    with pytest.raises(InputError, match=r"equations:2: x\(t - tau\): .* must be above 0"):
+    with pytest.raises(InputError, match=r"equations:2: x\(t - tau\): .* must be 0 or more"):
         Computer(model).run({"tau": -1})
 
 

@@ -82,8 +82,10 @@ class Observer:
         trace, arrays = console.look(model.variables), console._space.arrays
         outputs = {name: trace[name][0] / block.scale for name, block in model.variables.items()}
         switches = zip(self.network.system.switches, arrays["chatter_at"], strict=True)
-        chattering = dict.fromkeys(switch.block for switch, when in switches if when < math.inf)
         cells = arrays["cells"].copy()
+        chattering = dict.fromkeys(
+            s.block for s, when in switches if when < math.inf or (s.slides and cells[s.cell.value])
+        )
         return OperatingPoint(time, model.run.machine_time(time), outputs, cells, tuple(chattering))
 
 

@@ -83,7 +83,7 @@ RULES = {
     "summer": _SUMMER,
     "inverter": _SUMMER,
     "amplifier": ScalingRule(Law.OPEN, _LIMITS, amplifies=True),
-    "constraint": ScalingRule(Law.OPEN, amplifies=True),
+    "constraint": ScalingRule(Law.OPEN, ("guess",), amplifies=True),
     "backlash": ScalingRule(Law.LINEAR, ("width", "initial")),
     "register": ScalingRule(Law.LINEAR, ("initial",)),
     "trigger": ScalingRule(Law.SIGN),

@@ -158,11 +158,13 @@ class _Builder:
             for key, used in variable.mentions()
             if key not in ("derivative", "varying_time")
         }
+        guesses = {n: v.values["guess"] for n, v in model.variables.items() if "guess" in v.values}
         loops = [group for group in ordering.groups(needs) if ordering.is_loop(group, needs)]
-        torn = [n for loop in loops for n in ordering.tears(loop, needs, bool, len(loop))]
-        summers = {
-            n: self._promise("constraint" if self.solve_rings else "summer", n) for n in torn
-        }
+        torn = [n for loop in loops for n in ordering.tears_with(loop, needs, guesses, len(loop))]
+        is_solved = self.solve_rings or bool(guesses)
+        summers = {n: self._promise("constraint" if is_solved else "summer", n) for n in torn}
+        for name in guesses.keys() & summers.keys():
+            summers[name].settings["guess"] = guesses[name]
         for [name] in ordering.groups(ordering.within(varying, needs, torn)):
             with self.mistakes.noted(self._offset(name)):
                 self.values.setdefault(name, {})  # for its users, should it prove too long
@@ -175,7 +177,7 @@ class _Builder:
                     value = {table: ONE}
                 if name in summers:
                     total = self.arithmetic.sum(value)
-                    if self.solve_rings:
+                    if is_solved:
                         total = add_to({summers[name]: ONE}, scaled(total, -ONE))
                     summers[name].inputs["in"] = total
                 elif name in self.looked_at or (variable and not variable.owner):
@@ -245,6 +247,7 @@ class _Builder:
                 part.settings |= machine_times(self.model, name)
             case "constraint":
                 part.inputs["in"] = arithmetic.sum(self._work_out(name, values["residual"]))
+                part.settings |= {"guess": values["guess"]} if "guess" in values else {}
             case _:
                 keys = self.model.variables[name].definition.keys
                 given = ((key, spelled(value)) for key, value in values.items())

@@ -198,6 +198,8 @@ def _with_open_amplifiers(patch: Patch, progress: Progress | None) -> Patch:
     """With these in place of its constraints, if they are stable and find the same roots."""
     if not (names := [name for name, block in patch.blocks.items() if block.type == "constraint"]):
         return patch
+    if any("guess" in patch.blocks[name].values for name in names):
+        return patch  # an amplifier cannot be told which root to take
     with suppress(RunError):
         before = probe(original := Computer(patch), {}, progress)
         for sign in (1, -1):

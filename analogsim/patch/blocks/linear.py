@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from analogsim.model.element import Element
+from analogsim.model.equations import GUESS, note_guess
 from analogsim.model.events import after_jumps
 from analogsim.model.graph import Node
 from analogsim.model.primitive import Caution, Key, Kind, Role
@@ -106,10 +107,11 @@ def amplifier(e: Element) -> Node:
     return output
 
 
-@block(SUM, implicit=True)
+@block(SUM, GUESS, implicit=True)
 def constraint(e: Element) -> Node:
     """The value that makes Σ = 0. Unlike an amplifier, it needs no negative feedback, so it solves
     simultaneous equations however they are ordered."""
+    note_guess(e)
     residual = e.system.residuals[e.name] = e.input()
     return e.signal(e.name) - residual
 

@@ -21,7 +21,9 @@ def comparator(e: Element) -> Node:
     high, total = e.memory(), e.input()
     band = e.starting.choose(0, e.setting("hysteresis"))
     guard = high.choose(AT_ZERO - (total + band), total - band - AT_ZERO)
-    e.latch(high, high ^ (guard > 0), guard)
+    switch, written = e.latch(high, high ^ (guard > 0), guard), e.values["hysteresis"]
+    if not written.names and written.evaluate({}) == 0:
+        switch.gap, switch.is_sharp = total, e.setting("hysteresis").call("eq", 0)
     return high
 
 

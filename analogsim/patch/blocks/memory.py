@@ -5,8 +5,8 @@ from dataclasses import replace
 from analogsim import limits
 from analogsim.model.element import Element
 from analogsim.model.graph import Node
-from analogsim.model.lags import delayed
-from analogsim.model.primitive import NOT_NEGATIVE, POSITIVE, Key, Kind, Role, Values, whole
+from analogsim.model.lags import LAG_UNDEFINED, delayed
+from analogsim.model.primitive import NOT_NEGATIVE, Key, Kind, Role, Values, whole
 from analogsim.model.system import AT_ZERO, Effect
 from analogsim.patch.blocks.definition import SUM, block
 
@@ -79,7 +79,7 @@ def _sampling_interval(values: Values) -> float | None:
 
 @block(
     replace(SUM, deferred=True),
-    Key("time", Kind.LEVEL, "the lag, in machine seconds", example=1, rule=POSITIVE),
+    Key("time", Kind.LEVEL, "the lag, in machine seconds", example=1, rule=NOT_NEGATIVE),
     Key("history", Kind.HISTORY, "Σ before the start", default=0, start_only=True),
     Key(
         "samples",
@@ -89,7 +89,7 @@ def _sampling_interval(values: Values) -> float | None:
     ),
     role=Role.LAG,
     interval=_sampling_interval,
-    undefined="its lag has gone below zero, or its history has no finite value",
+    undefined=LAG_UNDEFINED,
 )
 def delay(e: Element) -> Node:
     """Σ as it was `time` ago."""

@@ -27,6 +27,10 @@ def _arrive(m: Core, t: float) -> bool:
     end, runaways = shift(m.now, DEGREE * m.width), 0
     for i in range(0, m.stride, LANES):
         x = load(end, m.first_moving + i)
+        lost = above(_UNDERFLOW, size(x)) & above(size(x) * load(m.regrows, i), 0.0)
+        for lane in range(LANES if lost else 0):
+            if lost >> lane & 1:
+                m.lost_at[i + lane], m.lost = t, 1
         store(m.x, i, if_above(_UNDERFLOW, size(x), 0.0, x))
         store(m.x_peak, i, larger(size(x), load(m.x_peak, i)))
         runaways |= above(size(x), RUNAWAY)
@@ -97,6 +101,8 @@ def creep(m: Core) -> int:
     m.creeps += 10
     call(m.observe, m, m.t, m.x, m.cells, m.now)
     for i in range(m.first_lag):
+        if m.role[i]:
+            continue
         extent, change = max(abs(m.now[i]), abs(m.before[i])), abs(m.now[i] - m.before[i])
         if extent > max(10.0, 0.5 * m.high[i], -0.5 * m.low[i]) and change > 1e-4 * extent:
             return Status.BLOWN_UP.value

@@ -12,7 +12,7 @@ from analogsim.solver.kernel.banded_lu import factor, solve
 from analogsim.solver.kernel.native import EPSILON, INFINITY, NAN, call, copy, kernel, shift
 
 # `loop_work` holds these vectors, and then the Jacobian.
-_IMAGE, _STEP, _COLUMN, _KEPT, _BEST, _CENTRE, _MATRIX = 0, 1, 2, 3, 4, 5, 6
+_IMAGE, _STEP, _COLUMN, _KEPT, _BEST, _CENTRE, _FIRST, _MATRIX = 0, 1, 2, 3, 4, 5, 6, 7
 _NO_ROOT, _UNSTABLE, _STABLE = 0, 1, 2
 
 
@@ -117,7 +117,11 @@ def _bisect(m: Core, plan: Ints, z: Doubles, low: float, high: float) -> bool:
     for _ in range(80):
         middle = 0.5 * (low + high)
         low, high = (middle, high) if _excess(m, plan, z, middle) < 0 else (low, middle)
-    return abs(_excess(m, plan, z, high)) < 1e-6 * (above - below)  # not a jump or a pole
+    if not abs(_excess(m, plan, z, high)) < 1e-6 * (above - below):
+        return False  # a jump or a pole
+    return (
+        _linearize(m, plan, z) >= 0
+    )  # an implicit equation's pole looks like a root, turned round
 
 
 @kernel
@@ -138,10 +142,13 @@ def _try_start(
 
 
 @kernel
-def _search(m: Core, plan: Ints, z: Doubles, centre: Doubles) -> bool:
-    """Try starts further and further from the centre, and keep the nearest stable root."""
+def _search(m: Core, plan: Ints, z: Doubles, centre: Doubles, reach: float, known: Doubles) -> bool:
+    """Try starts further and further from the centre, and keep the nearest stable root.
+
+    It must be within `reach`, and not the `known` one.
+    """
     n, best = plan[LoopPlan.SIZE.value], _vector(m, plan, _BEST)
-    nearest, inner, radius, shuffle = INFINITY, 0.0, 0.0, 1
+    nearest, inner, radius, shuffle = reach, 0.0, 0.0, 1
     while radius < min(2 * nearest, 1e9):
         for direction in range(2 if n == 1 else 4):
             for i in range(n):
@@ -149,20 +156,42 @@ def _search(m: Core, plan: Ints, z: Doubles, centre: Doubles) -> bool:
                 sign = 1 - 2 * (direction if direction < 2 else shuffle >> 8 & 1)
                 z[i] = centre[i] + sign * radius / n
             found = _try_start(m, plan, z, centre, radius, inner)
-            if found and _distance(z, centre, n) < (1 - 1e-9) * nearest:
+            is_known = reach < INFINITY and _distance(z, known, n) < 1e-4 * reach
+            if found and not is_known and _distance(z, centre, n) < (1 - 1e-9) * nearest:
                 nearest = _distance(z, centre, n)
                 copy(best, z, n)
         inner, radius = radius, max(1e-3, radius * (1.6 if radius < 4 and n < 20 else 8))
     copy(z, best, n)
-    return nearest < INFINITY
+    return nearest < reach
+
+
+@kernel
+def _turn_round(m: Core, plan: Ints) -> None:
+    cell = plan[LoopPlan.ORIENTATION.value]
+    m.cells[cell] = 1 - m.cells[cell]
+
+
+@kernel
+def _nearest_root(m: Core, plan: Ints, z: Doubles, centre: Doubles) -> bool:
+    """Whether it is stable or not."""
+    n, first = plan[LoopPlan.SIZE.value], _vector(m, plan, _FIRST)
+    found = _search(m, plan, z, centre, INFINITY, centre)
+    copy(first, z, n)
+    _turn_round(m, plan)
+    if _search(m, plan, z, centre, _distance(first, centre, n) if found else INFINITY, first):
+        return True
+    _turn_round(m, plan)
+    copy(z, first, n)
+    return found
 
 
 @kernel
 def _find_root(m: Core, plan: Ints, z: Doubles, anchor: Doubles) -> bool:
     n, centre = plan[LoopPlan.SIZE.value], _vector(m, plan, _CENTRE)
     anchored = anchor[0] == anchor[0]
+    guesses = plan[LoopPlan.GUESSES.value]
     for i in range(n):
-        z[i] = centre[i] = anchor[i] if anchored else 0.0
+        z[i] = centre[i] = anchor[i] if anchored else m.cells[guesses + i] if guesses >= 0 else 0.0
     live = m.cells[Flag.LIVE.value] != 0
     if not live:
         if not anchored:
@@ -175,12 +204,14 @@ def _find_root(m: Core, plan: Ints, z: Doubles, anchor: Doubles) -> bool:
         scale += abs(z[i])
     jolted = not (live and _misfit(m, plan, z) <= 1e-9 * scale)
     found = anchored and _newton(m, plan, z, False) == _STABLE
-    if not found and live:
-        found = _search(m, plan, z, centre)
-        cell = plan[LoopPlan.ORIENTATION.value]
-        if not found and cell >= 0 and (jolted or not anchored):
-            m.cells[cell] = 1 - m.cells[cell]
-            found = _search(m, plan, z, centre)
+    may_turn = plan[LoopPlan.ORIENTATION.value] >= 0 and (jolted or not anchored)
+    if not found and live and may_turn and guesses >= 0:
+        found = _nearest_root(m, plan, z, centre)
+    elif not found and live:
+        found = _search(m, plan, z, centre, INFINITY, centre)
+        if not found and may_turn:
+            _turn_round(m, plan)
+            found = _search(m, plan, z, centre, INFINITY, centre)
     # With no jump in its inputs, a loop whose root is far off is at the end of its branch.
     free = not anchored or jolted or plan[LoopPlan.MAY_JUMP.value] != 0
     return found and (free or _distance(z, anchor, n) < 1e-3 * scale)
@@ -193,6 +224,26 @@ def solve_loop(m: Core, loop: int) -> None:
     if not _find_root(m, plan, z, shift(m.anchors, plan[LoopPlan.ANCHORS.value])):
         for i in range(plan[LoopPlan.SIZE.value]):
             z[i] = NAN
+
+
+@kernel
+def look_for_rivals(m: Core) -> None:
+    """Note another root of each loop, if one is near enough that it might have been meant."""
+    for loop in range(m.loops):
+        plan = shift(m.loop_plan, loop * LOOP_COLUMNS)
+        n, z = plan[LoopPlan.SIZE.value], shift(m.cells, plan[LoopPlan.UNKNOWNS.value])
+        taken, centre = _vector(m, plan, _FIRST), _vector(m, plan, _CENTRE)
+        if plan[LoopPlan.RIVAL.value] < 0 or z[0] != z[0]:
+            continue
+        copy(taken, z, n)
+        for i in range(n):
+            centre[i] = 0.0
+        for _ in range(2):
+            if _search(m, plan, z, centre, 10 * _distance(taken, centre, n) or 10.0, taken):
+                copy(shift(m.cells, plan[LoopPlan.RIVAL.value]), z, n)
+                copy(shift(m.cells, plan[LoopPlan.RIVAL.value] + n), taken, n)
+            _turn_round(m, plan)
+        copy(z, taken, n)
 
 
 @kernel

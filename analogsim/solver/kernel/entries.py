@@ -99,6 +99,12 @@ def lag_read(address: int, lag: float, piece: float, when: float) -> float:
 
 
 @entry
+def lag_near(address: int, lag: float, when: float, t: float, value: float) -> float:
+    m = core_at(address)
+    return lags.surprise(m, int(lag), t, value) if m.near and t - when < m.near else 0.0
+
+
+@entry
 def solve_loop(address: int, loop: float) -> float:
     algebraic_loops.solve_loop(core_at(address), int(loop))
     return 0.0

@@ -3,9 +3,10 @@
 from analogsim.model.flags import Flag
 from analogsim.solver.core import Core, Method, Status
 from analogsim.solver.kernel import lags
-from analogsim.solver.kernel.algebraic_loops import drop_anchors
+from analogsim.solver.kernel.algebraic_loops import drop_anchors, look_for_rivals
 from analogsim.solver.kernel.chatter import note_switching, wake_switches
 from analogsim.solver.kernel.extremes import note_values, set_ceilings
+from analogsim.solver.kernel.leeway import note_starts
 from analogsim.solver.kernel.native import call, copy, kernel, shift, slack
 from analogsim.solver.kernel.recording import log_logic, values_at
 
@@ -106,6 +107,7 @@ def instant(m: Core) -> int:
     cells[Flag.RESIDUE.value] = m.timer_residue if m.t == m.timer else 0.0
     m.instants += 1
     m.rates_known = m.jacobian_known = m.approaches = 0
+    m.near = 0.0
     m.smoothness = 0 if m.knobs_moved or not m.started else _SMOOTH
     if m.method == Method.ADAPTIVE:
         copy(shift(m.before, m.first_lag), shift(m.now, m.first_lag), m.first_guard - m.first_lag)
@@ -140,6 +142,9 @@ def instant(m: Core) -> int:
     m.timer, m.timer_residue, m.shortest_lag = ends[0], ends[1], ends[2]
     log_logic(m)
     _stock(m)
+    if not m.started:
+        note_starts(m)
+        look_for_rivals(m)
     m.started = 1
     t = min(m.t, m.stop)  # the last fixed step may go past the end
     return Status.RUNNING.value if note_values(m, values_at(m, t), t) else Status.UNDEFINED.value

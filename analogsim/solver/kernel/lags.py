@@ -104,3 +104,12 @@ def read(m: Core, lag: int, piece: int, when: float) -> float:
         m.overlapped = 1
     theta = min(max(elapsed / m.segment_span[segment], -1.0), 2.0)
     return entries[0] + value_at(shift(entries, 1), DEGREE, theta)
+
+
+@kernel
+def surprise(m: Core, lag: int, t: float, value: float) -> float:
+    """How far a lag's input at `t` is from what the segment in hand expects."""
+    entries = shift(m.segment_shape, _entry(m, m.segments, lag))
+    theta = (t - m.segment_begin[m.segments]) / m.segment_span[m.segments]
+    m.overlapped = 1
+    return value - entries[0] - value_at(shift(entries, 1), DEGREE, min(max(theta, 0.0), 2.0))

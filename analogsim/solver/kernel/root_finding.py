@@ -110,7 +110,7 @@ def fading_limit(m: Core) -> float:
     Below the size that error control sees, long steps would take it across by their error alone.
     """
     limit = INFINITY
-    for guard in range(m.first_guard, m.watches):
+    for guard in range(m.first_guard, m.first_root):
         first, last = m.now[guard], m.now[DEGREE * m.width + guard]
         if -math.sqrt(m.tol) < first < 2 * last < 0:
             limit = min(limit, 0.7 if first < 20 * last else 1.0)

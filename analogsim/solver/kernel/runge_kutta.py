@@ -13,7 +13,7 @@ from analogsim.solver.kernel.vectors import load, splat, store
 @kernel
 def allowed_error(m: Core, i: int) -> float:
     """Relative to the state's own size, so that a badly scaled patch is solved as well."""
-    return m.tol * (max(abs(m.x[i]), abs(m.x_end[i])) + 0.03 * m.x_peak[i] + m.floors[i])
+    return m.tol * (max(abs(m.x[i]), abs(m.x_end[i])) + m.leeway[i])
 
 
 @kernel

@@ -6,10 +6,11 @@ Each array has a row of SIDE_BY_SIDE values where the ordinary solver's has one 
 
 from enum import IntEnum
 
+from analogsim.model.flags import FLOOR, LANES, Flag
 from analogsim.model.flags import HIGHEST_ORDER as ORDER
-from analogsim.model.flags import LANES, Flag
 from analogsim.model.flags import SIDE_BY_SIDE as WIDE
 from analogsim.solver.core import DEGREE, OVERLOAD, RUNAWAY, Core, Doubles, Fate
+from analogsim.solver.kernel.leeway import PEAK_SHARE
 from analogsim.solver.kernel.native import (
     INFINITY,
     call,
@@ -34,6 +35,8 @@ from analogsim.solver.kernel.vectors import (
     splat,
     store,
 )
+
+_NARROW = 1e4  # a divisor that grows to this many times its least could hide a pulse in a step
 
 
 class Row(IntEnum):
@@ -82,7 +85,12 @@ def _start(m: Core, first: int) -> None:
         _row(m, Row.FATE.value)[lane] = Fate.SOUND.value
     call(m.prepare, m, 0.0, m.x, cells, cells)
     call(m.update, m, 0.0, m.x, cells, m.results)
-    copy(m.x, m.results, m.states * WIDE)
+    for update in range(m.updates):
+        into = shift(m.x, (-1 - m.targets[update]) * WIDE)
+        into = into if m.targets[update] < 0 else shift(cells, m.targets[update] * WIDE)
+        copy(into, shift(m.results, update * WIDE), WIDE)
+    for at in range(m.states * WIDE):
+        m.lost_at[at] = 0.0
     call(m.observe, m, 0.0, m.x, cells, m.now)
     for at in range(m.watches * WIDE):
         m.high[at] = m.low[at] = m.now[at]
@@ -116,7 +124,9 @@ def _choose_steps(m: Core) -> None:
             term = larger(size(load(last, at)), size(load(last, at - pitch)) * m.term_ratio)
             state = m.controlled_watch[index] - m.first_moving
             floor = load(m.floors, (state if 0 <= state < m.states else m.stride) * WIDE + i)
-            worst = larger(term / ((size(load(m.now, at)) + peak * 0.03 + floor) * m.tol), worst)
+            worst = larger(
+                term / ((size(load(m.now, at)) + peak * PEAK_SHARE + floor) * m.tol), worst
+            )
         # The powers 1/32, 1/64 and 1/256 come to just over 1/ORDER.
         a = root(root(root(root(root(worst)))))
         b = root(a)
@@ -154,12 +164,17 @@ def _look_at_ends(m: Core) -> None:
     call(m.observe, m, 0.0, m.trial, m.cells, m.probe)
     for i in range(0, WIDE, LANES):
         theta, astray, lost = load(m.lane_rows, Row.THETA.value + i), 0, 0
+        noise = load(m.floors, m.stride * WIDE + i) * (m.tol / FLOOR)
+        for at in range(m.first_root * WIDE + i, m.first_exponent * WIDE, WIDE):
+            lost |= above(load(m.high, at) * 1e-3, load(m.probe, at))
+        for at in range(m.first_divisor * WIDE + i, m.watches * WIDE, WIDE):
+            lost |= above(load(m.probe, at), _NARROW)
         for at in range(m.first_moving * WIDE + i, m.watches * WIDE, WIDE):
             lost |= not_below(size(load(m.probe, at)), RUNAWAY)
         for at in range((m.first_moving + m.stride) * WIDE + i, m.watches * WIDE, WIDE):
             rise, extent = _rise(m, at, theta), larger(load(m.high, at), size(load(m.low, at)))
             miss = size(load(m.probe, at) - load(m.now, at) - rise)
-            astray |= not_below(miss, (extent + size(rise)) * 1e-5 + m.tol)
+            astray |= not_below(miss, (extent + size(rise)) * 1e-5 + noise)
         for lane in range(i, i + LANES if astray | lost else i):
             if lost >> (lane - i) & 1:
                 _give_up(m, lane)
@@ -232,6 +247,24 @@ def _record(m: Core, run: int, lane: int, until: float) -> None:
 
 
 @kernel
+def _look_for_regrowth(m: Core, i: int) -> None:
+    """Give up a run in which a state grows back from where too few of its digits were kept."""
+    for state in range(m.states):
+        if m.regrows[state]:
+            at, watch = state * WIDE + i, (m.first_moving + state) * WIDE + i
+            peak = larger(load(m.high, watch), size(load(m.low, watch)))
+            low = (peak * PEAK_SHARE + load(m.floors, at)) * 1e-4
+            x = larger(size(load(m.x, at)), size(load(m.now, watch)))
+            has_dipped = if_above(low, x, larger(x, load(m.lost_at, at)), load(m.lost_at, at))
+            store(m.lost_at, at, has_dipped)
+            regrown = above(has_dipped, 0.0) & above(x, low * 30.0)
+            for lane in range(LANES if regrown else 0):
+                if regrown >> lane & 1:
+                    _give_up(m, i + lane)
+                    m.cells[Flag.TIME.value * WIDE + i + lane] = m.stop
+
+
+@kernel
 def _step(m: Core, first: int) -> bool:
     """False once every lane has come to the end."""
     _choose_steps(m)
@@ -250,6 +283,7 @@ def _step(m: Core, first: int) -> bool:
                 store(m.now, at, value)
                 store(m.high, at, larger(value, load(m.high, at)))
                 store(m.low, at, smaller(value, load(m.low, at)))
+        _look_for_regrowth(m, i)
         copy_at = m.first_moving * WIDE
         for at in range(i, m.states * WIDE, WIDE):
             store(m.x, at, load(m.now, copy_at + at))

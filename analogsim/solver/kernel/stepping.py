@@ -5,8 +5,9 @@ import math
 from analogsim.solver.core import DEGREE, Core, Status
 from analogsim.solver.kernel import lags, taylor
 from analogsim.solver.kernel.advancing import accept, creep, leap
-from analogsim.solver.kernel.dense_output import survey
+from analogsim.solver.kernel.dense_output import BOTTOM, survey
 from analogsim.solver.kernel.event_iteration import instant
+from analogsim.solver.kernel.leeway import look_for_regrowth, set_leeway
 from analogsim.solver.kernel.native import EPSILON, INFINITY, copy, kernel, shift
 from analogsim.solver.kernel.radau import implicit_step
 from analogsim.solver.kernel.root_finding import fading_limit
@@ -53,8 +54,14 @@ def _try_series(m: Core, landing: bool) -> bool:
         landing, h = False, h * error ** (-1 / highest)
         m.t_end = m.t + h
     observe_at(m, m.t_end, shift(m.now, DEGREE * m.width))
-    m.uneventful = landing and m.order_now < highest and taylor.is_uneventful(m)
+    is_brief = landing and m.order_now < highest and m.first_root == m.watches
+    m.uneventful = is_brief and taylor.is_uneventful(m)
     misfit = 0.0 if m.uneventful else taylor.survey_series(m)
+    for root in range(m.first_root, m.first_exponent):
+        # Its series would go on through 0, where the root turns back or stays.
+        if m.now[root] + m.shape[BOTTOM * m.width + root] < 0:
+            m.series_rest = _STEPS_BETWEEN_LOOKS
+            return False
     if not (landing or h > 16 * EPSILON * m.t):
         misfit = INFINITY
     if misfit > 1:
@@ -123,11 +130,16 @@ def adaptive_step(m: Core) -> int:
     curbed = m.shortest_lag < h < _OVERLAP_ROUNDS * m.shortest_lag
     if curbed:
         h = m.shortest_lag
+    m.near = 0.0
+    if m.lost:
+        look_for_regrowth(m)
     if h < shortest:
         m.t_end, m.h_next = min(target, m.t + 2 * shortest), 4 * shortest
         return creep(m)
     landing = m.t + 1.01 * h >= target
     m.t_end = target if landing else m.t + h
+    m.near = 0.1 * (m.t_end - m.t)
+    set_leeway(m, h)
     if m.expand and m.implicit <= 0 and not m.series_rest and (m.implicit or not m.votes):
         m.rates_known = 0
         taken = _try_series(m, landing)

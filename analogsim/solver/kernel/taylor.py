@@ -1,7 +1,7 @@
 """Steps by Taylor series. The series is the step, its dense output and its survey all at once."""
 
-from analogsim.model.flags import LANES, Flag
-from analogsim.solver.core import DEGREE, Core
+from analogsim.model.flags import FLOOR, LANES, Flag
+from analogsim.solver.core import DEGREE, IGNORED, Core
 from analogsim.solver.kernel.dense_output import TAIL, misfit_of_shapes
 from analogsim.solver.kernel.native import INFINITY, call, kernel, shift
 from analogsim.solver.kernel.polynomials import shape_series
@@ -36,7 +36,7 @@ def expand(m: Core, unit: float) -> float:
     last = shift(m.series, m.order_now * m.width + m.first_moving)
     worst, worst_before, faults = splat(0.0), splat(0.0), 0
     for i in range(0, m.stride, LANES):
-        weight = splat(1.0) / (size(load(m.x, i)) + load(m.x_peak, i) * 0.03 + load(m.floors, i))
+        weight = splat(1.0) / (size(load(m.x, i)) + load(m.leeway, i))
         term = size(load(last, i)) * weight
         worst, faults = larger(term, worst), faults | not_below(term, INFINITY)
         worst_before = larger(size(load(last, i - m.width)) * weight, worst_before)
@@ -67,8 +67,12 @@ def is_uneventful(m: Core) -> bool:
         record = above(top, load(m.high, i)) | above(load(m.low, i), bottom)
         turns = record & above(bend * m.order_now, size(slope))
         reach = if_above(load(m.role, i), 1.0, top + size(rise) * 1e-6, larger(top, size(bottom)))
-        astray = not_below(size(last - first - rise), (size(first) + 1.0) * 100.0 * m.tol)
-        doubts |= turns | astray | above(reach, load(m.ceiling, i))
+        astray = not_below(
+            size(last - first - rise), (size(first) + m.floors[m.stride] / FLOOR) * 100.0 * m.tol
+        )
+        doubts |= (turns | astray | above(reach, load(m.ceiling, i))) & above(
+            IGNORED, load(m.role, i)
+        )
     return not doubts
 
 

@@ -1,0 +1,58 @@
+"""What each state's error is judged against, beside its own size."""
+
+from analogsim.model.flags import LANES
+from analogsim.solver.core import Core
+from analogsim.solver.kernel.native import call, copy, kernel
+from analogsim.solver.kernel.runge_kutta import know_rates
+from analogsim.solver.kernel.vectors import above, load, size, store
+
+PEAK_SHARE = 0.03
+# A state that has faded below its usual leeway gets this many times its own size instead.
+_FADED = 3.0
+_TRACE = 1e-200
+_MOST_TRIED = 8
+
+
+@kernel
+def set_leeway(m: Core, h: float) -> None:
+    """A share of its peak, so that passing through 0 costs nothing, unless it may grow back."""
+    faded = 0
+    for i in range(0, m.stride, LANES):
+        usual, x = load(m.x_peak, i) * PEAK_SHARE + load(m.floors, i), size(load(m.x, i))
+        store(m.leeway, i, usual)
+        faded |= above(usual, x * _FADED) & above(x * load(m.regrows, i), 0.0)
+    # Steps so short are meeting a corner, such as a root's, and following no growth.
+    if not faded or h < 1e-9 * m.duration:
+        return
+    call(m.gross, m, m.t, m.x, m.cells, m.error)
+    for i in range(m.states):
+        # What has hardly left 0 yet has no digits to keep.
+        has_digits = m.regrows[i] > 1 or m.x_peak[i] > 1e-3 * m.floors[i]
+        if m.regrows[i] and m.x[i] and has_digits:
+            own = _FADED * abs(m.x[i]) + h * m.error[i]
+            m.leeway[i] = own if own < m.leeway[i] else m.leeway[i]
+
+
+@kernel
+def note_starts(m: Core) -> None:
+    for i in range(m.states if m.gross else 0):
+        if m.regrows[i] and m.x[i]:
+            m.regrows[i] = 2.0
+
+
+@kernel
+def look_for_regrowth(m: Core) -> None:
+    """See whether a trace of a state that has underflowed would now grow."""
+    tried = 0
+    for i in range(m.states):
+        if m.lost_at[i] > 0 and m.x[i]:
+            m.lost_at[i] = 0.0
+        elif m.lost_at[i] > 0 and tried < _MOST_TRIED:
+            tried += 1
+            know_rates(m)
+            copy(m.trial, m.x, m.states)
+            m.trial[i] = _TRACE
+            call(m.rates, m, m.t, m.trial, m.cells, m.error)
+            if m.k[i] == 0 and m.error[i] > 0:
+                m.lost_at[i] = -m.lost_at[i]
+    m.lost = tried
