@@ -16,6 +16,7 @@ from analogsim.compiler.derivatives import jacobian, tangents
 from analogsim.compiler.lowering import lower
 from analogsim.compiler.magnitudes import error_floors
 from analogsim.compiler.observables import Observables, padded
+from analogsim.compiler.singularities import limits_in_time
 from analogsim.compiler.sliding import Sliding
 from analogsim.compiler.taylor import NoSeriesError, TaylorWriter
 from analogsim.compiler.wiring import Wiring
@@ -232,9 +233,16 @@ class Program:
     def _stepping(self, nodes: Iterable[Node]) -> list[Node]:
         """Connected nodes as a step reads them."""
         between, system = self._between_instants(nodes), self.system
+        if self._limits:
+            between = system.graph.rebuild(between, self._limits)
         if system.fixed_step or not system.lag_inputs:
             return between
         return self._with_short_lags(between)
+
+    @cached_property
+    def _limits(self) -> dict[Node, Node]:
+        connected = self.wiring.connect(*self.system.rates.values())
+        return limits_in_time(self._between_instants(connected))
 
     def _with_short_lags(self, nodes: Sequence[Node]) -> list[Node]:
         """A lag far shorter than the step is its input now, less what that has changed in the lag.

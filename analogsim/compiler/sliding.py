@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import zip_longest
 from operator import or_
 
 from analogsim.compiler.derivatives import jacobian
@@ -42,6 +43,8 @@ class Sliding:
         self._system, self._graph = system, system.graph
         self.switches: list[Switch] = []
         """One for each surface. Its cell is 1 while the solution slides there."""
+        self._corners: list[tuple[Node, Node, set[Node]]] = []
+        """The cell and gap of each corner behind a switch, in order, with those switches' cells."""
         self.first_slides: dict[str, int] = {}
         """For each block, the cell with the time at which it first slid; 0 if never."""
         self._surfaces = self._find_surfaces(connect, others) if is_wanted else []
@@ -59,6 +62,7 @@ class Sliding:
             for surface, flag in zip(self._surfaces, self._flags, strict=True)
             for switch in surface.switches
         }
+        self._let_corners_follow(connect)
         self._shares: list[Node] = []
         if self._surfaces:
             self._solve(connect(system.rates.values()))
@@ -145,16 +149,31 @@ class Sliding:
         if not found:
             return []
         # A memory or another switch behind it would follow each switching, and not their average.
+        corners = {s.cell: s.gap for s in system.switches if s.corner and s.gap is not None}
+        values, read = others(), 0
         targets = [update.target for update in system.updates]
-        read = 0
-        for index, reached in enumerate(_reached(others(), bits)):
-            read |= reached & ~(bits.get(targets[index], 0) if index < len(targets) else 0)
+        places = {node: place for place, node in enumerate(walk(values))}
+        readers = zip_longest(values, targets, _reached(values, bits))
+        for _, target, reached in sorted(readers, key=lambda reader: places[reader[0]]):
+            if target in corners:
+                behind = {cell for cell, bit in bits.items() if bit & reached}
+                self._corners.append((target, corners[target], behind))
+            else:
+                read |= reached & ~bits.get(target, 0)
         found = [each for each in found if not any(read & bits[s.cell] for s in each.switches)]
         for surface in found[:_MOST_SURFACES]:
             [row] = jacobian([surface.gap], lambda node: node.op in ("state", "time"))
             surface.drift = row.pop(self._graph.node("time"), None)
             surface.gradient = {state.value: slope for state, slope in row.items()}
         return found[:_MOST_SURFACES]
+
+    def _let_corners_follow(self, connect: Connect) -> None:
+        """In a slide, a limit behind the switch may be reached on one side and not the other."""
+        for cell, gap, behind in self._corners:
+            if flags := [flag for each, flag in self._flag_of.items() if each in behind]:
+                for copies in (self._low, *self._high):
+                    [side] = self._graph.rebuild(connect([gap]), copies)
+                    copies[cell] = reduce(or_, flags).choose(side > 0, cell)
 
     def _solve(self, rates: Sequence[Node]) -> None:
         """Find the share of each surface's high side that keeps every sliding gap still."""

@@ -110,6 +110,7 @@ class Core:
     lost_at: Doubles
     """When such a state underflowed; made negative once it would have grown again."""
     lost: int
+    regrown: int
     dense: Doubles
     dense_degree: int
 

@@ -250,8 +250,8 @@ def find_warnings(
                     "meet without standing equal, so nothing happens; compare with >= or <="
                 ),
             )
-    if space.core.gross and (lost := space.arrays["lost_at"]).min() < 0:
-        for name, when in zip(system.rates, -lost, strict=False):
+    if space.core.regrown:
+        for name, when in zip(system.rates, -space.arrays["lost_at"], strict=False):
             if when > 0:
                 fell = f" falls below 1e-280 at t = {run.problem_time(when):.6g}, and is taken as 0"
                 yield name, f"{fell}, though it would grow again later; model its logarithm"

@@ -79,6 +79,16 @@ def test_a_comparator_has_hysteresis(spoilt):
     assert trace.switches("c") == pytest.approx([0.52])
 
 
+def test_a_real_comparator_keeps_its_response_time(spoilt):
+    trace = spoilt(
+        "hysteresis = 0",
+        c={"type": "comparator", "in": "x"},
+        push={"type": "relay", "control": "c", "on": "+1", "off": "-1"},
+        x={"type": "integrator", "in": "push", "initial": 0.5},
+    )
+    assert set(trace.chattering) == {"c"}
+
+
 def test_hold_and_store_drift_in_a_straight_line(spoilt):
     trace = spoilt(
         "drift = 0.01",

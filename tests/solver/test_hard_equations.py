@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.integrate import quad, solve_ivp
-from scipy.special import i0e, sici
+from scipy.special import i0e, j0, sici
 
 import analogsim
 from analogsim.patch.conversion import as_patch
@@ -121,7 +121,9 @@ def test_no_pulse_of_a_train_is_missed(pulse, area, timing):
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("friction", ["f*sign(x')", "(f if x' > 0 else -f)"])
+@pytest.mark.parametrize(
+    "friction", ["f*sign(x')", "clip(9sign(x'), -f, f)", "(f if x' > 0 else -f)"]
+)
 def test_a_mass_sticks_where_coulomb_says(run, seed, friction):
     rng = random.Random(seed)
     f, rest = rng.uniform(0.1, 0.5), rng.uniform(0.05, 3)
@@ -160,6 +162,14 @@ def test_two_blocks_stick_to_the_ground_and_to_each_other(run):
     assert trace["b"] == pytest.approx([0, 1, 2], abs=1e-8)
 
 
+@pytest.mark.parametrize(
+    "name", ["high-power", "second-wave", "pulse-train", "removable-zero", "tank"]
+)
+def test_a_scaled_circuit_passes_the_same_tests(name):
+    verdicts = analogsim.verify(analogsim.mechanize(HARD / f"{name}.eq"))
+    assert [str(verdict.failure) for verdict in verdicts if verdict.failure] == []
+
+
 def test_a_mechanized_relay_slides():
     patch = analogsim.mechanize("x'' = -x - 0.3sign(x')\nx(0) = 2\nt = 0 to 50")
     ideal = analogsim.Computer(patch).run()
@@ -195,6 +205,7 @@ def test_a_sweep_of_tanks_empties_each():
         ("(1 - cos(t))/t^2", sici(4)[0] - (1 - math.cos(4)) / 4),
         ("t/(exp(t) - 1)", quad(lambda t: t / math.expm1(t), 0, 4)[0]),
         ("(V + 40)/(1 - exp(-(V + 40)/10))\nV = -40", 40),
+        ("sin(t)*(1/t)", sici(4)[0]),
         ("t*log(t)", 8 * math.log(4) - 4),
         ("exp(1000(t - 1))/(1 + exp(1000(t - 1)))", 3),
         ("log(1 + exp(1000(t - 1)))/1000", 4.5 + math.pi**2 / 6e6),
@@ -212,6 +223,14 @@ def test_a_finite_whole_is_integrated(run, rate, area):
 def test_a_true_singularity_still_stops_the_run(run, rate):
     with pytest.raises(analogsim.RunError, match="x"):
         run(f"x' = {rate}")
+
+
+@pytest.mark.parametrize(
+    ("term", "solution"), [("y'/t", j0), ("2/t*y'", lambda t: np.sinc(t / np.pi))]
+)
+def test_bessel_and_lane_emden_start_from_the_centre(run, term, solution):
+    trace = run(f"y'' = -y - {term}\ny(0) = 1")
+    assert trace["y"] == pytest.approx(solution(trace.t), abs=1e-7)
 
 
 # Lags

@@ -169,7 +169,11 @@ def shared_factors(
 
 
 def _joints(patch: Patch) -> Iterator[tuple[str, str]]:
-    joined = {name for name, block in patch.blocks.items() if rule_of(block).law in _JOINED}
+    joined = {
+        name
+        for name, block in patch.blocks.items()
+        if rule_of(block, patch.knobs.defaults).law in _JOINED
+    }
     for name, block in patch.blocks.items():
         cords = [cord for _, cords in jacks(block) for cord in cords]
         direct = [source for source, gain in cords if source in joined and gain in (1, 10)]
@@ -218,7 +222,8 @@ class PeakEstimates:
     def _weights(self, name: str) -> Iterator[tuple[str, float]]:
         """Each source of a block, with how strongly it moves the output or its rate."""
         block = self._patch.blocks[name]
-        law, cords = rule_of(block).law, {key: live(cords) for key, cords in jacks(block)}
+        law = rule_of(block, self._patch.knobs.defaults).law
+        cords = {key: live(cords) for key, cords in jacks(block)}
         if law is Law.PRODUCT:
             for key, other in ("xy", "yx"):
                 size = sum(abs(gain) * self.peaks[source] for source, gain in cords.get(other, ()))
@@ -272,7 +277,9 @@ class FactorSearch:
 
     def __init__(self, patch: Patch, peaks: Mapping[str, float], settings: Sequence[Setting]):
         self.patch, self._settings = patch, settings
-        self.rules = {name: rule_of(block) for name, block in patch.blocks.items()}
+        self.rules = {
+            name: rule_of(block, patch.knobs.defaults) for name, block in patch.blocks.items()
+        }
         self.jacks = {
             name: {key: live(cords) for key, cords in jacks(block)}
             for name, block in patch.blocks.items()

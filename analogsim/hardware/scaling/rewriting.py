@@ -109,7 +109,11 @@ class _Writer:
 
     def set_settings(self, name: str) -> None:
         block, draft, plan = self.patch.blocks[name], self.draft, self.plan
-        rule, table, factor = rule_of(block), draft.blocks[name], plan.factors[name]
+        rule, table, factor = (
+            rule_of(block, draft.patch.knobs.defaults),
+            draft.blocks[name],
+            plan.factors[name],
+        )
         divisor = plan.divisors.get((name, "in"), 1.0)
         for key in ("history", "value", "condition"):
             if isinstance(table.get(key), str):

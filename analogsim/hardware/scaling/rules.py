@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -111,13 +111,20 @@ RULES = {
     "monostable": ScalingRule(Law.FIXED, times=("width",)),
     **dict.fromkeys(("and", "or", "xor", "not", "flipflop", "counter"), _GATE),
 }
+_HIGHEST_POWER = 20
 _FUNCTIONS = {"abs": Law.LINEAR, "sqrt": Law.ROOT, "sign": Law.SIGN}
 
 
-def rule_of(block: Variable) -> ScalingRule:
+def rule_of(block: Variable, params: Mapping[str, float]) -> ScalingRule:
     if block.type == "function" and block.values["f"] == "pow":
-        varies = isinstance(block.values["exponent"], Input)
-        return RULES["function"]._replace(law=Law.SHAPED if varies else Law.POWER)
+        exponent = block.values["exponent"]
+        # A scale to a high power would overflow, so such an input keeps the scale that it has.
+        keeps = isinstance(exponent, Input) or any(
+            abs(params.get(node.value, 0) if node.op == "name" else node.value) > _HIGHEST_POWER
+            for node in exponent.walk()
+            if not node.args
+        )
+        return RULES["function"]._replace(law=Law.SHAPED if keeps else Law.POWER)
     if block.type == "function" and block.values["f"] in _FUNCTIONS and _is_plain(block):
         return ScalingRule(_FUNCTIONS[block.values["f"]])
     return _GATE if block.type in ("formula", "wire") and block.is_logic else RULES[block.type]

@@ -79,8 +79,8 @@ def _amplifier(b: BlockView) -> None:
 
 @_rule
 def _constraint(b: BlockView) -> None:
-    # Of several roots, the one is taken at which the left side less the right is rising.
-    b.define(Form.ROOT, value=-b.scale * b.input())
+    guess = {"start": b.scale * b.setting("guess")} if b.has("guess") else {}
+    b.define(Form.ROOT, b.name, None, value=-b.scale * b.input(), **guess)
 
 
 @_rule

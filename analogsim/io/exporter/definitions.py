@@ -158,6 +158,12 @@ class Definitions:
         """Solve each equation that has its own unknown on the right, if it is linear in that."""
         for name, definition in self.named.items():
             value = definition.parts.get("value", ZERO)
+            for _ in self.named if definition.form is Form.ROOT else ():
+                if name in value.names:  # an implicit equation has to name its unknown
+                    break
+                known = ((n, self.named[n]) for n in value.names if n in self.named)
+                meanings = {n: d.parts["value"] for n, d in known if d.form is Form.VALUE}
+                value = definition.parts["value"] = self.simplified(value.substituted(meanings))
             if definition.form in (Form.VALUE, Form.ROOT) and name in value.names:
                 residual = value if definition.form is Form.ROOT else Expression.named(name) - value
                 if solved := solved_for(name, self.simplified(residual)):

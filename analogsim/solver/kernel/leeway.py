@@ -54,5 +54,5 @@ def look_for_regrowth(m: Core) -> None:
             m.trial[i] = _TRACE
             call(m.rates, m, m.t, m.trial, m.cells, m.error)
             if m.k[i] == 0 and m.error[i] > 0:
-                m.lost_at[i] = -m.lost_at[i]
+                m.lost_at[i], m.regrown = -m.lost_at[i], 1
     m.lost = tried
