@@ -85,8 +85,7 @@ class Program:
         self.ticks = [update for update in system.updates if update.block in system.ticks]
         self._makers: list[Node] = []
         self.watches = watches = self._choose_watches()
-        self.has_ramp_pulses = bool(self._makers)
-        self.may_pulse = self.has_ramp_pulses or watches.first_exponent < watches.first_divisor
+        self.may_pulse = bool(self._makers)
         self.signals = watches.signals
         taps = self.signals | watches.extras
         lamps = [name for name in wiring.order if model.variables[name].can_overload]
@@ -176,7 +175,7 @@ class Program:
         drivers = [*self.rates[: len(system.rates)], *lagged, *guards]
         watched = [*outputs.values(), *extras.values(), *lagged, *guards]
         self._makers = pulses.pulse_makers(self.rates, watched)
-        hazards = pulses.hazards([] if system.fixed_step else drivers, self._makers)
+        hazards = pulses.hazards([] if system.fixed_step else drivers)
         return Observables(system, len(self.rates), outputs, extras, logic, lagged, guards, hazards)
 
     def _guards(self) -> list[Node]:

@@ -36,12 +36,10 @@ def pulse_makers(rates: Sequence[Node], watches: Sequence[Node]) -> list[Node]:
     return makers
 
 
-def hazards(drivers: Sequence[Node], makers: Sequence[Node]) -> Hazards:
-    """A power counts only among the makers, or if it is extreme, since it rules out a series."""
+def hazards(drivers: Sequence[Node]) -> Hazards:
     roots: list[Node] = []
     exponents: dict[Node, None] = {}
     divisors: dict[Node, None] = {}
-    timed = set(makers)
     for node in walk(drivers, lambda node: () if node.static or node.op == "limit" else node.args):
         if node.op in ("sqrt", "pow") and node.args[0].op == "choose" and not node.static:
             roots.append(node)  # its base is forgiven for overshooting, and so may reach 0
@@ -52,8 +50,8 @@ def hazards(drivers: Sequence[Node], makers: Sequence[Node]) -> Hazards:
             exponents[a] = None
         elif node.op == "pow" and not b.static:
             exponents[b * a.call("log")] = None
-        elif node.op == "pow" and (b.value > _SHARP_POWER if b.op == "number" else node in timed):
-            exponents[(b > _SHARP_POWER).choose((a * a - 1) * (b / 2), 0)] = None
+        elif node.op == "pow" and not (is_sharp := b.call("abs") > _SHARP_POWER).is_number(0):
+            exponents[is_sharp.choose((a * a - 1) * (b / 2), 0)] = None  # near b·log|a| at ±1
         elif node.op == "atan":
             divisors[1 + a * a] = None
         elif node.op == "div":

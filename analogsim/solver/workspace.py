@@ -183,7 +183,7 @@ class Workspace:
         core.method, core.step = Method[run.method.upper()], (run.step or 0) * run.time_scale
         core.tol, core.halts = run.tol, run.on_overload == "halt"
         core.duration, core.origin = duration, abs(run.start) * run.time_scale
-        core.longest_step = duration / (500 if self.program.has_ramp_pulses else 10)
+        core.longest_step = duration / (500 if self.program.may_pulse else 10)
         core.h_next = core.longest_step / 10
         self._fresh_bytes[:], self._fresh_for = self._core_bytes, run
 

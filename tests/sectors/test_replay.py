@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import analogsim
-from analogsim.analysis.sectors.links import LinkGraph
+from analogsim.analysis.sectors.links import SignalFlow
 from analogsim.io.tables.table import read_table
 from tests.scaling.programs import random_hybrid
 from tests.solver.random_patches import random_patch
@@ -23,7 +23,7 @@ def miss(made, full):
 
 
 def at_random(patch, seed):
-    draw, links = random.Random(seed), LinkGraph(patch.model)
+    draw, links = random.Random(seed), SignalFlow(patch.model)
     keep = draw.sample(sorted(links.varying), 2)
     return " ".join(keep), draw.sample(sorted(links.graph.edges), 2)
 

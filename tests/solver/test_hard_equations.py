@@ -117,6 +117,14 @@ def test_no_pulse_of_a_train_is_missed(pulse, area, timing):
     assert computer(text).run(signals=["x"])["x"][-1] - 1 == pytest.approx(10 * area, rel=1e-3)
 
 
+@pytest.mark.parametrize("pulse", ["(1 - s^2)^n", "1/(1 + n*s^2)^2"])
+def test_nor_is_one_missed_in_a_sweep(pulse):
+    text = f"n = 1\ns'' = -s; s(0) = 0.6; s'(0) = 0.8\nx' = {pulse}; x(0) = 1\nt = 0 to 32"
+    n = np.geomspace(1e5, 1e7, 20)
+    area = np.sqrt((math.pi if pulse.endswith("n") else math.pi**2 / 4) / n)
+    assert computer(text).sweep({"n": n}).final("x") - 1 == pytest.approx(10 * area, rel=1e-3)
+
+
 # Sliding
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from analogsim import wording
-from analogsim.analysis.sectors.links import LinkGraph
+from analogsim.analysis.sectors.links import SignalFlow
 from analogsim.analysis.sectors.partition import MemberRole, Partition
 from analogsim.analysis.sectors.recording import Recording, Samples
 from analogsim.io.tables.table import write_csv
@@ -51,7 +51,7 @@ class SectorBuilder:
 
     def __init__(
         self,
-        links: LinkGraph,
+        links: SignalFlow,
         shape: Partition,
         inputs: Mapping[str, Recording],
         starts: Mapping[str, float],

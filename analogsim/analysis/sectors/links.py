@@ -35,7 +35,7 @@ def with_rates(model: Model, named: Container[str]) -> Model:
     return replace(model, variables=variables) if len(variables) > len(model.variables) else model
 
 
-class LinkGraph:
+class SignalFlow:
     """The links among the variables of a model, once its macros are written out."""
 
     def __init__(self, model: Model) -> None:

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import networkx as nx
 
-from analogsim.analysis.sectors.links import LinkGraph, reach
+from analogsim.analysis.sectors.links import SignalFlow, reach
 from analogsim.model.errors import Problem
 from analogsim.model.names import Names
 
@@ -23,7 +23,7 @@ class CutGraph:
     them. So a pot that also feeds other blocks goes on giving those the live signal.
     """
 
-    def __init__(self, links: LinkGraph) -> None:
+    def __init__(self, links: SignalFlow) -> None:
         self.links = links
         self.origin = {name: name for name in links.sources}
         """The block that each node is, copies or stands in for."""
@@ -88,7 +88,7 @@ class CutGraph:
         self.stand_ins.add(twins[source])
 
 
-def no_link(links: LinkGraph, a: str, b: str) -> Problem:
+def no_link(links: SignalFlow, a: str, b: str) -> Problem:
     """Say that there is no such link, and name the nearest that there are."""
     source, target = links.names[a], links.names[b]
 
@@ -114,7 +114,7 @@ def no_link(links: LinkGraph, a: str, b: str) -> Problem:
     return Problem(f"cut {a}:{b}: there is no link from {a} to {b}; {advice}")
 
 
-def _feeders(links: LinkGraph, targets: list[str]) -> list[str]:
+def _feeders(links: SignalFlow, targets: list[str]) -> list[str]:
     """The varying signals that feed these blocks, directly or through pots and inverters."""
     queue = [source for target in targets for source in links.sources[target]]
     seen = set(queue)
@@ -158,7 +158,7 @@ class Partition:
 
 
 def partition(
-    links: LinkGraph,
+    links: SignalFlow,
     keep: Sequence[str],
     cuts: Sequence[tuple[str, str]] = (),
     measured: Container[str] = (),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from analogsim.analysis.sectors.links import LinkGraph, reach
+from analogsim.analysis.sectors.links import SignalFlow, reach
 from analogsim.model.model import Model
 from analogsim.model.settings import RunSettings
 from analogsim.model.system import Floats
@@ -182,7 +182,7 @@ class Replay:
 class Recorder:
     """Runs the full model, to record signals and to compare a sector with it."""
 
-    def __init__(self, links: LinkGraph, progress: Progress | None) -> None:
+    def __init__(self, links: SignalFlow, progress: Progress | None) -> None:
         self.links, self.run = links, links.model.run
         self._computer, self._progress, self._runs = Computer(links.model), progress, 0
 

@@ -21,7 +21,7 @@ from analogsim.analysis.sectors.document import (
     table_text,
     text_of,
 )
-from analogsim.analysis.sectors.links import LinkGraph, with_rates
+from analogsim.analysis.sectors.links import SignalFlow, with_rates
 from analogsim.analysis.sectors.partition import MemberRole, Partition, partition
 from analogsim.analysis.sectors.recording import Recorder, Recording, Replay, Samples
 from analogsim.analysis.trial_runs import run_through
@@ -43,7 +43,7 @@ from analogsim.textfiles import StrPath, file_error, write_all, write_text
 class Measurements:
     """The columns of measured data, matched to a sector's inputs."""
 
-    def __init__(self, links: LinkGraph, data: object, mapped: Mapping[str, str]) -> None:
+    def __init__(self, links: SignalFlow, data: object, mapped: Mapping[str, str]) -> None:
         mapped = {links.meant(name): heading for name, heading in mapped.items()}
         self.links, self._mapped = links, mapped
         saved = links.model.estimation.get("time")
@@ -294,7 +294,7 @@ def sector(
     full, keep, cut, out = read(model), texts_of("keep", keep), _pairs(cut), Path(path)
     named = {*keep, *(name for pair in cut for name in pair), *(observe or ())}
     full, endings = _until_its_stop(full.with_params(params) if params else full)
-    links = LinkGraph(with_rates(full, named))
+    links = SignalFlow(with_rates(full, named))
     table = None if data is None else Measurements(links, data, observe or {})
     tables = companions(out, [*links.model.files, *([table.table.path] if table else [])])
     wanted = [links.meant(name) for name in full.with_elements(keep, full.variables)]

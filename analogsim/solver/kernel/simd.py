@@ -167,6 +167,8 @@ def _look_at_ends(m: Core) -> None:
         noise = load(m.floors, m.stride * WIDE + i) * (m.tol / FLOOR)
         for at in range(m.first_root * WIDE + i, m.first_exponent * WIDE, WIDE):
             lost |= above(load(m.high, at) * 1e-3, load(m.probe, at))
+        for at in range(m.first_exponent * WIDE + i, m.first_divisor * WIDE, WIDE):
+            lost |= above(size(load(m.probe, at)), 0.0)  # a high power
         for at in range(m.first_divisor * WIDE + i, m.watches * WIDE, WIDE):
             lost |= above(load(m.probe, at), _NARROW)
         for at in range(m.first_moving * WIDE + i, m.watches * WIDE, WIDE):
