@@ -45,10 +45,10 @@ def _cut_out(window: MainWindow) -> None:
 def _ask_about_feedback(window: MainWindow, patch: Patch, keep: list[str]) -> Button:
     """Feedback can bring most of a model along, which a selection may not have meant."""
     from analogsim.analysis.sectors.document import listed
-    from analogsim.analysis.sectors.links import LinkGraph
+    from analogsim.analysis.sectors.links import SignalFlow
     from analogsim.analysis.sectors.partition import MemberRole, partition
 
-    links = LinkGraph(patch.model)
+    links = SignalFlow(patch.model)
     whole, alone = (
         partition(links, keep, isolate=how).having(MemberRole.KEPT) for how in (False, True)
     )
