@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import chain
 from operator import attrgetter
 
 import numpy as np
@@ -75,7 +76,9 @@ class Program:
         self._add_stops()
         self._check_turning(model)
         self.rates = self._connect(system.rates.values())
-        self.regrowing = [] if system.fixed_step else regrowth.may_regrow(self.rates)
+        self.regrowing = (
+            [] if system.fixed_step else regrowth.may_regrow(self.rates, self._magnified())
+        )
         self.first_noise: int | None = None
         self._slopes = [] if sensed is None else self._add_variations(model, sensed)
         may_slide = sensed is None and not system.fixed_step
@@ -162,7 +165,18 @@ class Program:
         system = self.system
         rest = [*system.timers, *(value for _, value in system.writes)]
         roots = [loop.unknowns[0] for loop in self.wiring.loops]
-        return [*(u.value for u in self._connected_updates), *self.wiring.connect(*rest), *roots]
+        # An event asks for rates only to tell a pile-up, which is no cause to chatter.
+        values = [
+            self.wiring.connect(plain.value)[0] if plain.block in self.events else update.value
+            for plain, update in zip(system.updates, self._connected_updates, strict=True)
+        ]
+        return [*values, *self.wiring.connect(*rest), *roots]
+
+    def _magnified(self) -> list[Node]:
+        """What events assign and what sets them off, where a state counts however small it is."""
+        system = self.system
+        gaps = (s.gap for s in system.switches if s.sets_off and s.gap is not None)
+        return self._connect([*chain(*system.jumps.values()), *gaps])
 
     def _choose_watches(self) -> Observables:
         system, order, mixed = self.system, self.wiring.order, self.sliding.mixed

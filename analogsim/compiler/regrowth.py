@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from enum import IntEnum
 from functools import cache
+from itertools import compress
 
 from analogsim.model.graph import Node, walk
 
@@ -23,11 +24,21 @@ class _Kind(IntEnum):
     OTHER = 3
 
 
-def may_regrow(rates: Sequence[Node]) -> list[bool]:
-    """For each state. A linear equation with steady coefficients cannot turn decay into growth."""
+def may_regrow(rates: Sequence[Node], magnified: Sequence[Node]) -> list[bool]:
+    """For each state. Linear equations with steady coefficients cannot turn decay into growth.
+
+    So it takes another kind, of its own or one that reads it, or being read by what is `magnified`.
+    """
     of_body = cache(lambda body: _kinds([body])[body])
     kinds = _kinds([rate for rate in rates if rate.op != "row"])
-    return [(of_body(r.value) if r.op == "row" else kinds[r]) is _Kind.OTHER for r in rates]
+    own = [(of_body(r.value) if r.op == "row" else kinds[r]) is _Kind.OTHER for r in rates]
+    readers = [*compress(rates, own), *magnified]
+    read = {node.value for node in walk(readers, _values) if node.op == "state"}
+    return [is_other or index in read for index, is_other in enumerate(own)]
+
+
+def _values(node: Node) -> Sequence[Node]:
+    return () if node.static or node.boolean else node.args
 
 
 def _kinds(roots: Sequence[Node]) -> dict[Node, _Kind]:

@@ -113,7 +113,7 @@ class Sliding:
                 for s in surface.switches
             )
             begins = reduce(or_, crossings) & ~self._system.flag(Flag.STARTING)
-            goes_on = (guards[0] <= 0) & (guards[1] <= 0) & (guards[2] < 0)
+            goes_on = (guards[0] < 0) & (guards[1] < 0) & (guards[2] < 0)
             slides = switch.cell.choose(goes_on, begins) & gap.call("eq", before)
             result.append(Update(switch.block, switch.cell, slides, Effect.MEMORY))
             first = self._system.cell()
@@ -160,6 +160,7 @@ class Sliding:
                 self._corners.append((target, corners[target], behind))
             else:
                 read |= reached & ~bits.get(target, 0)
+        read &= reduce(or_, drivers)  # one that only looks on, as an event's does, can just rest
         found = [each for each in found if not any(read & bits[s.cell] for s in each.switches)]
         for surface in found[:_MOST_SURFACES]:
             [row] = jacobian([surface.gap], lambda node: node.op in ("state", "time"))

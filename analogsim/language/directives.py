@@ -185,7 +185,8 @@ class DirectiveReader:
         declared, column = self.declared, line.tokens[0].column
         if not left.names:
             left, right, sign = right, left, {"<": ">", ">": "<"}.get(sign, sign)
-        is_curve = sign == "=" and time is None and declared.parameters | {"t"} >= {*right.names}
+        is_curve = sign == "=" and time is None and bool(right.names)
+        is_curve &= declared.parameters | {"t"} >= {*right.names}
         if right.names and not is_curve:
             left, right = left - right, Expression.of(0)
         signal = left.value if left.op == "name" and left.value in declared else ""
@@ -202,7 +203,7 @@ class DirectiveReader:
             if sign == "=" and time is not None:
                 expected = Expectation("value", signal, (time,), (value,), tol=tol)
             else:
-                low, high = (value, None) if sign == ">" else (None, value)
+                low, high = (None if sign == "<" else value), (None if sign == ">" else value)
                 between = None if time is None else (time, time)
                 expected = Expectation("range", signal, min=low, max=high, tol=tol, between=between)
         declared.offsets[f"expect {len(declared.expectations)}"] = column

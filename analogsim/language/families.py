@@ -82,20 +82,23 @@ def define_members(
 def _template(value: Expression, family: Family) -> Template:
     """The blanks are found by their places in the text."""
     columns: dict[int, Sequence[object]] = {**family.names, **family.numbers}
+    # x[i] is one blank however often it stands, so that sin(x[i])/x[i] is seen for what it is.
+    firsts: dict[tuple[object, ...], str] = {}
+    blanks = {at: firsts.setdefault(tuple(column), f"#{at}") for at, column in columns.items()}
     found = set()
 
     def blank(node: Expression) -> Expression:
         if node.args or node.offset not in columns or node.value != columns[node.offset][0]:
             return node
         found.add(node.offset)
-        return Expression.named(f"#{node.offset}")
+        return Expression.named(blanks[node.offset])
 
     expression = value.rewritten(blank)
     if len(found) < len(columns):
         raise IrregularError(family.offset)
     return Template(
         expression,
-        {f"#{offset}": column for offset, column in family.names.items()},
-        {f"#{offset}": column for offset, column in family.numbers.items()},
+        {blanks[offset]: column for offset, column in family.names.items()},
+        {blanks[offset]: column for offset, column in family.numbers.items()},
         len(family.members),
     )

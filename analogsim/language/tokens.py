@@ -82,6 +82,7 @@ def lines(text: str, note: Note = lambda message, offset: None) -> list[Line]:
                 joined[-1].comment = joined[-1].comment or line.comment
         else:
             joined.append(line)
+    joined = [part for line in joined for part in _parted_before_colons(line)]
     blocks = [_Block(-1, (), [])]
     for line, following in zip(joined, [*joined[1:], None], strict=False):
         while line.indent <= blocks[-1].indent:
@@ -111,6 +112,23 @@ def loop_starts(tokens: Sequence[Token]) -> list[int]:
     return [
         i for i in outermost(tokens, "for") if [t.text for t in tokens[i + 2 : i + 3]] == ["in"]
     ]
+
+
+def _parted_before_colons(line: Line) -> list[Line]:
+    """An event or a loop that follows a semicolon begins a line of its own."""
+    tokens = line.tokens
+    colons = outermost(tokens, ":") if any(token.text == ":" for token in tokens) else []
+    starts = [0]
+    for index in outermost(tokens, ";") if colons else ():
+        if index < colons[-1] and tokens[index + 1].text in ("for", *_WITH_ACTIONS):
+            starts.append(index + 1)
+    if len(starts) == 1:
+        return [line]
+    parts = [
+        Line(tokens[first:after], tokens[after - 1].column, "", line.heading, line.indent)
+        for first, after in pairwise(starts)
+    ]
+    return [*parts, Line(tokens[starts[-1] :], line.end, "", line.heading, line.indent)]
 
 
 def _place(line: Line, blocks: list[_Block], has_body: bool, note: Note) -> None:

@@ -17,7 +17,7 @@ from analogsim.model.primitive import NOT_NEGATIVE, Key, Kind, Role, primitive
 from analogsim.model.system import Effect
 from analogsim.model.variables import Variable
 
-_UNDEFINED = "has no finite value; look for a division by 0, or a root or log below 0"
+_UNDEFINED = "has no finite value; look for a division by 0, an overflow, or a root or log below 0"
 _POLYNOMIAL = frozenset({"add", "sub", "neg", "mul", "gain", "choose"})
 _ZERO = Expression.of(0)
 

@@ -236,7 +236,11 @@ def find_warnings(
             given = f"so it was given a response time of {response:.2g}"
             yield name, f" chatters from t = {began:.6g}, {given}"
     for name, cell in space.program.sliding.first_slides.items():
-        if cells[cell] and name in space.program.logic and name not in chatter:
+        if (
+            cells[cell]
+            and name in space.program.logic
+            and name not in {*chatter, *space.program.events}
+        ):
             began = run.problem_time(cells[cell] * (cells[cell] > 1e-12 * space.core.duration))
             exact = "what it drives is given their exact average, and it holds still itself"
             yield name, f" would chatter between its states from t = {began:.6g}, so {exact}"

@@ -121,6 +121,11 @@ def test_a_narrow_pulse_in_an_array_is_not_stepped_over(loops):
     assert computer(text).run()["x"][-1] == pytest.approx(np.sqrt(np.pi) / 1000, rel=1e-6)
 
 
+def test_a_limit_is_taken_in_an_array(loops):
+    trace = computer("x[i]' = sin(x[i])/x[i] for i in 1..3\nt = 0 to 0.01").run()
+    assert trace["x"][-1] == pytest.approx(0.01 - 0.01**3 / 18, rel=1e-7)
+
+
 def test_events_reach_into_an_array(loops):
     made = computer("x[i]' = i for i in 1..4\nwhen x[4] > 2: x[1] := x[3]\nt = 0 to 1")
     assert made.run()["x"][-1] == pytest.approx([2, 2, 3, 4])

@@ -73,6 +73,13 @@ def test_a_mistake_has_its_place(text, place, words):
     assert any((line + "\n")[caret.index("^") :].startswith(place) for line, caret in told)
 
 
+def test_a_constant_is_expected_between_the_samples_too():
+    [verdict] = analogsim.verify(
+        analogsim.read("y = pulse(t - 3.333, 0.001); x' = y\nexpect y = 0")
+    )
+    assert "y rises to 1" in str(verdict.failure)
+
+
 def test_mistakes_are_told_together():
     text = "u[i]' = u[i+1] for i in 1..3\nr[1..2] = [1]\nf(a) = f(a)\ne = 2u[1]\nat 1: e := 0"
     with pytest.raises(analogsim.InputError) as caught:

@@ -74,6 +74,18 @@ def test_a_tiny_start_grows_at_the_right_time(run):
     assert trace["x"][-1] == pytest.approx(1 / (1 + 1e30 * math.exp(-70)), rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("text", "end"),
+    [
+        ("a' = -5a; a(0) = 1\nx' = (a + x)*(5 if t > 10 else 0)", 0.5),
+        ("x' = -5x; x(0) = 1\nevery 1 from 11: x := x*exp(10)", 1),
+        ("a' = -2a; a(0) = 1; x(0) = 0; when a < 1e-15: x := x + t", 7.5 * math.log(10)),
+    ],
+)
+def test_a_plain_decay_keeps_its_digits_where_something_magnifies_them(run, text, end):
+    assert run(f"{text}\nt = 0 to 20")["x"][-1] == pytest.approx(end, rel=1e-6)
+
+
 def test_a_sweep_keeps_the_digits_too():
     runs = computer("a = 1\nx' = a*(t - 1)*x\nx(0) = 1\nt = 0 to 2").sweep(
         {"a": np.arange(1, 200, 6)}
@@ -155,6 +167,11 @@ def test_a_slide_ends_at_the_right_instant(run):
 )
 def test_a_jump_ends_a_slide(run, push, speed):
     assert run(f"{push}\nv(0) = 0.1\nt = 0 to 2")["v"][-1] == pytest.approx(speed, abs=1e-9)
+
+
+def test_an_event_can_tell_when_a_mass_sticks():
+    trace = computer("v' = 0.5 - sign(v); v(0) = 1; T(0) = 0\nwhen v <= 0: T := T + t").run()
+    assert (trace.t[-1], trace["T"][-1], trace.warnings) == (10, pytest.approx(2), ())
 
 
 def test_a_slide_follows_a_moving_curve(run):

@@ -34,7 +34,7 @@ def divider(e: Element) -> Node:
     Key("exponent", Kind.LEVEL, "the power, for `pow` alone", 2, only_with=("f", "pow")),
     Key("gain", Kind.SETTING, "what the function's value is multiplied by", 1),
     undefined="its function has no finite value for this input, as a log, a root or a "
-    "fractional power has none below 0; keep the input in range",
+    "fractional power has none below 0, or it overflows; keep the input in range",
 )
 def function(e: Element) -> Node:
     """gain·f(Σ). `pow` is Σ to the `exponent`. Under a fractional one, Σ counts as 0
