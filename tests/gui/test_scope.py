@@ -200,9 +200,9 @@ def test_twelve_channels_fit_the_smallest_size(qtbot):
 def test_a_dense_display_gets_every_pixel():
     script = (
         "from PySide6.QtWidgets import QApplication; application = QApplication([])\n"
-        "from analogsim. import Scope\n"
         "from tests.gui.test_scope_support import *\n"
-        "scope = Scope(); scope.set_settings({}, ['x']); scope.show_frame(frame(x=np.sin(T)))\n"
+        "scope = Oscilloscope(); scope.set_settings({}, ['x'])\n"
+        "scope.show_frame(frame(x=np.sin(T)))\n"
         "scope.show(); x, y = place(scope, 'x', 4.0, np.sin(4))\n"
         "assert near(lit(scope), 2 * x, 2 * y)"
     )
