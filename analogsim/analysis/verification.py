@@ -156,12 +156,17 @@ class _Judge:
         signal, least, most = self.expected.signal, self.expected.min, self.expected.max
         trace, name = self._stretch([signal]), self.model.called(signal)
         (low, high), tolerance = trace.extremes(signal), self._tolerance(signal, trace)
+        values = trace[signal]
+
+        def place(index: np.intp, shows: bool | np.bool_) -> str:
+            return f"near t = {trace.t[index]:.6g}" if shows else "between two samples"
+
         if least is not None and low < least - tolerance:
-            near = trace.t[np.argmin(trace[signal])]
-            return f"{name} falls to {low:.10g} near t = {near:.6g}; wanted at least {least:.10g}"
+            near = place(np.argmin(values), values.min() < least or np.ptp(values) > 0)
+            return f"{name} falls to {low:.10g} {near}; wanted at least {least:.10g}"
         if most is not None and high > most + tolerance:
-            near = trace.t[np.argmax(trace[signal])]
-            return f"{name} rises to {high:.10g} near t = {near:.6g}; wanted at most {most:.10g}"
+            near = place(np.argmax(values), values.max() > most or np.ptp(values) > 0)
+            return f"{name} rises to {high:.10g} {near}; wanted at most {most:.10g}"
         return None
 
     def _switches(self) -> str | None:

@@ -17,6 +17,8 @@ NODES = DEGREE + 1
 STAGES = 16
 OVERLOAD = 1 + 1e-6
 RUNAWAY = 1e100
+MAGNIFIED = 7.0
+"""The value of `unsettled` at which the last digits have grown enough to matter."""
 IGNORED = 3.0
 """The role of a watch whose polynomial need not fit. If it must still be finite, it is negative."""
 
@@ -110,7 +112,9 @@ class Core:
     lost_at: Doubles
     """When such a state underflowed; made negative once it would have grown again."""
     lost: int
+    unsettled: Doubles
     regrown: int
+    """Whether either of those calls for a warning."""
     dense: Doubles
     dense_degree: int
 

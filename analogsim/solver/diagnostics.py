@@ -18,7 +18,7 @@ from analogsim.model.model import Model
 from analogsim.model.primitive import Role
 from analogsim.model.settings import RunSettings
 from analogsim.model.system import Floats
-from analogsim.solver.core import RUNAWAY, Status
+from analogsim.solver.core import MAGNIFIED, RUNAWAY, Status
 from analogsim.solver.trace import Overload
 from analogsim.solver.workspace import Workspace
 
@@ -259,6 +259,10 @@ def find_warnings(
             if when > 0:
                 fell = f" falls below 1e-280 at t = {run.problem_time(when):.6g}, and is taken as 0"
                 yield name, f"{fell}, though it would grow again later; model its logarithm"
+        for name, folds in zip(system.rates, space.arrays["unsettled"], strict=False):
+            if folds > MAGNIFIED:
+                lost = " settles on a level to its last digits, and is later driven off it"
+                yield name, f"{lost}, so when it leaves is uncertain; model its distance from there"
     for loop in space.program.wiring.loops:
         if loop.rival >= 0 and since == run.start:
             rival, taken = cells[loop.rival :][: 2 * len(loop.torn)].reshape(2, -1)

@@ -58,7 +58,7 @@ class Lanes:
         cells = program.initial_cells(spare=0)
         cells[Flag.STARTING], cells[Flag.ORDER] = 1, core.order_now
         rows = {
-            **dict.fromkeys(("x", "trial", "lost_at"), core.stride),
+            **dict.fromkeys(("x", "trial", "lost_at", "unsettled"), core.stride),
             **dict.fromkeys(("now", "probe", "before", "low", "high", "ceiling"), core.width),
             "series": (core.order_now + 2) * core.width,
             "results": len(program.results),

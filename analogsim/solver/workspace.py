@@ -65,7 +65,9 @@ def contents(program: Program, core: Any) -> dict[str, NDArray[Any]]:
     zeros = {
         "k": STAGES * core.stride,
         "dense": NODES * core.stride,
-        **dict.fromkeys(("trial", "x_end", "error", "x_peak", "leeway", "lost_at"), core.stride),
+        **dict.fromkeys(
+            ("trial", "x_end", "error", "x_peak", "leeway", "lost_at", "unsettled"), core.stride
+        ),
         "now": NODES * core.width,
         "shape": (NODES + 3) * core.width,
         **dict.fromkeys(("probe", "before", "low_at", "high_at"), core.width),

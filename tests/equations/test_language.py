@@ -77,7 +77,7 @@ def test_a_constant_is_expected_between_the_samples_too():
     [verdict] = analogsim.verify(
         analogsim.read("y = pulse(t - 3.333, 0.001); x' = y\nexpect y = 0")
     )
-    assert "y rises to 1" in str(verdict.failure)
+    assert "y rises to 1 between two samples" in str(verdict.failure)
 
 
 def test_mistakes_are_told_together():

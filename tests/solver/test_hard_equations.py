@@ -99,6 +99,21 @@ def test_an_underflow_that_matters_gets_a_warning(run):
     assert run("x' = -2000t*x\nx(0) = 1\nt = 0 to 2").warnings == ()
 
 
+@pytest.mark.parametrize(
+    "rate", ["(5 if t < 10 else -5)*x*(1 - x)", "5sign(t - 10)*(x - 1)", "(t - 10)*(x - 1)"]
+)
+def test_leaving_a_level_that_was_reached_to_the_last_digit_gets_a_warning(run, rate):
+    [warning] = run(f"x' = {rate}\nx(0) = 0.5\nt = 0 to 20").warnings
+    assert warning.startswith("x settles on a level")
+    assert run(f"x' = {rate}\nx(0) = 0.5\nt = 0 to 10").warnings == ()
+
+
+def test_a_sweep_gives_that_warning_too():
+    model = computer("a = 1\nx' = a*(t - 10)*(x - 1)\nx(0) = 0.5\nt = 0 to 20")
+    [warning] = model.sweep({"a": np.linspace(0.6, 1, 40)}).warnings
+    assert "x settles on a level" in warning
+
+
 def test_plain_decays_stay_cheap():
     assert computer("x' = -x\ny' = x - 2y\nx(0) = 1\nt = 0 to 1000").run().effort.steps < 400
     pendulum = computer("x'' = -0.5x' - sin(x)\nx'(0) = 4\nt = 0 to 1000").run()

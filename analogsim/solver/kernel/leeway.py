@@ -1,8 +1,8 @@
 """What each state's error is judged against, beside its own size."""
 
 from analogsim.model.flags import LANES
-from analogsim.solver.core import Core
-from analogsim.solver.kernel.native import call, copy, kernel
+from analogsim.solver.core import DEGREE, MAGNIFIED, STAGES, Core
+from analogsim.solver.kernel.native import call, copy, kernel, shift
 from analogsim.solver.kernel.runge_kutta import know_rates
 from analogsim.solver.kernel.vectors import above, load, size, store
 
@@ -56,3 +56,33 @@ def look_for_regrowth(m: Core) -> None:
             if m.k[i] == 0 and m.error[i] > 0:
                 m.lost_at[i], m.regrown = -m.lost_at[i], 1
     m.lost = tried
+
+
+@kernel
+def look_for_unsettling(m: Core, h: float) -> None:
+    """See whether a state that has settled on a level, to its last digits, is driven off it again.
+
+    `unsettled` is 0 until it has settled, and then 1 plus how many e-folds it has since grown.
+    """
+    tried, rates = 0, shift(m.k, (STAGES - 1) * m.stride)  # the step has done with its stages
+    for i in range(m.states):
+        x, watch = m.x[i], m.first_moving + i
+        is_still = abs(m.now[DEGREE * m.width + watch] - x) < min(1e5 * m.tol, 1e-2) * abs(x)
+        has_moved = m.high[watch] - m.low[watch] > 1e-3 * abs(x)
+        if m.unsettled[i] > MAGNIFIED or tried == _MOST_TRIED:
+            continue
+        if not (m.regrows[i] and is_still and has_moved):
+            m.unsettled[i] = 0.0
+            continue
+        if not tried:
+            call(m.rates, m, m.t, m.x, m.cells, rates)
+        tried += 1
+        copy(m.trial, m.x, m.states)
+        m.trial[i] = x * (1 + 1e-7)
+        call(m.rates, m, m.t, m.trial, m.cells, m.error)
+        growth = (m.error[i] - rates[i]) / (m.trial[i] - x)
+        if m.unsettled[i]:
+            m.unsettled[i] = max(1.0, m.unsettled[i] + growth * h)
+            m.regrown |= m.unsettled[i] > MAGNIFIED
+        elif abs(rates[i]) < -growth * 10 * m.tol * abs(x):
+            m.unsettled[i] = 1.0

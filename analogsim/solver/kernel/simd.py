@@ -90,7 +90,7 @@ def _start(m: Core, first: int) -> None:
         into = into if m.targets[update] < 0 else shift(cells, m.targets[update] * WIDE)
         copy(into, shift(m.results, update * WIDE), WIDE)
     for at in range(m.states * WIDE):
-        m.lost_at[at] = 0.0
+        m.lost_at[at] = m.unsettled[at] = 0.0
     call(m.observe, m, 0.0, m.x, cells, m.now)
     for at in range(m.watches * WIDE):
         m.high[at] = m.low[at] = m.now[at]
@@ -250,7 +250,7 @@ def _record(m: Core, run: int, lane: int, until: float) -> None:
 
 @kernel
 def _look_for_regrowth(m: Core, i: int) -> None:
-    """Give up a run in which a state grows back from where too few of its digits were kept."""
+    """Give up a run in which a state leaves 0, or a level, where too few digits were kept."""
     for state in range(m.states):
         if m.regrows[state]:
             at, watch = state * WIDE + i, (m.first_moving + state) * WIDE + i
@@ -260,6 +260,11 @@ def _look_for_regrowth(m: Core, i: int) -> None:
             has_dipped = if_above(low, x, larger(x, load(m.lost_at, at)), load(m.lost_at, at))
             store(m.lost_at, at, has_dipped)
             regrown = above(has_dipped, 0.0) & above(x, low * 30.0)
+            move = size(load(m.now, watch) - load(m.x, at))
+            was_still = load(m.unsettled, at)
+            is_still = if_above(x * 1e-7, move, load(m.lane_rows, Row.THETA.value + i), 0.0)
+            store(m.unsettled, at, larger(was_still, is_still))
+            regrown |= above(was_still, 0.0) & above(move, x * 1e-3)
             for lane in range(LANES if regrown else 0):
                 if regrown >> lane & 1:
                     _give_up(m, i + lane)

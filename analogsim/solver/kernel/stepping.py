@@ -7,7 +7,7 @@ from analogsim.solver.kernel import lags, taylor
 from analogsim.solver.kernel.advancing import accept, creep, leap
 from analogsim.solver.kernel.dense_output import BOTTOM, survey
 from analogsim.solver.kernel.event_iteration import instant
-from analogsim.solver.kernel.leeway import look_for_regrowth, set_leeway
+from analogsim.solver.kernel.leeway import look_for_regrowth, look_for_unsettling, set_leeway
 from analogsim.solver.kernel.native import EPSILON, INFINITY, copy, kernel, shift
 from analogsim.solver.kernel.radau import implicit_step
 from analogsim.solver.kernel.root_finding import fading_limit
@@ -148,6 +148,8 @@ def adaptive_step(m: Core) -> int:
     if not taken:
         return Status.RUNNING.value
     m.creeps = max(0, m.creeps - 1)
+    if m.gross and m.t_end - m.t > 3e-3 * m.duration:
+        look_for_unsettling(m, m.t_end - m.t)
     return accept(m)
 
 
