@@ -54,7 +54,7 @@ def misfit_of_shapes(m: Core) -> float:
     for i in range(m.first_moving, m.watches, LANES):
         value = if_above(IGNORED, size(load(m.role, i)), size(load(now, i)), 0.0)
         biggest = larger(if_above(INFINITY, value, value, 0.0), biggest)
-    unit = m.floors[m.stride] / FLOOR  # 1, unless a model of equations has smaller states
+    unit = m.floors[m.stride] * (1 / FLOOR)  # 1, unless a model of equations has smaller states
     noise, worst, faults = m.tol * unit + 1e-13 * largest(biggest), splat(0.0), 0
     span = min(1.0, max(unit, largest(biggest)))
     lag_noise = m.tol + 1e-13 * largest(biggest)
@@ -78,7 +78,8 @@ def misfit_of_shapes(m: Core) -> float:
         misfit = load(shape, TAIL * width + i) / allowed
         worst = larger(if_above(IGNORED, size(role), misfit, 0.0), worst)
         faults |= not_below(misfit, INFINITY) & above(2.0, role)  # a guard not in use may be nan
-    return INFINITY if faults else max(largest(worst), _pulse_misfit(m))
+    pulses = _pulse_misfit(m) if m.first_exponent < m.watches else 0.0
+    return INFINITY if faults else max(largest(worst), pulses)
 
 
 @kernel

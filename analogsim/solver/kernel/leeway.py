@@ -9,6 +9,7 @@ from analogsim.solver.kernel.vectors import above, load, size, store
 PEAK_SHARE = 0.03
 # A state that has faded below its usual leeway gets this many times its own size instead.
 _FADED = 3.0
+_NOTICED = 30.0  # how far below it must be, so that passing through 0 seldom counts
 _TRACE = 1e-200
 _MOST_TRIED = 8
 
@@ -20,7 +21,7 @@ def set_leeway(m: Core, h: float) -> None:
     for i in range(0, m.stride, LANES):
         usual, x = load(m.x_peak, i) * PEAK_SHARE + load(m.floors, i), size(load(m.x, i))
         store(m.leeway, i, usual)
-        faded |= above(usual, x * _FADED) & above(x * load(m.regrows, i), 0.0)
+        faded |= above(usual, x * _NOTICED) & above(x * load(m.regrows, i), 0.0)
     # Steps so short are meeting a corner, such as a root's, and following no growth.
     if not faded or h < 1e-9 * m.duration:
         return

@@ -68,7 +68,7 @@ def is_uneventful(m: Core) -> bool:
         turns = record & above(bend * m.order_now, size(slope))
         reach = if_above(load(m.role, i), 1.0, top + size(rise) * 1e-6, larger(top, size(bottom)))
         astray = not_below(
-            size(last - first - rise), (size(first) + m.floors[m.stride] / FLOOR) * 100.0 * m.tol
+            size(last - first - rise), (size(first) + m.floors[m.stride] * (1 / FLOOR)) * 100.0 * m.tol
         )
         doubts |= (turns | astray | above(reach, load(m.ceiling, i))) & above(
             IGNORED, load(m.role, i)
