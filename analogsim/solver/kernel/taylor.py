@@ -57,6 +57,7 @@ def is_uneventful(m: Core) -> bool:
     """Whether rough bounds show that a whole unit holds no event, overload or record but at its
     end. For the short steps between frequent events, that saves the survey."""
     width, end, doubts = m.width, shift(m.now, DEGREE * m.width), 0
+    unit = m.floors[m.stride] * (1 / FLOOR)
     for i in range(m.first_moving, m.watches, LANES):
         first, last, slope = load(m.now, i), load(end, i), load(m.series, width + i)
         rise, bend = slope, splat(0.0)
@@ -67,12 +68,9 @@ def is_uneventful(m: Core) -> bool:
         record = above(top, load(m.high, i)) | above(load(m.low, i), bottom)
         turns = record & above(bend * m.order_now, size(slope))
         reach = if_above(load(m.role, i), 1.0, top + size(rise) * 1e-6, larger(top, size(bottom)))
-        astray = not_below(
-            size(last - first - rise), (size(first) + m.floors[m.stride] * (1 / FLOOR)) * 100.0 * m.tol
-        )
-        doubts |= (turns | astray | above(reach, load(m.ceiling, i))) & above(
-            IGNORED, load(m.role, i)
-        )
+        astray = not_below(size(last - first - rise), (size(first) + unit) * 100.0 * m.tol)
+        is_watched = above(IGNORED, load(m.role, i))
+        doubts |= (turns | astray | above(reach, load(m.ceiling, i))) & is_watched
     return not doubts
 
 
