@@ -43,9 +43,6 @@ _MOST_EVENTS = 12
 @shared.seed_option(remark="here, of the components")
 def run(options: Options, outcome: Outcome) -> int:
     """run a model once, and sum up, save or plot its signals"""
-    from analogsim.hardware.machines.profile import machine_of
-    from analogsim.hardware.nonidealities import realistic_warnings
-
     if options.xy and (len(options.xy) != 2 or not options.plot):
         raise InputError("--xy takes two signals and needs --plot, as in --xy x,z --plot out.png")
     if options.seed is not None and not options.realistic:
@@ -62,6 +59,8 @@ def run(options: Options, outcome: Outcome) -> int:
     signals, xy = list(called), options.xy and [model.resolve(text) for text in options.xy]
     machine = ideal = None
     if on_machine:
+        from analogsim.hardware.machines.profile import machine_of
+
         machine = machine_of(patch := inputs.circuit(model), options.machine)
         model = _fitted(patch, machine, signals, options.duration).model
         renamed = dict(zip(signals, model.shown, strict=True))  # a macro's blocks lose their dots
@@ -70,6 +69,8 @@ def run(options: Options, outcome: Outcome) -> int:
     trace, failure = _operate(model, signals, options, times)
     seed = options.seed or 0
     if machine and options.realistic:
+        from analogsim.hardware.nonidealities import realistic_warnings  # slow to import
+
         ideal = trace
         trace, failure = _operate(
             analogsim.realistic(model, machine, seed=seed).model, signals, options, times
